@@ -1,0 +1,60 @@
+"""Whole-array work on threads.
+
+Callers cut their work into pieces without regard to the number of workers, so
+that results never depend on it.
+"""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import numpy as np
+
+from lattice_sampler._typing import Array
+
+Piece = TypeVar("Piece")
+Result = TypeVar("Result")
+
+# Stays in cache, yet is long enough that threads seldom wait for the interpreter.
+VALUES_PER_PIECE = 1 << 18
+
+
+def run(task: Callable[[Piece], Result], pieces: Sequence[Piece], workers: int) -> list[Result]:
+    """Apply `task` to every piece, and return the results in order."""
+    if workers == 1 or len(pieces) < 2:
+        return [task(piece) for piece in pieces]
+    pool = ThreadPoolExecutor(min(workers, len(pieces)))
+    try:
+        return list(pool.map(task, pieces))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def row_slices(n: int, width: int) -> list[slice]:
+    """Cut `n` rows of `width` values each into pieces."""
+    step = max(1, VALUES_PER_PIECE // max(width, 1))
+    return [slice(start, min(start + step, n)) for start in range(0, n, step)]
+
+
+def stack_rows(blocks: Sequence[Array], width: int, workers: int) -> Array:
+    """Concatenate blocks of rows into one C-ordered array."""
+    stops = np.cumsum([0, *map(len, blocks)])
+    stacked = np.empty((stops[-1], width))
+
+    def copy(i: int) -> None:
+        stacked[stops[i] : stops[i + 1]] = blocks[i]
+
+    run(copy, range(len(blocks)), workers)
+    return stacked
+
+
+def take_rows(points: Array, rows: Array, workers: int) -> Array:
+    """Return ``points[rows]``."""
+    taken = np.empty((len(rows), points.shape[1]))
+
+    def gather(part: slice) -> None:
+        # Any mode but "raise" writes straight into `out`.
+        points.take(rows[part], axis=0, out=taken[part], mode="clip")
+
+    run(gather, row_slices(*taken.shape), workers)
+    return taken

@@ -1,0 +1,124 @@
+"""Measures of how well a design fills space, in the whole and in projection.
+
+Every function takes the design as an array of shape (n, d), and works through its
+pairs in blocks, so that memory stays bounded. All but `separation` and
+`margin_fill_distance` take time quadratic in n.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+
+from lattice_sampler import _pairs
+from lattice_sampler._typing import Array
+from lattice_sampler._validation import check_matrix
+
+__all__ = [
+    "margin_fill_distance",
+    "maxpro",
+    "projective_separation",
+    "separation",
+    "separation_score",
+]
+
+
+def _check_indices(values: Iterable[int], name: str, low: int, high: int) -> Array:
+    indices = np.asarray(list(values) if isinstance(values, Iterable) else [values])
+    if indices.ndim != 1 or indices.size == 0 or indices.dtype.kind not in "iu":
+        raise ValueError(f"{name} must be a non-empty sequence of integers, got {values!r}.")
+    if indices.min() < low or indices.max() > high:
+        raise ValueError(f"{name} must lie from {low} to {high}, got {indices.tolist()}.")
+    if len(np.unique(indices)) < len(indices):
+        raise ValueError(f"{name} must not repeat a value, got {indices.tolist()}.")
+    return indices
+
+
+def maxpro(X: ArrayLike) -> float:
+    r"""Return the maximum projection criterion ψ. Lower is better.
+
+    .. math:: \psi = \Big(\operatorname{mean}_{i<j} \prod_k (x_{ik} - x_{jk})^{-2}\Big)^{1/d}
+
+    The mean is over pairs, as in R's MaxPro; the paper's ψ is smaller by a factor
+    of 2^(1/d). It is infinite if two points share a value in any column.
+
+    Examples
+    --------
+    >>> round(maxpro([[0.25, 0.25], [0.75, 0.75]]), 6)
+    4.0
+    """
+    return float(np.exp(_pairs.log_maxpro(check_matrix(X, "X", 2))))
+
+
+def separation(X: ArrayLike, dims: Iterable[int] | None = None) -> float:
+    """Return ρ_γ, the least distance between two points. Higher is better.
+
+    Parameters
+    ----------
+    X : array_like of shape (n, d)
+    dims : sequence of int, optional
+        The columns γ to project on, counted from 0. By default, all.
+
+    Examples
+    --------
+    >>> separation([[0, 0], [3, 4]]), separation([[0, 0], [3, 4]], dims=[1])
+    (5.0, 4.0)
+    """
+    points = check_matrix(X, "X", 2)
+    if dims is not None:
+        points = points[:, _check_indices(dims, "dims", 0, points.shape[1] - 1)]
+    return float(KDTree(points).query(points, k=[2])[0].min())
+
+
+def projective_separation(X: ArrayLike) -> Array:
+    """Return the separation of the worst projection of each order, 1 to d.
+
+    Entry r - 1 is the least ρ_γ over all sets γ of r columns.
+
+    Examples
+    --------
+    >>> projective_separation([[0, 0], [4, 3]])
+    array([3., 5.])
+    """
+    return _pairs.worst_separations(check_matrix(X, "X", 2))
+
+
+def margin_fill_distance(X: ArrayLike) -> Array:
+    """Return η_k for each column: how far a value in [0, 1] can be from the design.
+
+    Lower is better, and 1/(2n) is the least possible. `X` must lie in the unit cube.
+
+    Examples
+    --------
+    >>> margin_fill_distance([[0.25, 0.0], [0.75, 0.25]])
+    array([0.25, 0.75])
+    """
+    points = np.sort(check_matrix(X, "X", 1), axis=0)
+    if points[0].min() < 0 or points[-1].max() > 1:
+        raise ValueError("X must lie in the unit cube: scale it with UnitCubeScaler.")
+    inner = np.diff(points, axis=0).max(axis=0, initial=0) / 2
+    return np.maximum(inner, np.maximum(points[0], 1 - points[-1]))
+
+
+def separation_score(X: ArrayLike, orders: Iterable[int]) -> float:
+    r"""Return the paper's φ. Higher is better.
+
+    .. math:: \varphi = \sum_{r \in \text{orders}} \log(n^{1/r} \min_{|\gamma| = r} \rho_\gamma)
+
+    Parameters
+    ----------
+    X : array_like of shape (n, d)
+    orders : sequence of int
+        Numbers of columns r, each from 1 to d.
+
+    Examples
+    --------
+    >>> separation_score([[0.25, 0.25], [0.75, 0.75]], orders=[1])
+    0.0
+    """
+    points = check_matrix(X, "X", 2)
+    ranks = _check_indices(orders, "orders", 1, points.shape[1])
+    worst = _pairs.worst_separations(points)[ranks - 1]
+    with np.errstate(divide="ignore"):
+        return float(np.log(worst * len(points) ** (1 / ranks)).sum())

@@ -1,0 +1,1 @@
+"""The seeded search that derives the catalogue. Only maintainers run it."""

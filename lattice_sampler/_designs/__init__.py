@@ -1,0 +1,1 @@
+"""From lattices to designs: cut exactly n points, choose, order, extend, refine."""

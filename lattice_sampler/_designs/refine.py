@@ -1,0 +1,173 @@
+"""Improve a design by swapping values within its columns, which keeps its margins.
+
+The energy is log ψ plus a soft minimum of distances. Each is a sum over pairs of a
+product over columns. So with K one column's factors and W the product of the
+others', ``W @ K.T`` prices every swap in that column at once.
+"""
+
+import math
+
+import numpy as np
+
+from lattice_sampler._progress import Progress
+from lattice_sampler._typing import Array
+
+# Rows that swap among themselves in one step, at a cost quadratic in their number.
+MAX_BLOCK = 512
+# Pairs held at once: the rows of a block times all rows.
+MAX_PAIRS = 1 << 19
+# Smaller blocks offer too few swaps to pay.
+MIN_BLOCK = 64
+# Pairs visited over all steps, which bounds the time whatever n and d are.
+WORK = 60_000_000
+STEP_OVERHEAD = 12_000
+MAX_SWEEPS = 40
+MAX_SWAPS = 48
+# The soft minimum acts like the sum of distances to the power -2 * SHARPNESS.
+SHARPNESS = 35.0
+# The weight of log separation is this times √d, up to a limit: distances
+# concentrate as d grows, so the same gain is worth more.
+DISTANCE_WEIGHT = 0.65
+MAX_DISTANCE_WEIGHT = 3.0
+# Factors below exp(FLOOR) are raised to it: subnormal floats are very slow.
+FLOOR = -32.0
+# A sweep over all columns that lowers the energy by less than this is the last.
+MIN_GAIN = 5e-4
+
+
+def _exp(logs: Array) -> Array:
+    return np.exp(np.maximum(logs, FLOOR, out=logs), out=logs)
+
+
+class _Block:
+    """The pair sums of the first `size` rows of a design against all its rows."""
+
+    def __init__(self, columns: Array, size: int) -> None:
+        self.columns, self.size = columns, size
+        self.log_products = np.zeros((size, columns.shape[1]), dtype=np.float32)
+        self.distances = np.zeros_like(self.log_products)
+        for column in columns:
+            squares = self.squares(column)
+            self.distances += squares
+            self.log_products += np.log(squares)
+        # A row is infinitely far from itself.
+        np.fill_diagonal(self.distances, np.inf)
+        np.fill_diagonal(self.log_products, np.inf)
+
+    def squares(self, column: Array) -> Array:
+        squares = np.subtract.outer(column[: self.size], column)
+        squares *= squares
+        np.fill_diagonal(squares, 1)
+        return squares
+
+    def factors(self, squares: Array) -> tuple[Array, Array]:
+        """Return W and K, with the two energies side by side."""
+        d, n = self.columns.shape
+        weights, kernel = np.empty((2, self.size, 2 * n), dtype=np.float32)
+        shares = _exp(self.log_products.min() - self.log_products)
+        shares *= 1 / (d * shares.sum())
+        np.multiply(shares, squares, out=weights[:, :n])
+        np.reciprocal(squares, out=kernel[:, :n])
+
+        closest = self.distances.min()
+        rate = SHARPNESS / closest
+        own = squares * -rate
+        logs = closest - self.distances
+        logs *= rate
+        others = _exp(logs - own)
+        kernel[:, n:] = _exp(own)
+        weight = min(DISTANCE_WEIGHT * math.sqrt(d), MAX_DISTANCE_WEIGHT)
+        scale = weight / SHARPNESS / _exp(logs).sum()
+        np.multiply(others, scale, out=weights[:, n:])
+        for matrix in (weights, kernel):
+            np.fill_diagonal(matrix[:, :n], 0)
+            np.fill_diagonal(matrix[:, n:], 0)
+        return weights, kernel
+
+    def improve(self, k: int) -> float:
+        """Make the best disjoint swaps in column k, and return the gain."""
+        column = self.columns[k]
+        squares = self.squares(column)
+        i, j, gain = _best_swaps(*self.factors(squares))
+        if len(i):
+            column[i], column[j] = column[j], column[i]
+            swapped = self.squares(column)
+            self.distances += swapped - squares
+            swapped /= squares
+            self.log_products += np.log(swapped)
+        return gain
+
+
+def _best_swaps(weights: Array, kernel: Array) -> tuple[Array, Array, float]:
+    """Return disjoint pairs of rows whose joint swap lowers the energy, and by how much."""
+    size, n = len(weights), weights.shape[1] // 2
+    halves = (slice(0, size), slice(n, n + size))
+    changes = weights @ kernel.T
+    changes -= changes.diagonal().copy()[:, None]
+    for half in halves:
+        changes += weights[:, half] * kernel[:, half]
+    changes = changes + changes.T
+    np.fill_diagonal(changes, np.inf)
+    partners = changes.argmin(axis=1)
+    best = changes[np.arange(size), partners]
+    rows = np.argsort(best)[: min(np.count_nonzero(best < -1e-7), 2 * MAX_SWAPS)]
+    used: set[int] = set()
+    pairs = []
+    for pair in zip(rows.tolist(), partners[rows].tolist(), strict=True):
+        if used.isdisjoint(pair):
+            used.update(pair)
+            pairs.append(pair)
+    i, j = np.array(pairs[:MAX_SWAPS], dtype=np.intp).reshape(-1, 2).T
+
+    # Two swaps affect each other's price only through the four pairs between them.
+    interactions = np.zeros((len(i), len(i)))
+    for half in halves:
+        w, k = (matrix[i, half] - matrix[j, half] for matrix in (weights, kernel))
+        interactions += (w[:, i] - w[:, j]) * (k[:, i] - k[:, j])
+    prices, accepted, gain = best[i].astype(float), [], 0.0
+    for swap in range(len(i)):
+        if prices[swap] < 0:
+            accepted.append(swap)
+            gain -= prices[swap]
+            prices += interactions[swap]
+    return i[accepted], j[accepted], gain
+
+
+def can_refine(n: int, d: int) -> bool:
+    """Tell whether the bounded work reaches enough of a design to matter."""
+    return MAX_PAIRS // n >= MIN_BLOCK and n * n * d <= 8 * WORK
+
+
+def refine(points: Array, fixed: Array, rng: np.random.Generator) -> Array:
+    """Return `points` with better pairings of the same values, around `fixed` rows.
+
+    No two rows of either may share a value in any column.
+    """
+    (m, d), n = points.shape, len(points) + len(fixed)
+    if m < 2 or n < 3 or d < 2 or not can_refine(n, d):
+        return points
+    blocks = math.ceil(m / min(MAX_BLOCK, MAX_PAIRS // n))
+    size = m // blocks
+    steps = min(WORK // (size * n + STEP_OVERHEAD), MAX_SWEEPS * d * blocks)
+    progress = Progress(f"Refining {m} points", steps)
+    # Ranks are exact in single precision, and give back the exact values.
+    values = np.vstack([points, fixed]).T
+    ranks = values.argsort(axis=1).argsort(axis=1)
+    columns = ((ranks + 0.5) / n).astype(np.float32)
+    order = np.arange(n)
+    block, gain = _Block(columns, size), 0.0
+    for step in range(steps):
+        if blocks > 1 and step and step % d == 0:
+            # Rotating the moving rows gives each its turn; shuffling mixes them.
+            turn = step // d % blocks
+            moved = np.roll(np.arange(m), -size) if turn else rng.permutation(m)
+            order[:m], columns[:, :m] = order[moved], columns[:, moved]
+            block = _Block(columns, size)
+        gain += block.improve(step % d)
+        if (step + 1) % (d * blocks) == 0:
+            if gain < MIN_GAIN:
+                break
+            gain = 0.0
+        progress.advance()
+    ranks[:, order] = (columns * n).astype(np.intp)
+    return np.take_along_axis(np.sort(values, axis=1), ranks[:, :m], axis=1).T.copy()

@@ -1,0 +1,31 @@
+"""Start the sequence that a recipe describes."""
+
+import numpy as np
+
+from lattice_sampler._designs.cosets import lattice_sequence
+from lattice_sampler._designs.latin import latin_sequence
+from lattice_sampler._designs.recipe import Recipe
+from lattice_sampler._designs.score import score
+from lattice_sampler._designs.stream import Cursor
+from lattice_sampler._designs.tiles import tiled_sequence
+from lattice_sampler._validation import MAX_LATTICE_DIMENSION
+
+# Refinement already lowers ψ; only another criterion needs designs to choose from.
+TILED_TRIALS = 4
+
+
+def start_sequence(
+    recipe: Recipe, n: int, latin: bool, rng: np.random.Generator, workers: int
+) -> Cursor:
+    """Return a cursor whose first block is the base design of n points."""
+    if recipe.d <= MAX_LATTICE_DIMENSION:
+        cursor = lattice_sequence(recipe, n, rng, workers)
+        return latin_sequence(cursor, rng, workers) if latin else cursor
+    trials = recipe.n_trials or (1 if recipe.criterion == "maxpro" else TILED_TRIALS)
+    candidates = (
+        latin_sequence(tiled_sequence(recipe.d, n, rng, workers), rng, workers)
+        for _ in range(trials)
+    )
+    if trials == 1:
+        return next(candidates)
+    return min(candidates, key=lambda cursor: score(cursor.pending, recipe.criterion))

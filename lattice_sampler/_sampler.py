@@ -1,0 +1,296 @@
+"""The `QMCEngine`: its arguments and its state. The designs are made elsewhere."""
+
+import warnings
+from typing import Any, Literal, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lattice_sampler import _scipy
+from lattice_sampler._designs.interior import to_open_cube
+from lattice_sampler._designs.plain import from_plain, to_plain
+from lattice_sampler._designs.recipe import Recipe, check_recipe
+from lattice_sampler._designs.start import start_sequence
+from lattice_sampler._designs.stream import Cursor
+from lattice_sampler._parallel import row_slices, run
+from lattice_sampler._seeds import draw_entropy
+from lattice_sampler._stored import FORMAT_VERSION, check_version
+from lattice_sampler._typing import Array, Criterion, Seed
+from lattice_sampler._validation import check_count, check_size, check_workers
+
+# Independent streams of random numbers, all from one seed.
+DESIGN_STREAM, OPTIMIZER_STREAM, SCIPY_STREAM = range(3)
+
+
+class _Position(NamedTuple):
+    """All that a draw changes, so that one assignment commits it."""
+
+    design_size: int | None
+    num_generated: int = 0
+    cursor: Cursor | None = None
+
+
+def _check_optimization(optimization: Any) -> str | None:
+    if optimization is None:
+        return None
+    name = optimization.lower() if isinstance(optimization, str) else None
+    if name not in ("latin", *_scipy.OPTIMIZERS):
+        raise ValueError(
+            f"{optimization!r} is not a valid optimization method. "
+            "optimization must be None, 'latin', 'random-cd' or 'lloyd'."
+        )
+    return name
+
+
+class DensestPackingSampler(_scipy.Engine):
+    """Space-filling designs whose points stay far apart in every projection.
+
+    The first `design_size` points are a rotated lattice packing, cut to the unit
+    cube. Later points fill its gaps, without end. Above d=16 the design is a refined
+    Latin hypercube instead.
+
+    Parameters
+    ----------
+    d : int
+        Number of dimensions, up to 10,000.
+    design_size : int, optional
+        Size of the base design. By default, the first non-empty draw sets it.
+        Once it is known, how draws are split does not matter.
+    lattice : {"densest", "covering", "integer"} or array_like of shape (d, d)
+        The densest packing, the thinnest covering, Z^d, or a generator matrix.
+    rotation : {"auto", "magic", "random"}
+        The best available; the paper's rotations; or uniformly random ones.
+    criterion : {"maxpro", "separation"} or callable
+        What chooses among candidates: the paper's ψ, its φ over orders 2 to d, or a
+        function from a design to a number, of which lower is better.
+    n_trials : int, optional
+        Candidates compared. By default 100 for magic or random rotations (10 above
+        d=8), and for the catalogue a number that falls as the design grows.
+    scramble : bool, default True
+        False gives one fixed design, whatever `rng` is.
+    optimization : {None, "latin", "random-cd", "lloyd"}
+        "latin" refines the design into a Latin hypercube. The other two are SciPy's,
+        and work on each draw by itself, so with them splits do matter.
+    rng : int, Generator, RandomState or SeedSequence, optional
+        A seed gives the same points within a release. A later release may give
+        better ones.
+    seed : optional
+        SciPy's older name for `rng`.
+
+    References
+    ----------
+    Xu He, "Lattice-based designs possessing quasi-optimal separation distance on
+    all projections", Biometrika, doi:10.1093/biomet/asaa057.
+
+    Examples
+    --------
+    >>> from lattice_sampler import metrics
+    >>> sampler = DensestPackingSampler(d=8, rng=0)
+    >>> design = sampler.random(256)
+    >>> round(metrics.separation(design), 4)  # sqrt(2) * 256 ** (-1 / 8)
+    0.7071
+    >>> sampler.random(20).shape  # in the gaps of the first 256
+    (20, 8)
+    """
+
+    def __init__(
+        self,
+        d: int,
+        *,
+        design_size: int | None = None,
+        lattice: Literal["densest", "covering", "integer"] | ArrayLike = "densest",
+        rotation: Literal["auto", "magic", "random"] = "auto",
+        criterion: Literal["maxpro", "separation"] | Criterion = "maxpro",
+        n_trials: int | None = None,
+        scramble: bool = True,
+        optimization: Literal["latin", "random-cd", "lloyd"] | None = None,
+        rng: Seed = None,
+        seed: Seed = None,
+    ) -> None:
+        recipe = check_recipe(d, lattice, rotation, criterion, n_trials)
+        if design_size is not None:
+            design_size = check_count(design_size, "design_size", 1)
+            check_size(design_size, recipe.d, "design_size")
+        if not isinstance(scramble, bool | np.bool_):
+            raise ValueError(f"scramble must be True or False, got {scramble!r}.")
+        optimizer = _check_optimization(optimization)
+        if rng is not None and seed is not None:
+            raise TypeError("Got multiple values for the seed: pass rng or seed, not both.")
+        entropy = draw_entropy(rng) if seed is None else draw_entropy(seed, "seed")
+        self._set_up(recipe, design_size, bool(scramble), optimizer, entropy)
+
+    def _set_up(
+        self,
+        recipe: Recipe,
+        design_size: int | None,
+        scramble: bool,
+        optimization: str | None,
+        entropy: int,
+    ) -> None:
+        self._recipe, self._given_size, self._entropy = recipe, design_size, entropy
+        self.scramble = scramble
+        self._position = _Position(design_size)
+        self._attach(recipe.d, optimization, np.random.default_rng([SCIPY_STREAM, entropy]))
+
+    def _stream(self, *key: int) -> np.random.Generator:
+        entropy = self._entropy if self.scramble else 0
+        return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=key))
+
+    @property
+    def design_size(self) -> int | None:
+        """The size of the base design, or None until a draw sets it."""
+        return self._position.design_size
+
+    @property
+    def num_generated(self) -> int:
+        """The number of points drawn or skipped so far."""
+        return self._position.num_generated
+
+    @num_generated.setter
+    def num_generated(self, value: int) -> None:
+        if value != self.num_generated:
+            raise AttributeError("num_generated is read-only: use reset or fast_forward.")
+
+    def _advance(self, n: int, workers: int, keep: bool) -> tuple[Array, _Position]:
+        """Return the next n points and the position after them, changing nothing."""
+        size, done, cursor = self._position
+        check_size(done + n, self.d, "n" if done == 0 else "n, with the points drawn so far,")
+        if n == 0:
+            return np.empty((0, self.d)), self._position
+        size = size or n
+        if self.d == 0:
+            return np.empty((n, 0)), _Position(size, done + n)
+        if cursor is None:
+            latin = self.optimization == "latin"
+            cursor = start_sequence(self._recipe, size, latin, self._stream(DESIGN_STREAM), workers)
+        points, cursor = cursor.take(n, workers, keep)
+        return points, _Position(size, done + n, cursor)
+
+    def random(self, n: int = 1, *, workers: int = 1) -> Array:
+        """Draw the next n points.
+
+        Parameters
+        ----------
+        n : int, default 1
+        workers : int, default 1
+            Threads for large draws, or -1 for one per core. The points are the same.
+
+        Returns
+        -------
+        ndarray of shape (n, d)
+            Strictly between 0 and 1.
+        """
+        n, workers = check_count(n, "n"), check_workers(workers)
+        points, position = self._advance(n, workers, keep=True)
+        if self.optimization in _scipy.OPTIMIZERS:
+            rng = self._stream(OPTIMIZER_STREAM, self.num_generated)
+            points = _scipy.optimize(points, self.optimization, rng)
+        run(lambda part: to_open_cube(points[part]), row_slices(n, self.d), workers)
+        self._position = position
+        return points
+
+    def integers(
+        self,
+        l_bounds: ArrayLike,
+        *,
+        u_bounds: ArrayLike | None = None,
+        n: int = 1,
+        endpoint: bool = False,
+        workers: int = 1,
+    ) -> Array:
+        """Draw n rows of integers, as `scipy.stats.qmc.QMCEngine.integers` does.
+
+        They run from `l_bounds` up to `u_bounds`, or from 0 up to `l_bounds` if
+        that is the only bound. `endpoint` includes the upper bound.
+        """
+        given = (0, l_bounds) if u_bounds is None else (l_bounds, u_bounds)
+        low, high = map(np.asarray, given)
+        if low.dtype.kind not in "iu" or high.dtype.kind not in "iu":
+            raise ValueError("'u_bounds' and 'l_bounds' must be integers or array-like of integers")
+        if {low.shape, high.shape} - {(), (1,), (self.d,)}:
+            raise ValueError(
+                f"'l_bounds' and 'u_bounds' must be broadcastable to d={self.d} values."
+            )
+        counts = high.astype(object) - low.astype(object) + bool(endpoint)
+        if np.any(counts < 1):
+            raise ValueError("Bounds are not consistent: 'l_bounds' must be below 'u_bounds'.")
+        if np.any(counts > 2**53) or np.any(high > np.iinfo(np.int64).max):
+            raise ValueError("'l_bounds' and 'u_bounds' must fit int64 and be within 2**53.")
+        steps = self.random(n, workers=workers) * np.asarray(counts, dtype=float)
+        return low.astype(np.int64) + steps.astype(np.int64)
+
+    def fast_forward(self, n: int) -> Self:
+        """Skip the next n points, and return the sampler.
+
+        This makes the points, so takes about as long as drawing them.
+        """
+        n = check_count(n, "n")
+        position = self._advance(n, 1, keep=False)[1]
+        if self.design_size is None and n > 0:
+            warnings.warn(
+                f"fast_forward({n}) on a fresh sampler sets design_size={n}. To resume "
+                "a design, pass the design_size that it was drawn with.",
+                UserWarning,
+                stacklevel=2,
+            )
+        self._position = position
+        return self
+
+    def reset(self) -> Self:
+        """Go back to the start, forgetting a `design_size` that a draw set."""
+        self._set_up(
+            self._recipe,
+            self._given_size,
+            self.scramble,
+            self.optimization,
+            self._entropy,
+        )
+        return self
+
+    def _replicate_options(self) -> dict[str, Any]:
+        """Return options for unbiased replicates: choosing among shifts biases means."""
+        return vars(self._recipe) | {"n_trials": 1, "optimization": self.optimization}
+
+    def __repr__(self) -> str:
+        options = vars(self._recipe) | {
+            "design_size": self.design_size,
+            "scramble": self.scramble,
+            "optimization": self.optimization,
+        }
+        defaults = DensestPackingSampler.__init__.__kwdefaults__ or {}
+        shown = [
+            f"{name}={value.tolist() if isinstance(value, np.ndarray) else value!r}"
+            for name, value in options.items()
+            if name == "d" or isinstance(value, np.ndarray) or value != defaults[name]
+        ]
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        own = {
+            *self._INHERITED,
+            "_recipe",
+            "_given_size",
+            "_entropy",
+            "_position",
+            "scramble",
+        }
+        return {
+            "format_version": FORMAT_VERSION,
+            "recipe": dict(vars(self._recipe)),
+            "given_size": self._given_size,
+            "scramble": self.scramble,
+            "optimization": self.optimization,
+            "entropy": self._entropy,
+            "design_size": self.design_size,
+            "num_generated": self.num_generated,
+            "cursor": to_plain(self._position.cursor),
+            "attributes": {name: value for name, value in vars(self).items() if name not in own},
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = check_version(state, "sampler")
+        settings = (state[key] for key in ("given_size", "scramble", "optimization", "entropy"))
+        self._set_up(Recipe(**state["recipe"]), *settings)
+        cursor = from_plain(state["cursor"])
+        self._position = _Position(state["design_size"], state["num_generated"], cursor)
+        self.__dict__.update(state["attributes"])

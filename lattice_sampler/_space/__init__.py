@@ -1,0 +1,1 @@
+"""Factors, and the map between the unit cube and the user's units."""

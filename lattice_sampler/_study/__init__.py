@@ -1,0 +1,1 @@
+"""Designs in the user's units: mixed factors, constraints and existing runs."""

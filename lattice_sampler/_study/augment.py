@@ -12,10 +12,12 @@ from lattice_sampler._typing import Array
 
 # Picking one at a time is quadratic; more points are cut from a lattice instead.
 MAX_PICKS = 500
-MIN_POOL = 4096
+MIN_POOL = 8192
 POOL_PER_PICK = 30
 # A pick may be this much nearer its neighbour than the best, for better projections.
-NEAR_BEST = 0.85
+NEAR_BEST = 0.72
+# In mean gaps of a margin: keeps ψ finite where values are shared.
+SOFTENING = 0.02
 # Existing runs whose projections count: with more, no margin has gaps to speak of.
 MAX_PROJECTED_RUNS = 1000
 # The clearance around existing runs is at most this many mean spacings.
@@ -32,7 +34,7 @@ def _pick(pool: Array, n: int, runs: Array, region: Region, even: list[int]) -> 
     cube, columns = region.cube, pool.T.copy()
     snapped = cube.snapped(pool)
     gaps = KDTree(runs).query(snapped)[0]
-    softening = 0.05 / (n + len(runs))
+    softening = SOFTENING / (n + len(runs))
     energies = np.full(len(pool), -np.inf)
     for run in runs[:: math.ceil(len(runs) / MAX_PROJECTED_RUNS)]:
         energies = np.logaddexp(energies, _log_energies(columns, run, softening))

@@ -1,0 +1,75 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from numpy.testing import assert_allclose
+
+from lattice_sampler import make_design, metrics
+from lattice_sampler.plot import plot_design, plot_separation
+
+X = np.random.default_rng(0).random((12, 3))
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize("batches", [[8, 4], ["old"] * 8 + ["new"] * 4])
+def test_pairs_are_drawn_and_coloured_by_batch(batches):
+    figure = plot_design(X, batches=batches, names=list("abc"))
+    assert len(figure.axes) == 6
+    corner = next(ax for ax in figure.axes if (ax.get_xlabel(), ax.get_ylabel()) == ("a", "c"))
+    first, second = corner.collections
+    assert_allclose(second.get_offsets(), X[8:, [0, 2]])
+    assert not np.array_equal(first.get_facecolor(), second.get_facecolor())
+    assert len(figure.legends[0].get_texts()) == 2
+
+
+def test_a_frame_names_factors_and_levels():
+    frame = make_design(9, {"load": (0, 5), "alloy": ["A", "B"]}, as_frame=True, rng=0)
+    last = plot_design(frame).axes[-1]
+    assert last.get_xlabel() == "alloy"
+    assert [label.get_text() for label in last.get_xticklabels()] == ["A", "B"]
+
+
+def test_separation_curves():
+    given = pyplot.subplots()[1]
+    assert plot_separation({"all": X, "half": X[:6]}, ax=given) is given
+    assert [line.get_label() for line in given.lines] == ["all", "half"]
+    assert_allclose(given.lines[1].get_ydata(), metrics.projective_separation(X[:6]))
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: plot_design(X, batches=[5, 5]), "batches must be"),
+        (lambda: plot_design(X, names=["a"]), "names has 1"),
+        (lambda: plot_design(X[0]), "X must be 2-D"),
+        (lambda: plot_separation(X), "designs must be"),
+    ],
+)
+def test_bad_input_opens_no_figure(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
+    assert not pyplot.get_fignums()
+
+
+def test_the_extras_are_optional():
+    script = """
+import sys
+sys.modules.update(matplotlib=None, pandas=None)
+import lattice_sampler as ls
+X = ls.make_design(5, [(0, 1), ["a", "b"]])
+for call in (lambda: ls.plot.plot_design(X), lambda: ls.make_design(5, (0, 1), as_frame=True)):
+    try:
+        call()
+    except ImportError as error:
+        print(error)
+"""
+    output = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
+    assert "pip install matplotlib" in output
+    assert "pip install pandas" in output

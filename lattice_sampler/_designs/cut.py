@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lattice_sampler._parallel import row_slices, run, take_rows
+from lattice_sampler._parallel import row_slices, run
 from lattice_sampler._typing import Array
 from lattice_sampler.lattices._enumeration import points_in_box
 
@@ -33,7 +33,7 @@ def _ranges_holding(along: Array, n: int, slide: float, workers: int) -> tuple[A
         values = along[part].copy()
         return values.compress(values < slide), values.compress(values >= 1) - 1
 
-    ends = run(near_ends, row_slices(len(along), 1), workers) or [near_ends(slice(0))]
+    ends = run(near_ends, row_slices(len(along), 2), workers) or [near_ends(slice(0))]
     leaving, entering = (np.concatenate(parts) for parts in zip(*ends, strict=True))
     # Non-negative doubles sort as their bits do, so the last bit can carry the kind.
     events = np.concatenate([leaving.clip(0), entering]).view(np.int64)
@@ -52,9 +52,16 @@ def _window(box: Array, axis: int, start: float, workers: int) -> Array:
         along = box[part, axis] - start
         return np.flatnonzero((along >= 0) & (along < 1)) + part.start
 
-    rows = np.concatenate(run(rows_inside, row_slices(len(box), 1), workers))
-    points = take_rows(box, rows, workers)
-    points[:, axis] -= start
+    found = run(rows_inside, row_slices(*box.shape), workers)
+    stops = np.cumsum([0, *map(len, found)])
+    points = np.empty((stops[-1], box.shape[1]))
+
+    def gather(i: int) -> None:
+        part = points[stops[i] : stops[i + 1]]
+        box.take(found[i], axis=0, out=part, mode="clip")
+        part[:, axis] -= start
+
+    run(gather, range(len(found)), workers)
     return points
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from lattice_sampler._parallel import row_slices, run, take_rows
+from lattice_sampler._parallel import row_slices, run, sort_in_place, take_rows
 from lattice_sampler._typing import Array
 
 # Farthest-first is quadratic; above this, the chain of sublattices is used.
@@ -68,6 +68,6 @@ def sparsest_first(points: Array, basis: Array, workers: int) -> Array:
         keys[part] = key >> excess << index_bits | np.arange(part.start, part.stop)
 
     run(fill, row_slices(n, d), workers)
-    keys.sort()
+    sort_in_place(keys, workers)
     keys &= (1 << index_bits) - 1
     return take_rows(points, keys, workers)

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lattice_sampler._parallel import VALUES_PER_PIECE, run, stack_rows
+from lattice_sampler._parallel import run, stack_rows
 from lattice_sampler._typing import Array
 from lattice_sampler.lattices._reduction import reduce_basis
 
@@ -23,10 +23,14 @@ PRUNING_SLACK = 1e-3
 PROJECTION_ROUNDS = 4
 PROJECTION_STEP = 1.9
 INNER_CUBE = 0.75
+# Larger frontiers leave the cache; smaller ones keep threads waiting for the interpreter.
+VALUES_PER_FRONTIER = 1 << 19
 # Below this many partial points, a test costs more in calls than it saves.
 MIN_PRUNED = 128
-# Enough independent subtrees to keep the threads evenly loaded.
-MIN_SUBTREES = 8
+# Enough independent searches, each from enough roots, to load threads evenly.
+MAX_SUBTREES = 32
+WORK_PER_SUBTREE = 1 << 19
+ROOTS_PER_SUBTREE = 8
 
 
 def _children(nodes: Array, step: Array, first: Array, last: Array) -> Array:
@@ -118,7 +122,7 @@ class _CubeSearch:
     def split(self, nodes: Array, level: int) -> list[Array]:
         """Cut a frontier into pieces whose children fit in cache."""
         fan_out = max(1.0, 1 / self.heights[level - 1])
-        pieces = math.ceil(nodes.size * fan_out / VALUES_PER_PIECE)
+        pieces = math.ceil(nodes.size * fan_out / VALUES_PER_FRONTIER)
         if pieces <= 1:
             return [nodes]
         return np.array_split(nodes, min(pieces, nodes.shape[1]), axis=1)
@@ -150,10 +154,12 @@ def points_in_box(
     nodes[-1] = 2 * np.arange(tiles)
     nodes[axis] -= nodes[-1]
 
+    # The tree is wider than its leaves are many, and more so as d grows.
+    work = length / abs(np.linalg.det(basis)) * d * 2 ** max(d / 2 - 2, 0)
+    subtrees = int(np.clip(work / WORK_PER_SUBTREE, 1, MAX_SUBTREES))
     level = d
-    while level > 1 and len(search.split(nodes, level)) < MIN_SUBTREES:
-        grown = [search.branch(piece, level) for piece in search.split(nodes, level)]
-        nodes, level = np.hstack(grown), level - 1
+    while level > 1 and nodes.shape[1] < ROOTS_PER_SUBTREE * (subtrees - 1):
+        nodes, level = search.branch(nodes, level), level - 1
 
     def finish(subtree: Array) -> list[Array]:
         blocks = []
@@ -165,7 +171,7 @@ def points_in_box(
             blocks.append(points.T)
         return blocks
 
-    found = run(finish, search.split(nodes, level), workers)
+    found = run(finish, [nodes[:, i::subtrees].copy() for i in range(subtrees)], workers)
     return stack_rows([block for blocks in found for block in blocks], d, workers)
 
 

@@ -1,0 +1,34 @@
+"""Write the fixture of a new stored format. A released one is never written again."""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+
+from lattice_sampler import Categorical, DensestPackingSampler, DesignScaler, UnitCubeScaler
+from lattice_sampler._stored import FORMAT_VERSION
+
+
+def main():
+    samplers = []
+    for d, drawn, options in [
+        (2, 0, {}),
+        (3, 4, {"rotation": "magic"}),
+        (4, 13, {"lattice": np.eye(4), "criterion": "separation"}),
+        (3, 13, {"optimization": "latin"}),
+        (17, 4, {"scramble": False}),
+    ]:
+        sampler = DensestPackingSampler(d, design_size=12, rng=0, **options)
+        sampler.random(drawn)
+        # Only points already made are the same on every machine and in every release.
+        following = pickle.loads(pickle.dumps(sampler)).random(3 if drawn else 0)
+        samplers.append((sampler, drawn, following))
+    bounds, given = {"a": (0, 4), "b": Categorical([0.5, 0.25])}, [[0.25, 0.25], [1, 0.5]]
+    fitted = [DesignScaler(bounds).fit(given), UnitCubeScaler(bounds).fit(given)]
+    scalers = [(scaler, given, scaler.transform(given)) for scaler in fitted]
+    with open(Path(__file__).with_name(f"format_{FORMAT_VERSION}.pickle"), "xb") as file:
+        pickle.dump({"samplers": samplers, "scalers": scalers}, file, protocol=4)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,78 @@
+"""Pickles: of this release, and of every released format."""
+
+import copy
+import io
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from lattice_sampler import Categorical, DensestPackingSampler, DesignScaler, UnitCubeScaler
+
+RELEASED = sorted(Path(__file__).with_name("stored").glob("format_*.pickle"))
+
+
+class PublicClassesOnly(pickle.Unpickler):
+    def find_class(self, module, name):
+        assert module.startswith("numpy") or name == "DensestPackingSampler"
+        return super().find_class(module, name)
+
+
+@pytest.mark.parametrize("drawn", [0, 7, 20, 53])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"d": 3},
+        {"d": 3, "rotation": "magic", "n_trials": 2},
+        {"d": 2, "lattice": np.eye(2), "optimization": "latin"},
+        {"d": 3, "optimization": "random-cd"},
+        {"d": 18},
+    ],
+)
+def test_a_copy_in_mid_run_goes_on_with_the_same_points(options, drawn):
+    sampler = DensestPackingSampler(design_size=20, **options)
+    first = sampler.random(drawn)
+    pickled = PublicClassesOnly(io.BytesIO(pickle.dumps(sampler))).load()
+    copies = [pickled, copy.deepcopy(sampler), copy.copy(sampler)]
+    expected = sampler.random(30)
+    for twin in copies:
+        assert (twin.num_generated, repr(twin)) == (drawn, repr(sampler))
+        assert_array_equal(twin.random(30), expected)
+    assert_array_equal(pickled.reset().random(drawn), first)
+
+
+def test_a_users_own_attributes_are_kept():
+    sampler = DensestPackingSampler(2)
+    sampler.study = "wing"
+    assert pickle.loads(pickle.dumps(sampler)).study == "wing"
+
+
+@pytest.mark.parametrize("scaler", [DesignScaler, UnitCubeScaler])
+def test_a_scaler_is_copied_whole(scaler):
+    fitted = scaler({"a": (0, 2), "b": Categorical([0.5, 0.1])}).fit([[0.5, 0.5]])
+    twin = pickle.loads(pickle.dumps(fitted))
+    assert vars(twin) == vars(fitted)
+
+
+@pytest.mark.parametrize("stored", [DensestPackingSampler(2), DesignScaler()])
+def test_a_later_format_is_refused(stored):
+    with pytest.raises(ValueError, match="stored in format 99"):
+        stored.__setstate__(stored.__getstate__() | {"format_version": 99})
+
+
+def test_the_current_format_has_a_fixture():
+    version = DensestPackingSampler(2).__getstate__()["format_version"]
+    assert f"format_{version}.pickle" in [path.name for path in RELEASED]
+
+
+@pytest.mark.parametrize("path", RELEASED, ids=lambda path: path.stem)
+def test_released_formats_open_whole(path):
+    stored = pickle.loads(path.read_bytes())
+    for sampler, drawn, following in stored["samplers"]:
+        assert sampler.num_generated == drawn
+        assert_array_equal(sampler.random(len(following)), following)
+        assert sampler.random(100).shape == (100, sampler.d)
+    for scaler, given, expected in stored["scalers"]:
+        assert_allclose(scaler.transform(given), expected)

@@ -1,5 +1,6 @@
 """Everything that relies on private names in ``scipy.stats.qmc``."""
 
+import math
 from abc import abstractmethod
 from typing import Any
 
@@ -10,6 +11,9 @@ from scipy.stats import qmc
 from lattice_sampler._typing import Array
 
 OPTIMIZERS = ("random-cd", "lloyd")
+# Above this dimension Voronoi diagrams explode, and Qhull cannot be interrupted.
+MAX_VORONOI_DIMENSION = 8
+MAX_VORONOI_VERTICES = 10**8
 
 
 class Engine(qmc.QMCEngine):
@@ -69,6 +73,13 @@ def optimize(points: Array, optimization: str, rng: np.random.Generator) -> Arra
     # Too few points, or one axis, leave nothing to swap and no Voronoi diagram.
     if d < 2 or n < (d + 2 if optimization == "lloyd" else 2):
         return points
+    # The upper bound theorem gives the order of the number of vertices.
+    explodes = d > MAX_VORONOI_DIMENSION and optimization == "lloyd"
+    if explodes and math.comb(n - d // 2, d // 2) > MAX_VORONOI_VERTICES:
+        raise ValueError(
+            f"optimization='lloyd' needs a Voronoi diagram, and that of {n} points in "
+            f"{d} dimensions is too large. Use optimization='latin'."
+        )
     try:
         return _Replay(points, optimization, rng).random(n)
     except QhullError as error:

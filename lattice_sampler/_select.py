@@ -13,11 +13,9 @@ from lattice_sampler._space.space import columns_by_name
 from lattice_sampler._typing import Array
 from lattice_sampler._validation import check_count, check_matrix, check_reals
 
-# A candidate's worth is its score's quantile to this power, so the top 8% count
+# A candidate's worth is its score's quantile to this power, so the top 11% count
 # for at least half as much as the best.
-SCORE_POWER = 8
-# Closer than this share of the spacing of an even batch, a candidate loses worth.
-PERSONAL_SPACE = 0.75
+SCORE_POWER = 6
 # Rows this close, relative to the size of the pool, differ only by rounding.
 SAME_POINT = 1e-12
 
@@ -127,4 +125,5 @@ def select_points(
     picks, spacing = _greedy(pool, n, gaps, first, None, 0)
     if worth is None:
         return picks
-    return _greedy(pool, n, gaps, None, worth, PERSONAL_SPACE * spacing)[0]
+    # A candidate loses worth as it comes closer than the spacing of that even batch.
+    return _greedy(pool, n, gaps, None, worth, spacing)[0]

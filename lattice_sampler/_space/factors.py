@@ -183,7 +183,9 @@ class Levels(Discrete):
 
     def __init__(self, levels: tuple[Any, ...]) -> None:
         self.levels, self.count = levels, len(levels)
-        self.numbers = {level_key(level): i for i, level in enumerate(levels)}
+        # In an array of floats, False and True become 0 and 1.
+        self.numbers: dict[Any, int] = {v: i for i, v in enumerate(levels) if isinstance(v, bool)}
+        self.numbers |= {level_key(level): i for i, level in enumerate(levels)}
         kinds = set(map(type, levels))
         # Only then does a number survive an array of floats with its type and value.
         self.numeric = kinds == {float} or (kinds == {int} and max(map(abs, levels)) <= 2**53)

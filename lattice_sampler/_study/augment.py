@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from lattice_sampler._study.constraint import Region
-from lattice_sampler._study.fit import Draw, fitted, max_rows
+from lattice_sampler._study.fit import Draw, covers, fitted, max_rows
 from lattice_sampler._typing import Array
 
 # Picking one at a time is quadratic; more points are cut from a lattice instead.
@@ -65,13 +65,14 @@ def augment(
     probed: tuple[Array, float],
     even: list[int],
     rng: np.random.Generator,
-) -> Array:
-    """Return n feasible points around `runs`, evenly over the levels of axes `even`."""
+) -> Array | None:
+    """Return n feasible points around `runs`, even over the levels of axes `even`, or None."""
     probes, share = probed
     if n <= MAX_PICKS:
         size = min(max(MIN_POOL, POOL_PER_PICK * n) / share, max_rows(region))
         pool = draw(math.ceil(size))
-        pool = pool[region.contains(pool)]
+        # The probes reach parts of a thin region that lie between the lattice's rows.
+        pool = np.vstack([pool[region.contains(pool)], probes])
         if len(pool) >= 2 * n:
             return _pick(pool, n, runs, region, even)
 
@@ -87,4 +88,5 @@ def augment(
         feasible[feasible] = nearest >= clearance
         return feasible
 
-    return fitted(draw, n, inside, share * np.mean(gaps >= clearance), rng)
+    points = fitted(draw, n, inside, share * np.mean(gaps >= clearance), rng)
+    return points if points is not None and covers(points, probes[gaps >= clearance], rng) else None

@@ -4,7 +4,9 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from scipy.spatial import KDTree
 
+from lattice_sampler._select import select_points
 from lattice_sampler._study.constraint import Region
 from lattice_sampler._typing import Array
 
@@ -18,8 +20,12 @@ MAX_VALUES = 16_000_000
 MAX_SLOW_ROWS = 200_000
 # A region at least this large is filled for any n, at a bounded cost per point.
 AMPLE_SHARE = 0.02
-MAX_ATTEMPTS = 12
+MAX_ATTEMPTS = 6
 BISECTIONS = 50
+# In many dimensions a lattice's mean distance to a probe is near random points'.
+MAX_FILL_RATIO = 1.1
+BASELINES = 8
+POOL_PER_POINT = 20
 
 
 def max_rows(region: Region) -> int:
@@ -30,10 +36,12 @@ def max_rows(region: Region) -> int:
     return min(rows, MAX_SLOW_ROWS) if region.is_slow else rows
 
 
-def probe(region: Region, rng: np.random.Generator) -> tuple[Array, float]:
+def probe(
+    region: Region, rng: np.random.Generator, wanted: int = WANTED_HITS
+) -> tuple[Array, float]:
     """Return random feasible points, and the share of the cube that they stand for."""
     found, hits, tried = [], 0, 0
-    while hits < WANTED_HITS and tried < max_rows(region):
+    while hits < wanted and tried < max_rows(region):
         points = rng.random((min(max(tried, 1024), 1 << 16), region.cube.d))
         found.append(points[region.contains(points)])
         hits, tried = hits + len(found[-1]), tried + len(points)
@@ -57,13 +65,14 @@ def check_thickness(region: Region, n: int, share: float) -> None:
 def _zoom_to(points: Array, n: int, inside: Inside, rng: np.random.Generator) -> Array | None:
     """Enlarge a design that has over n points inside, until it has n.
 
-    Points cross the boundary one at a time, so bisection finds such a scale.
+    Each axis grows at its own rate, so that even a row of points parallel to the
+    boundary crosses it one point at a time, and bisection finds such a scale.
     """
     d = points.shape[1]
-    centre = rng.random(size=(1, d))
+    centre, rates = rng.random(size=(1, d)), rng.uniform(0.9, 1.1, size=(1, d))
     low, high, scale = 1.0, math.inf, 1.3 ** (1 / d)
     for _ in range(BISECTIONS):
-        zoomed = centre + (points - centre) * scale
+        zoomed = centre + (points - centre) * scale**rates
         kept = zoomed[inside(zoomed)]
         if len(kept) == n:
             return kept
@@ -74,7 +83,9 @@ def _zoom_to(points: Array, n: int, inside: Inside, rng: np.random.Generator) ->
     return None
 
 
-def fitted(draw: Draw, n: int, inside: Inside, share: float, rng: np.random.Generator) -> Array:
+def fitted(
+    draw: Draw, n: int, inside: Inside, share: float, rng: np.random.Generator
+) -> Array | None:
     """Return the n points inside a region of one design that is just dense enough."""
     size = math.ceil((1.05 * n + math.sqrt(n)) / share)
     for _ in range(MAX_ATTEMPTS):
@@ -83,10 +94,31 @@ def fitted(draw: Draw, n: int, inside: Inside, share: float, rng: np.random.Gene
         if len(kept) == n:
             return kept
         if len(kept) < n:
-            size = math.ceil(size * min(1.5, 1.1 * n / max(len(kept), 1)))
+            size = math.ceil(size * min(1.4, 1.1 * n / max(len(kept), 1)))
         elif (found := _zoom_to(points, n, inside, rng)) is not None:
             return found
-    raise ValueError(
-        f"constraint: no design had exactly {n} feasible points in {MAX_ATTEMPTS} attempts. "
-        "Its region is too thin, or its answer for a row is not always the same."
-    )
+    return None
+
+
+def covers(points: Array, probes: Array, rng: np.random.Generator) -> bool:
+    """Tell whether points reach all of a region about as well as random ones would.
+
+    A region thinner than the lattice's spacing can catch its points in a few clumps.
+    """
+    size = min(len(points), len(probes) // 2)
+    if size < 2:
+        return True
+    shuffles = [rng.permutation(probes) for _ in range(BASELINES)]
+    baseline = np.mean([KDTree(rows[:size]).query(rows[size:])[0] for rows in shuffles])
+    return bool(KDTree(points).query(probes)[0].mean() <= MAX_FILL_RATIO * baseline)
+
+
+def thinned(region: Region, n: int, runs: Array, rng: np.random.Generator) -> Array:
+    """Return n spread points out of random feasible ones, where no lattice fits."""
+    pool = probe(region, rng, max(WANTED_HITS, POOL_PER_POINT * n))[0]
+    if len(pool) < 2 * n:
+        raise ValueError(
+            f"constraint leaves too thin a region for {n} points. "
+            "Tighten bounds around it, or change variables."
+        )
+    return pool[select_points(pool, n, existing=runs)]

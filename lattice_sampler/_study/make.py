@@ -13,7 +13,7 @@ from lattice_sampler._study.augment import augment
 from lattice_sampler._study.balance import balanced, unconstrained_axes
 from lattice_sampler._study.constraint import Region
 from lattice_sampler._study.cube import Cube
-from lattice_sampler._study.fit import check_thickness, fitted, probe
+from lattice_sampler._study.fit import check_thickness, covers, fitted, probe, thinned
 from lattice_sampler._study.grid import grid_design
 from lattice_sampler._typing import Array, Seed
 from lattice_sampler._validation import check_count, check_size
@@ -65,11 +65,15 @@ class _Designer:
         even = unconstrained_axes(region, probes, rng)
         if len(runs):
             points = augment(self.draw, n, runs, region, (probes, share), even, rng)
-        elif share == 1 and region.contains(points := self.draw(n)).all():
-            pass  # The constraint does not bind.
         else:
-            points = fitted(self.draw, n, region.contains, share, rng)
-        return balanced(points, region, even)
+            points = self._constrained(n, probes, share)
+        return balanced(thinned(region, n, runs, rng) if points is None else points, region, even)
+
+    def _constrained(self, n: int, probes: Array, share: float) -> Array | None:
+        if share == 1 and self.region.contains(whole := self.draw(n)).all():
+            return whole  # The constraint does not bind.
+        points = fitted(self.draw, n, self.region.contains, share, self.rng)
+        return points if points is not None and covers(points, probes, self.rng) else None
 
 
 def make_design(

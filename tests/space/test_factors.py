@@ -98,3 +98,8 @@ def test_invalid_factors(factor, message):
 def test_invalid_levels(levels):
     with pytest.raises(ValueError, match="levels must"):
         Categorical(levels)
+
+
+def test_booleans_are_read_from_an_array_of_floats():
+    scaler = UnitCubeScaler([Categorical([True, False])])
+    assert_allclose(scaler.fit_transform(np.array([[0.0], [1.0]])), [[0.75], [0.25]])

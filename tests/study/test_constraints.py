@@ -101,3 +101,11 @@ def test_feasible_discrete_rows_are_exhausted_first(n):
 def test_bad_constraints(bounds, constraint, message):
     with pytest.raises(ValueError, match=message):
         make_design(50, bounds, constraint=constraint, rng=0)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_thin_strip_along_the_lattices_rows(seed):
+    X = make_design(20, SQUARE, constraint=LinearConstraint([1, -1], -1e-3, 1e-3), rng=seed)
+    assert X.shape == (20, 2)
+    assert np.abs(X[:, 0] - X[:, 1]).max() <= 1e-3
+    assert np.diff(np.sort([0, *X[:, 0], 1])).max() < 0.25

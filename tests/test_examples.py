@@ -31,7 +31,7 @@ def test_borehole(example):
 def test_active_learning(example, tmp_path):
     curves = example("active_learning").main(tmp_path / "curves.png", seeds=3)
     pyplot.close("all")
-    assert curves["select_points"][-1] < min(curves["top-k"][-1], curves["random"][-1])
+    assert min(curves, key=lambda rule: curves[rule].sum()) == "select_points"
     assert (tmp_path / "curves.png").exists()
 
 

@@ -33,6 +33,11 @@ MAX_DISTANCE_WEIGHT = 3.0
 FLOOR = -32.0
 # A sweep over all columns that lowers the energy by less than this is the last.
 MIN_GAIN = 5e-4
+# In a small design descent stops in a shallow minimum, so the first sweeps anneal,
+# from this temperature times 1/(nd).
+MAX_WARM_POINTS = 200
+WARM_SWEEPS = 25
+TEMPERATURE = 0.4
 
 
 def _exp(logs: Array) -> Array:
@@ -84,11 +89,11 @@ class _Block:
             np.fill_diagonal(matrix[:, n:], 0)
         return weights, kernel
 
-    def improve(self, k: int) -> float:
+    def improve(self, k: int, allowances: Array) -> float:
         """Make the best disjoint swaps in column k, and return the gain."""
         column = self.columns[k]
         squares = self.squares(column)
-        i, j, gain = _best_swaps(*self.factors(squares))
+        i, j, gain = _best_swaps(*self.factors(squares), allowances)
         if len(i):
             column[i], column[j] = column[j], column[i]
             swapped = self.squares(column)
@@ -98,8 +103,11 @@ class _Block:
         return gain
 
 
-def _best_swaps(weights: Array, kernel: Array) -> tuple[Array, Array, float]:
-    """Return disjoint pairs of rows whose joint swap lowers the energy, and by how much."""
+def _best_swaps(weights: Array, kernel: Array, allowances: Array) -> tuple[Array, Array, float]:
+    """Return disjoint pairs of rows whose joint swap lowers the energy, and by how much.
+
+    Each row's allowance is taken off the price of its best swap.
+    """
     size, n = len(weights), weights.shape[1] // 2
     halves = (slice(0, size), slice(n, n + size))
     changes = weights @ kernel.T
@@ -109,7 +117,7 @@ def _best_swaps(weights: Array, kernel: Array) -> tuple[Array, Array, float]:
     changes = changes + changes.T
     np.fill_diagonal(changes, np.inf)
     partners = changes.argmin(axis=1)
-    best = changes[np.arange(size), partners]
+    best = changes[np.arange(size), partners] - allowances
     rows = np.argsort(best)[: min(np.count_nonzero(best < -1e-7), 2 * MAX_SWAPS)]
     used: set[int] = set()
     pairs = []
@@ -156,6 +164,7 @@ def refine(points: Array, fixed: Array, rng: np.random.Generator) -> Array:
     columns = ((ranks + 0.5) / n).astype(np.float32)
     order = np.arange(n)
     block, gain = _Block(columns, size), 0.0
+    warm_steps = WARM_SWEEPS * d if steps == MAX_SWEEPS * d and n <= MAX_WARM_POINTS else 0
     for step in range(steps):
         if blocks > 1 and step and step % d == 0:
             # Rotating the moving rows gives each its turn; shuffling mixes them.
@@ -163,7 +172,8 @@ def refine(points: Array, fixed: Array, rng: np.random.Generator) -> Array:
             moved = np.roll(np.arange(m), -size) if turn else rng.permutation(m)
             order[:m], columns[:, :m] = order[moved], columns[:, moved]
             block = _Block(columns, size)
-        gain += block.improve(step % d)
+        heat = TEMPERATURE * (1 - step / warm_steps) / (n * d) if step < warm_steps else 0
+        gain += block.improve(step % d, heat * rng.exponential(size=size))
         if (step + 1) % (d * blocks) == 0:
             if gain < MIN_GAIN:
                 break

@@ -63,7 +63,7 @@ def test_swaps_are_priced_exactly():
     rng = np.random.default_rng(0)
     weights, kernel = rng.random((2, 2, 30, 30)) * (1 - np.eye(30))
     weights, kernel = (m + m.transpose(0, 2, 1) for m in (weights, kernel))
-    i, j, gain = _best_swaps(np.hstack(weights), np.hstack(kernel))
+    i, j, gain = _best_swaps(np.hstack(weights), np.hstack(kernel), np.zeros(30))
     order = np.arange(30)
     order[i], order[j] = j, i
     assert len(i) > 3

@@ -239,6 +239,7 @@ def test_long_work_logs_progress(monkeypatch, caplog):
     monkeypatch.setattr(_progress, "SECONDS_BETWEEN_REPORTS", 0)
     DensestPackingSampler(2, n_trials=4).random(10)
     assert "Comparing 4 designs of 10 points: 100%" in caplog.messages
+    assert "Listing lattice points: 100%" in caplog.messages
 
 
 def test_lloyd_refuses_a_voronoi_diagram_that_would_never_finish():

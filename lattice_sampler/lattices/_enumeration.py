@@ -12,6 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lattice_sampler._parallel import run, stack_rows
+from lattice_sampler._progress import Progress
 from lattice_sampler._typing import Array
 from lattice_sampler.lattices._reduction import reduce_basis
 
@@ -161,6 +162,8 @@ def points_in_box(
     while level > 1 and nodes.shape[1] < ROOTS_PER_SUBTREE * (subtrees - 1):
         nodes, level = search.branch(nodes, level), level - 1
 
+    progress = Progress("Listing lattice points", subtrees)
+
     def finish(subtree: Array) -> list[Array]:
         blocks = []
         for leaves in search.leaves(subtree, level):
@@ -169,6 +172,7 @@ def points_in_box(
             points += 1
             points *= half[:, None]
             blocks.append(points.T)
+        progress.advance()
         return blocks
 
     found = run(finish, [nodes[:, i::subtrees].copy() for i in range(subtrees)], workers)

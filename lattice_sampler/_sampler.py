@@ -239,11 +239,7 @@ class DensestPackingSampler(_scipy.Engine):
     def reset(self) -> Self:
         """Go back to the start, forgetting a `design_size` that a draw set."""
         self._set_up(
-            self._recipe,
-            self._given_size,
-            self.scramble,
-            self.optimization,
-            self._entropy,
+            self._recipe, self._given_size, self.scramble, self.optimization, self._entropy
         )
         return self
 
@@ -266,14 +262,7 @@ class DensestPackingSampler(_scipy.Engine):
         return f"{type(self).__name__}({', '.join(shown)})"
 
     def __getstate__(self) -> dict[str, Any]:
-        own = {
-            *self._INHERITED,
-            "_recipe",
-            "_given_size",
-            "_entropy",
-            "_position",
-            "scramble",
-        }
+        own = {*self._INHERITED, "_recipe", "_given_size", "_entropy", "_position", "scramble"}
         return {
             "format_version": FORMAT_VERSION,
             "recipe": dict(vars(self._recipe)),

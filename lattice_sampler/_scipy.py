@@ -23,14 +23,7 @@ class Engine(qmc.QMCEngine):
     """
 
     # What `QMCEngine.__init__` sets, and `_attach` can set again.
-    _INHERITED = (
-        "d",
-        "rng",
-        "rng_seed",
-        "num_generated",
-        "optimization_method",
-        "_optimization",
-    )
+    _INHERITED = ("d", "rng", "rng_seed", "num_generated", "optimization_method", "_optimization")
 
     def _attach(self, d: int, optimization: str | None, rng: np.random.Generator) -> None:
         """Set the attributes that SciPy reads."""

@@ -21,12 +21,7 @@ SAME_POINT = 1e-12
 
 
 def _greedy(
-    pool: Array,
-    n: int,
-    gaps: Array,
-    first: int | None,
-    worth: Array | None,
-    radius: float,
+    pool: Array, n: int, gaps: Array, first: int | None, worth: Array | None, radius: float
 ) -> tuple[Array, float]:
     """Return n picks, and the distance from the last pick to its nearest neighbour."""
     gaps, picks, gap = gaps.copy(), np.empty(n, dtype=np.intp), 0.0

@@ -52,10 +52,7 @@ def _groups(batches: ArrayLike | None, n: int) -> dict[str, Array]:
 
 
 def plot_design(
-    X: ArrayLike,
-    *,
-    batches: ArrayLike | None = None,
-    names: Sequence[str] | None = None,
+    X: ArrayLike, *, batches: ArrayLike | None = None, names: Sequence[str] | None = None
 ) -> "Figure":
     """Draw every pair of factors, with each factor's histogram on the diagonal.
 

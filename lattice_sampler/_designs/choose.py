@@ -58,12 +58,7 @@ class _Contest:
     """Keeps the best cut seen so far."""
 
     def __init__(
-        self,
-        recipe: Recipe,
-        n: int,
-        trials: int,
-        rng: np.random.Generator,
-        workers: int,
+        self, recipe: Recipe, n: int, trials: int, rng: np.random.Generator, workers: int
     ) -> None:
         self.recipe, self.n, self.rng, self.workers = recipe, n, rng, workers
         self.left = trials

@@ -6,11 +6,7 @@ import numpy as np
 
 from lattice_sampler._designs.chain import chained, denser, sparser
 from lattice_sampler._designs.choose import best_cut
-from lattice_sampler._designs.order import (
-    MAX_FARTHEST_FIRST,
-    farthest_first,
-    sparsest_first,
-)
+from lattice_sampler._designs.order import MAX_FARTHEST_FIRST, farthest_first, sparsest_first
 from lattice_sampler._designs.recipe import Recipe
 from lattice_sampler._designs.stream import Cursor
 from lattice_sampler._typing import Array
@@ -70,8 +66,7 @@ class Cosets:
         part = (self.part + 1) % (1 << splits)
         basis = basis if part else denser(basis)
         return Cursor(
-            block,
-            replace(self, basis=basis, is_chained=True, earlier=earlier, part=part),
+            block, replace(self, basis=basis, is_chained=True, earlier=earlier, part=part)
         )
 
 

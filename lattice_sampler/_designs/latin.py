@@ -62,8 +62,7 @@ class Tripling:
         if not can_refine(n, block.shape[1]):
             # Ranks alone hardly moved the points, so the inner sequence fills their gaps.
             return Cursor(
-                np.vstack([block, inner.pending]) if len(inner.pending) else block,
-                inner.source,
+                np.vstack([block, inner.pending]) if len(inner.pending) else block, inner.source
             )
         earlier = np.vstack([self.earlier, block])
         return Cursor(block, Tripling(inner, earlier, int(rng.integers(2**63))))

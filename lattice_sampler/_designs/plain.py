@@ -8,12 +8,7 @@ from lattice_sampler._designs.stream import Cursor
 from lattice_sampler._designs.tiles import Tiles
 
 # These names, and the classes' field names, are part of the stored format.
-KINDS: dict[str, type] = {
-    "cursor": Cursor,
-    "cosets": Cosets,
-    "tiles": Tiles,
-    "tripling": Tripling,
-}
+KINDS: dict[str, type] = {"cursor": Cursor, "cosets": Cosets, "tiles": Tiles, "tripling": Tripling}
 
 
 def to_plain(value: Any) -> Any:

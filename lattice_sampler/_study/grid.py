@@ -62,10 +62,7 @@ class Grid:
                 swapped[feasible.all(axis=1)].tolist(),
                 strict=True,
             ):
-                old, keys = (
-                    [tuple(rows[i].tolist()) for i in pair],
-                    list(map(tuple, new)),
-                )
+                old, keys = ([tuple(rows[i].tolist()) for i in pair], list(map(tuple, new)))
                 # One new row may repeat: that moves the repeat to where it can be mended.
                 if touched.isdisjoint(pair) and uses[old[0]] > 1 and not all(uses[k] for k in keys):
                     touched.update(pair)

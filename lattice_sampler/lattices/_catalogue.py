@@ -73,10 +73,7 @@ def _stored() -> list[dict[str, Any]]:
 def entries(lattice: str, d: int) -> list[Entry]:
     """Return the entries for a named lattice, lowest ψ first; there may be none."""
     return [
-        Entry(
-            item["source"],
-            *(np.array(item[key]) for key in ("operator", "stretches", "parity")),
-        )
+        Entry(item["source"], *(np.array(item[key]) for key in ("operator", "stretches", "parity")))
         for item in _stored()
         if item["lattice"] == lattice and len(item["parity"]) == d
     ]

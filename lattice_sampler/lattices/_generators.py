@@ -7,12 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lattice_sampler._typing import Array
-from lattice_sampler._validation import (
-    MAX_LATTICE_DIMENSION,
-    check_count,
-    check_matrix,
-    check_size,
-)
+from lattice_sampler._validation import MAX_LATTICE_DIMENSION, check_count, check_matrix, check_size
 from lattice_sampler.lattices._enumeration import coefficients_in_ball
 from lattice_sampler.lattices._reduction import integer_span, reduce_basis
 
@@ -91,12 +86,7 @@ def _densest(d: int) -> Array:
         # Layers of Λ_9, over a hole of squared depth 5/4 at squared minimum 2.
         hole = [0.5] * 4 + [0] * 4 + [0.5]
         return np.block([[_densest(9), np.zeros((9, 1))], [np.array([*hole, math.sqrt(0.75)])]])
-    builders = {
-        8: _gosset,
-        12: _coxeter_todd,
-        13: _stacked_coxeter_todd,
-        16: _barnes_wall,
-    }
+    builders = {8: _gosset, 12: _coxeter_todd, 13: _stacked_coxeter_todd, 16: _barnes_wall}
     return builders[d]() if d in builders else _densest_section(_densest(d + 1))
 
 

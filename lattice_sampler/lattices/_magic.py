@@ -143,10 +143,7 @@ def _is_covering_4(generator: Array) -> bool:
     """Tell whether a generator is a multiple of G_TC,4."""
     target = thinnest_covering(4)
     return len(generator) == 4 and np.allclose(
-        generator * target[0, 0],
-        target * generator[0, 0],
-        0,
-        1e-12 * np.abs(generator).max(),
+        generator * target[0, 0], target * generator[0, 0], 0, 1e-12 * np.abs(generator).max()
     )
 
 

@@ -16,7 +16,7 @@ from lattice_sampler._parallel import row_slices, run
 from lattice_sampler._seeds import draw_entropy
 from lattice_sampler._stored import FORMAT_VERSION, check_version
 from lattice_sampler._typing import Array, Criterion, Seed
-from lattice_sampler._validation import check_count, check_size, check_workers
+from lattice_sampler._validation import check_count, check_flag, check_size, check_workers
 
 # Independent streams of random numbers, all from one seed.
 DESIGN_STREAM, OPTIMIZER_STREAM, SCIPY_STREAM = range(3)
@@ -111,13 +111,12 @@ class DensestPackingSampler(_scipy.Engine):
         if design_size is not None:
             design_size = check_count(design_size, "design_size", 1)
             check_size(design_size, recipe.d, "design_size")
-        if not isinstance(scramble, bool | np.bool_):
-            raise ValueError(f"scramble must be True or False, got {scramble!r}.")
+        scramble = check_flag(scramble, "scramble")
         optimizer = _check_optimization(optimization)
         if rng is not None and seed is not None:
             raise TypeError("Got multiple values for the seed: pass rng or seed, not both.")
         entropy = draw_entropy(rng) if seed is None else draw_entropy(seed, "seed")
-        self._set_up(recipe, design_size, bool(scramble), optimizer, entropy)
+        self._set_up(recipe, design_size, scramble, optimizer, entropy)
 
     def _set_up(
         self,

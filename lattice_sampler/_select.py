@@ -11,7 +11,7 @@ from scipy.stats import rankdata
 from lattice_sampler._progress import Progress
 from lattice_sampler._space.space import columns_by_name
 from lattice_sampler._typing import Array
-from lattice_sampler._validation import check_count, check_matrix, check_reals
+from lattice_sampler._validation import check_count, check_matrix, check_reals, is_absent
 
 # A candidate's worth is its score's quantile to this power, so the top 11% count
 # for at least half as much as the best.
@@ -47,7 +47,7 @@ def _greedy(
 
 
 def _read_existing(existing: Any, candidates: Any, width: int) -> Array:
-    if existing is None or (isinstance(existing, list | tuple) and not existing):
+    if is_absent(existing):
         return np.empty((0, width))
     if hasattr(existing, "columns") and hasattr(candidates, "columns"):
         existing = columns_by_name(existing, list(candidates.columns), "existing", extra=True)

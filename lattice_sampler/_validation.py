@@ -44,6 +44,18 @@ def check_option(value: Any, name: str, choices: Sequence[str], other: str = "")
     return value
 
 
+def check_flag(value: Any, name: str) -> bool:
+    """Return `value` if it is True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, got {value!r}.")
+    return bool(value)
+
+
+def is_absent(table: Any) -> bool:
+    """Tell whether an optional table is None, or an empty list with no width to check."""
+    return table is None or (isinstance(table, list | tuple) and not table)
+
+
 def check_workers(workers: Any) -> int:
     """Return the number of threads, where -1 stands for every core."""
     if isinstance(workers, numbers.Integral) and int(workers) == -1:

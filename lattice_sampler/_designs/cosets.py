@@ -75,7 +75,7 @@ def lattice_sequence(recipe: Recipe, n: int, rng: np.random.Generator, workers: 
     basis, points = best_cut(recipe, n, rng, workers)
     d, origin = recipe.d, points[0].copy()
     if n <= MAX_FARTHEST_FIRST:
-        block = farthest_first(points[:, :d])
+        block = farthest_first(points[:, :d], np.empty((0, d)))
         return Cursor(block, Cosets(basis, False, origin, block))
     basis = chained(basis)
     block = sparsest_first(points, basis, workers)[:, :d]

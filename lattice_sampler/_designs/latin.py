@@ -58,7 +58,7 @@ class Tripling:
         start, inner = self.inner.take(len(cells), workers)
         block = refine(_by_rank(start, (cells + 0.5) / n, workers), self.earlier, rng)
         if len(block) <= MAX_FARTHEST_FIRST:
-            block = farthest_first(block, self.earlier if len(self.earlier) else None)
+            block = farthest_first(block, self.earlier)
         if not can_refine(n, block.shape[1]):
             # Ranks alone hardly moved the points, so the inner sequence fills their gaps.
             return Cursor(

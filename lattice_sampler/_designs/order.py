@@ -13,13 +13,13 @@ MAX_FARTHEST_FIRST = 1024
 TIE_BREAK = 0.02
 
 
-def farthest_first(points: Array, earlier: Array | None = None) -> Array:
+def farthest_first(points: Array, earlier: Array) -> Array:
     """Return the points, each the farthest from `earlier` and from those before it."""
     n = len(points)
     if n < 2:
         return points
     gaps = cdist(points, points, "sqeuclidean")
-    if earlier is None:
+    if len(earlier) == 0:
         row = ((points - 0.5) ** 2).sum(axis=1).argmin()
     else:
         clearance = cdist(points, earlier, "sqeuclidean").min(axis=1)

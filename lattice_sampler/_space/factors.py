@@ -206,6 +206,3 @@ class Levels(Discrete):
         """Return the middles of the cells, and NaN for a value that is no level."""
         index = np.array([self._number(value) for value in x.tolist()], dtype=np.int64)
         return np.where(index < 0, np.nan, self.middle(index))
-
-    def contains(self, x: Array) -> Array:
-        return ~np.isnan(self.to_unit(x))

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from lattice_sampler._designs.interior import to_open_cube
 from lattice_sampler._study.constraint import Region
 from lattice_sampler._study.fit import max_rows
 from lattice_sampler._typing import Array
@@ -32,7 +33,7 @@ class Grid:
     def points(self, rows: Array) -> Array:
         """Return the middles of cells, off the faces even for the rarest levels."""
         middles = [f.middle(index) for f, index in zip(self.factors, rows.T, strict=True)]
-        return np.column_stack(middles).clip(2.0**-53, 1 - 2.0**-53)
+        return to_open_cube(np.column_stack(middles))
 
     def feasible_rows(self, n: int) -> Array:
         """Return every feasible row or, if they cannot be listed, many random ones."""

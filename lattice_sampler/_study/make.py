@@ -16,7 +16,7 @@ from lattice_sampler._study.cube import Cube
 from lattice_sampler._study.fit import check_thickness, covers, fitted, probe, thinned
 from lattice_sampler._study.grid import grid_design
 from lattice_sampler._typing import Array, Seed
-from lattice_sampler._validation import check_count, check_size
+from lattice_sampler._validation import check_count, check_flag, check_size, is_absent
 
 
 def _read_study(bounds: Any, existing: Any, edge_weight: Any, d: Any) -> tuple[Cube, Array, Any]:
@@ -25,7 +25,7 @@ def _read_study(bounds: Any, existing: Any, edge_weight: Any, d: Any) -> tuple[C
         raise ValueError(f"edge_weight must be a number from 0 to 1, got {edge_weight!r}.")
     width = None if d is None else check_count(d, "d", 1)
     space, table = parse_bounds(bounds, width), None
-    if existing is not None and not (isinstance(existing, list | tuple) and not existing):
+    if not is_absent(existing):
         existing = space.align(existing, "existing", extra=True)
         plain = isinstance(existing, np.ndarray)
         table = np.asarray(existing) if plain else np.asarray(existing, dtype=object)
@@ -129,9 +129,7 @@ def make_design(
     n = check_count(n, "n")
     cube, runs, names = _read_study(bounds, existing, edge_weight, sampler_options.pop("d", None))
     check_size(n, len(cube.space.factors), "n")
-    if not isinstance(as_frame, bool | np.bool_):
-        raise ValueError(f"as_frame must be True or False, got {as_frame!r}.")
-    if as_frame:
+    if check_flag(as_frame, "as_frame"):
         require_pandas()
     region = Region(constraint, cube)
     designer = _Designer(region, rng, sampler_options)

@@ -1,11 +1,11 @@
 """Space-filling designs whose points stay far apart in every projection."""
 
 from lattice_sampler import lattices, metrics, plot
+from lattice_sampler._categorical import Categorical
+from lattice_sampler._runs.make import make_design
 from lattice_sampler._sampler import DensestPackingSampler
 from lattice_sampler._scalers import DesignScaler, UnitCubeScaler
 from lattice_sampler._select import select_points
-from lattice_sampler._space.categorical import Categorical
-from lattice_sampler._study.make import make_design
 
 __version__ = "0.1.0"
 

@@ -40,8 +40,8 @@ def run(task: Callable[[Piece], Result], pieces: Sequence[Piece], workers: int) 
 
     # The calling thread works as well, rather than wake for every result.
     helpers = min(workers, len(pieces)) - 1
-    with ThreadPoolExecutor(helpers) as pool:
-        futures = [pool.submit(work) for _ in range(helpers)]
+    with ThreadPoolExecutor(helpers) as executor:
+        futures = [executor.submit(work) for _ in range(helpers)]
         work()
     for future in futures:
         future.result()

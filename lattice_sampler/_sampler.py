@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lattice_sampler import _scipy
-from lattice_sampler._designs.interior import to_open_cube
-from lattice_sampler._designs.plain import from_plain, to_plain
-from lattice_sampler._designs.recipe import Recipe, check_recipe
-from lattice_sampler._designs.start import start_sequence
-from lattice_sampler._designs.stream import Cursor
 from lattice_sampler._parallel import row_slices, run
 from lattice_sampler._seeds import draw_entropy
+from lattice_sampler._sequences.interior import to_open_cube
+from lattice_sampler._sequences.plain import from_plain, to_plain
+from lattice_sampler._sequences.recipe import Recipe, check_recipe
+from lattice_sampler._sequences.start import start_sequence
+from lattice_sampler._sequences.stream import Cursor
 from lattice_sampler._stored import FORMAT_VERSION, check_version
 from lattice_sampler._typing import Array, Criterion, Seed
 from lattice_sampler._validation import check_count, check_flag, check_size, check_workers

@@ -8,8 +8,8 @@ from sklearn import get_config
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
-from lattice_sampler._space.bounds import parse_bounds
-from lattice_sampler._space.space import Space
+from lattice_sampler._factors.bounds import parse_bounds
+from lattice_sampler._factors.space import Space
 from lattice_sampler._stored import FORMAT_VERSION, check_version
 from lattice_sampler._typing import Array
 from lattice_sampler._validation import check_option

@@ -8,8 +8,8 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.stats import rankdata
 
+from lattice_sampler._factors.space import columns_by_name
 from lattice_sampler._progress import Progress
-from lattice_sampler._space.space import columns_by_name
 from lattice_sampler._typing import Array
 from lattice_sampler._validation import check_count, check_matrix, check_reals, is_absent
 

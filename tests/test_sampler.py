@@ -9,7 +9,7 @@ from scipy import integrate, stats
 from scipy.stats import qmc
 
 from lattice_sampler import DensestPackingSampler, _progress
-from lattice_sampler._designs import cosets
+from lattice_sampler._sequences import cosets
 
 
 @pytest.mark.parametrize(

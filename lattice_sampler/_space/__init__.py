@@ -1,1 +1,1 @@
-"""Factors, and the map between the unit cube and the user's units."""
+"""The path under which format 1 pickled `Categorical`. Nothing else lives here."""

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from lattice_sampler._designs.cosets import lattice_sequence
-from lattice_sampler._designs.latin import latin_sequence
-from lattice_sampler._designs.recipe import Recipe
-from lattice_sampler._designs.score import score
-from lattice_sampler._designs.stream import Cursor
-from lattice_sampler._designs.tiles import tiled_sequence
+from lattice_sampler._sequences.cosets import lattice_sequence
+from lattice_sampler._sequences.latin import latin_sequence
+from lattice_sampler._sequences.recipe import Recipe
+from lattice_sampler._sequences.score import score
+from lattice_sampler._sequences.stream import Cursor
+from lattice_sampler._sequences.tiles import tiled_sequence
 from lattice_sampler._validation import MAX_LATTICE_DIMENSION
 
 # Refinement already lowers ψ; only another criterion needs designs to choose from.

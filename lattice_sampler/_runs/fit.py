@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial import KDTree
 
+from lattice_sampler._runs.constraint import Region
 from lattice_sampler._select import select_points
-from lattice_sampler._study.constraint import Region
 from lattice_sampler._typing import Array
 
 Draw = Callable[[int], Array]

@@ -4,23 +4,23 @@ import math
 
 import numpy as np
 
-from lattice_sampler._designs.cut import CUTS_PER_SLIDE, Cut, cuts
-from lattice_sampler._designs.pool import (
-    catalogue_pool,
+from lattice_sampler._progress import Progress
+from lattice_sampler._sequences.bases import (
+    catalogue_lattices,
     catalogue_size,
     nearest_rotation,
-    rotated_pool,
+    rotated_lattices,
 )
-from lattice_sampler._designs.recipe import Recipe
-from lattice_sampler._designs.score import score, scored_pairs
-from lattice_sampler._progress import Progress
+from lattice_sampler._sequences.cut import CUTS_PER_SLIDE, Cut, cuts
+from lattice_sampler._sequences.recipe import Recipe
+from lattice_sampler._sequences.score import score, scored_pairs
 from lattice_sampler._typing import Array
 
 PAPER_TRIALS = 100
 PAPER_TRIALS_ABOVE_8 = 10
 # Beyond this many cuts, ψ hardly falls.
-MAX_TRIALS = 28
-MAX_TRIALS_ABOVE_8 = 12
+CATALOGUE_TRIALS = 28
+CATALOGUE_TRIALS_ABOVE_8 = 12
 # Differences computed in scoring, over all trials: larger designs vary less.
 SCORING_WORK = 10_000_000
 # Above d=8 enumeration is the cost: it grows as n ** 0.75 * 2 ** (d / 2).
@@ -40,7 +40,7 @@ def default_trials(recipe: Recipe, n: int, catalogue: int) -> int:
     d = recipe.d
     if not catalogue:
         return PAPER_TRIALS if d <= 8 else PAPER_TRIALS_ABOVE_8
-    most = MAX_TRIALS if d <= 8 else MAX_TRIALS_ABOVE_8
+    most = CATALOGUE_TRIALS if d <= 8 else CATALOGUE_TRIALS_ABOVE_8
     if callable(recipe.criterion):
         return most
     if d == 1 or n == 1:
@@ -81,12 +81,12 @@ class _Contest:
 
 
 def _play_off(contest: _Contest, trials: int) -> list[Array]:
-    """Spend half the trials across the pool and half on its best; return the ranking."""
-    pool = catalogue_pool(contest.recipe, max(trials // 2, min(trials, 2)), contest.rng)
-    each = max(1, trials // 2 // len(pool))
-    scores = [contest.enter(lattice, each) for lattice in pool]
-    ranking = [pool[i] for i in np.argsort(scores, kind="stable")]
-    rest = trials - each * len(pool)
+    """Spend half the trials across the lattices and half on the best; return the ranking."""
+    lattices = catalogue_lattices(contest.recipe, max(trials // 2, min(trials, 2)), contest.rng)
+    each = max(1, trials // 2 // len(lattices))
+    scores = [contest.enter(lattice, each) for lattice in lattices]
+    ranking = [lattices[i] for i in np.argsort(scores, kind="stable")]
+    rest = trials - each * len(lattices)
     finalists = ranking[: min(FINALISTS, 1 + rest // CUTS_PER_SLIDE)]
     share, extra = divmod(rest, len(finalists))
     for place, lattice in enumerate(finalists):
@@ -116,7 +116,7 @@ def best_cut(recipe: Recipe, n: int, rng: np.random.Generator, workers: int) -> 
     trials = recipe.n_trials or default_trials(recipe, n, catalogue)
     contest = _Contest(recipe, n, trials, rng, workers)
     if not catalogue:
-        for lattice in rotated_pool(recipe, trials, rng):
+        for lattice in rotated_lattices(recipe, trials, rng):
             contest.enter(lattice, 1)
     elif (
         recipe.criterion == "separation"

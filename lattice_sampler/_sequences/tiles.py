@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lattice_sampler._designs.cosets import lattice_sequence
-from lattice_sampler._designs.order import MAX_FARTHEST_FIRST
-from lattice_sampler._designs.recipe import Recipe
-from lattice_sampler._designs.stream import Cursor, Source
 from lattice_sampler._parallel import run
+from lattice_sampler._sequences.cosets import lattice_sequence
+from lattice_sampler._sequences.order import MAX_FARTHEST_FIRST
+from lattice_sampler._sequences.recipe import Recipe
+from lattice_sampler._sequences.stream import Cursor, Source
 from lattice_sampler._typing import Array
 
 # E₈ is the densest lattice that is quick to enumerate.

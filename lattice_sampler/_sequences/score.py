@@ -4,19 +4,19 @@ import math
 
 import numpy as np
 
-from lattice_sampler._designs.interior import to_open_cube
 from lattice_sampler._pairs import log_maxpro, worst_separations
+from lattice_sampler._sequences.interior import to_open_cube
 from lattice_sampler._typing import Array, Criterion
 
 # Beyond this many pairs, a few anchor points stand for all: differences of
 # design points are lattice vectors, and each anchor sees most of the short ones.
-MAX_PAIRS = 500_000
+MAX_SCORED_PAIRS = 500_000
 MIN_ANCHORS = 8
 
 
 def scored_pairs(n: int) -> int:
     """Return about how many pairs a built-in criterion looks at."""
-    return min(n * n // 2, max(MAX_PAIRS, MIN_ANCHORS * n))
+    return min(n * n // 2, max(MAX_SCORED_PAIRS, MIN_ANCHORS * n))
 
 
 def score(points: Array, criterion: str | Criterion) -> float:
@@ -27,7 +27,7 @@ def score(points: Array, criterion: str | Criterion) -> float:
     if n < 2:
         return 0.0
     anchors = None
-    if n * n // 2 > MAX_PAIRS:
+    if n * n // 2 > MAX_SCORED_PAIRS:
         count = scored_pairs(n) // n
         anchors = (np.arange(count) * n + n // 2) // count
     if criterion == "maxpro":

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from lattice_sampler._study.constraint import Region
-from lattice_sampler._study.fit import Draw, covers, fitted, max_rows
+from lattice_sampler._runs.constraint import Region
+from lattice_sampler._runs.fit import Draw, covers, fitted, max_rows
 from lattice_sampler._typing import Array
 
 # Picking one at a time is quadratic; more points are cut from a lattice instead.

@@ -5,7 +5,7 @@ from scipy.spatial.distance import pdist, squareform
 from scipy.stats import qmc
 
 from lattice_sampler import DensestPackingSampler, metrics
-from lattice_sampler._designs import cosets
+from lattice_sampler._sequences import cosets
 
 CONSTANTS = {2: 1.0746, 4: 1.1892, 8: 1.4142}
 

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from lattice_sampler._designs.cosets import Cosets
-from lattice_sampler._designs.latin import Tripling
-from lattice_sampler._designs.stream import Cursor
-from lattice_sampler._designs.tiles import Tiles
+from lattice_sampler._sequences.cosets import Cosets
+from lattice_sampler._sequences.latin import Tripling
+from lattice_sampler._sequences.stream import Cursor
+from lattice_sampler._sequences.tiles import Tiles
 
 # These names, and the classes' field names, are part of the stored format.
 KINDS: dict[str, type] = {"cursor": Cursor, "cosets": Cosets, "tiles": Tiles, "tripling": Tripling}

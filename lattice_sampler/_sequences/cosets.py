@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lattice_sampler._designs.chain import chained, denser, sparser
-from lattice_sampler._designs.choose import best_cut
-from lattice_sampler._designs.order import MAX_FARTHEST_FIRST, farthest_first, sparsest_first
-from lattice_sampler._designs.recipe import Recipe
-from lattice_sampler._designs.stream import Cursor
+from lattice_sampler._sequences.chain import chained, denser, sparser
+from lattice_sampler._sequences.choose import best_cut
+from lattice_sampler._sequences.order import MAX_FARTHEST_FIRST, farthest_first, sparsest_first
+from lattice_sampler._sequences.recipe import Recipe
+from lattice_sampler._sequences.stream import Cursor
 from lattice_sampler._typing import Array
 from lattice_sampler.lattices._enumeration import points_in_box
 from lattice_sampler.lattices._points import wrap

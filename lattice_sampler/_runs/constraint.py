@@ -7,8 +7,8 @@ import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 from scipy.sparse import issparse
 
-from lattice_sampler._space.space import Space
-from lattice_sampler._study.cube import Cube
+from lattice_sampler._factors.space import Space
+from lattice_sampler._runs.cube import Cube
 from lattice_sampler._typing import Array
 
 Test = Callable[[list[Array]], Array]

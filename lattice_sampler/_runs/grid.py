@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lattice_sampler._designs.interior import to_open_cube
-from lattice_sampler._study.constraint import Region
-from lattice_sampler._study.fit import max_rows
+from lattice_sampler._runs.constraint import Region
+from lattice_sampler._runs.fit import max_rows
+from lattice_sampler._sequences.interior import to_open_cube
 from lattice_sampler._typing import Array
 
 SWAP_ROUNDS = 200

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lattice_sampler._space.factors import Discrete
-from lattice_sampler._study.constraint import Region
+from lattice_sampler._factors.continuous import Discrete
+from lattice_sampler._runs.constraint import Region
 from lattice_sampler._typing import Array
 
 # Any evenly spaced grid is balanced; of this many, the nearest is taken.

@@ -15,11 +15,11 @@ from lattice_sampler._typing import Array
 # Rows that swap among themselves in one step, at a cost quadratic in their number.
 MAX_BLOCK = 512
 # Pairs held at once: the rows of a block times all rows.
-MAX_PAIRS = 1 << 19
+MAX_HELD_PAIRS = 1 << 19
 # Smaller blocks offer too few swaps to pay.
 MIN_BLOCK = 64
 # Pairs visited over all steps, which bounds the time whatever n and d are.
-WORK = 60_000_000
+SWAP_WORK = 60_000_000
 STEP_OVERHEAD = 12_000
 MAX_SWEEPS = 40
 MAX_SWAPS = 48
@@ -143,7 +143,7 @@ def _best_swaps(weights: Array, kernel: Array, allowances: Array) -> tuple[Array
 
 def can_refine(n: int, d: int) -> bool:
     """Tell whether the bounded work reaches enough of a design to matter."""
-    return MAX_PAIRS // n >= MIN_BLOCK and n * n * d <= 8 * WORK
+    return MAX_HELD_PAIRS // n >= MIN_BLOCK and n * n * d <= 8 * SWAP_WORK
 
 
 def refine(points: Array, fixed: Array, rng: np.random.Generator) -> Array:
@@ -154,9 +154,9 @@ def refine(points: Array, fixed: Array, rng: np.random.Generator) -> Array:
     (m, d), n = points.shape, len(points) + len(fixed)
     if m < 2 or n < 3 or d < 2 or not can_refine(n, d):
         return points
-    blocks = math.ceil(m / min(MAX_BLOCK, MAX_PAIRS // n))
+    blocks = math.ceil(m / min(MAX_BLOCK, MAX_HELD_PAIRS // n))
     size = m // blocks
-    steps = min(WORK // (size * n + STEP_OVERHEAD), MAX_SWEEPS * d * blocks)
+    steps = min(SWAP_WORK // (size * n + STEP_OVERHEAD), MAX_SWEEPS * d * blocks)
     progress = Progress(f"Refining {m} points", steps)
     # Ranks are exact in single precision, and give back the exact values.
     values = np.vstack([points, fixed]).T

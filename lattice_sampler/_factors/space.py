@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lattice_sampler._space.factors import Factor, Levels
+from lattice_sampler._factors.continuous import Factor, Levels
 from lattice_sampler._typing import Array
 from lattice_sampler._validation import check_reals
 

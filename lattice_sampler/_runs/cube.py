@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lattice_sampler._space.factors import Discrete
-from lattice_sampler._space.space import Space
+from lattice_sampler._factors.continuous import Discrete
+from lattice_sampler._factors.space import Space
 from lattice_sampler._typing import Array
 
 # Runs farther outside the cube than this have no more effect for being farther.

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lattice_sampler._designs.recipe import Recipe
+from lattice_sampler._sequences.recipe import Recipe
 from lattice_sampler._typing import Array
 from lattice_sampler.lattices._catalogue import catalogue_bases
 from lattice_sampler.lattices._magic import paper_rotations
@@ -35,7 +35,7 @@ def catalogue_size(recipe: Recipe) -> int:
     return len(catalogue_bases(recipe.lattice, recipe.d))
 
 
-def catalogue_pool(recipe: Recipe, limit: int, rng: np.random.Generator) -> list[Array]:
+def catalogue_lattices(recipe: Recipe, limit: int, rng: np.random.Generator) -> list[Array]:
     """Return up to `limit` lattices for a recipe with a catalogue, most promising first."""
     d = recipe.d
     if d == 1:
@@ -49,7 +49,7 @@ def catalogue_pool(recipe: Recipe, limit: int, rng: np.random.Generator) -> list
     return [basis[:, axes] * signs for basis in bases]
 
 
-def rotated_pool(recipe: Recipe, count: int, rng: np.random.Generator) -> Iterator[Array]:
+def rotated_lattices(recipe: Recipe, count: int, rng: np.random.Generator) -> Iterator[Array]:
     """Yield `count` magic or random rotations: step 2 of the paper's algorithm."""
     host = None if recipe.rotation == "random" else recipe.magic_generator()
     # The paper finds a projected design no better than a randomly rotated one.

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lattice_sampler._designs.order import MAX_FARTHEST_FIRST, farthest_first
-from lattice_sampler._designs.refine import can_refine, refine
-from lattice_sampler._designs.stream import Cursor
 from lattice_sampler._parallel import run
+from lattice_sampler._sequences.order import MAX_FARTHEST_FIRST, farthest_first
+from lattice_sampler._sequences.refine import can_refine, refine
+from lattice_sampler._sequences.stream import Cursor
 from lattice_sampler._typing import Array
 
 

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from lattice_sampler._factors.bounds import parse_bounds
+from lattice_sampler._factors.space import require_pandas
+from lattice_sampler._runs.augment import augment
+from lattice_sampler._runs.balance import balanced, unconstrained_axes
+from lattice_sampler._runs.constraint import Region
+from lattice_sampler._runs.cube import Cube
+from lattice_sampler._runs.fit import check_thickness, covers, fitted, probe, thinned
+from lattice_sampler._runs.grid import grid_design
 from lattice_sampler._sampler import DensestPackingSampler
 from lattice_sampler._seeds import draw_entropy
-from lattice_sampler._space.bounds import parse_bounds
-from lattice_sampler._space.space import require_pandas
-from lattice_sampler._study.augment import augment
-from lattice_sampler._study.balance import balanced, unconstrained_axes
-from lattice_sampler._study.constraint import Region
-from lattice_sampler._study.cube import Cube
-from lattice_sampler._study.fit import check_thickness, covers, fitted, probe, thinned
-from lattice_sampler._study.grid import grid_design
 from lattice_sampler._typing import Array, Seed
 from lattice_sampler._validation import check_count, check_flag, check_size, is_absent
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds
 
-from lattice_sampler._space.categorical import Categorical
-from lattice_sampler._space.factors import (
+from lattice_sampler._categorical import Categorical
+from lattice_sampler._factors.continuous import (
     Distribution,
     Factor,
     Integers,
@@ -18,7 +18,7 @@ from lattice_sampler._space.factors import (
     Range,
     Weighted,
 )
-from lattice_sampler._space.space import Space
+from lattice_sampler._factors.space import Space
 
 
 def _is_sequence(value: Any) -> bool:

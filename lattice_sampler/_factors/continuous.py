@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from lattice_sampler._space.categorical import level_key
+from lattice_sampler._categorical import level_key
 from lattice_sampler._typing import Array
 
 # Where an unbounded distribution is cut off: 8.2 standard deviations of a normal.

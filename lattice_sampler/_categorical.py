@@ -1,0 +1,63 @@
+"""The public description of an unordered factor."""
+
+from collections.abc import Iterable, Mapping, Set
+from typing import Any
+
+import numpy as np
+
+
+def level_key(level: Any) -> Any:
+    """Return a hashable stand-in for a level. True and 1 are different levels."""
+    if isinstance(level, bool | np.bool_):
+        return ("bool", bool(level))
+    try:
+        hash(level)
+    except TypeError:
+        return ("unhashable", repr(level))
+    return level
+
+
+class Categorical:
+    """A factor that takes each of its levels equally often.
+
+    Parameters
+    ----------
+    levels : sequence
+        Distinct values of any type. They share the unit interval in this order.
+
+    Examples
+    --------
+    >>> Categorical(["steel", "brass", None])
+    Categorical(['steel', 'brass', None])
+    """
+
+    def __init__(self, levels: Iterable[Any]) -> None:
+        if isinstance(levels, str | bytes | Set | Mapping) or not isinstance(levels, Iterable):
+            raise ValueError(f"levels must be an ordered sequence, such as a list; got {levels!r}.")
+        self._levels = tuple(v.item() if isinstance(v, np.generic) else v for v in levels)
+        if not self._levels:
+            raise ValueError("levels must not be empty.")
+        if any(isinstance(level, float) and np.isnan(level) for level in self._levels):
+            raise ValueError("levels must not hold NaN: use None for an absent value.")
+        if len(set(map(level_key, self._levels))) < len(self._levels):
+            raise ValueError(f"levels must be distinct, got {list(self._levels)!r}.")
+
+    @property
+    def levels(self) -> tuple[Any, ...]:
+        """The levels, in order."""
+        return self._levels
+
+    def __repr__(self) -> str:
+        return f"Categorical({list(self._levels)!r})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Categorical) and self._keys() == other._keys()
+
+    def __hash__(self) -> int:
+        return hash(self._keys())
+
+    def _keys(self) -> tuple[Any, ...]:
+        return tuple(map(level_key, self._levels))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._levels,)

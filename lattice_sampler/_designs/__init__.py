@@ -1,1 +1,0 @@
-"""From lattices to designs: cut exactly n points, choose, order, extend, refine."""

@@ -1,0 +1,1 @@
+"""Factors: what `bounds` describes, and the maps to and from the unit interval."""

@@ -1,0 +1,1 @@
+"""Runs in the user's units: `make_design` and `next_batch`."""

@@ -1,0 +1,1 @@
+"""Endless sequences in the unit cube, which the sampler hands out."""

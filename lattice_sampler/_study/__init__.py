@@ -1,1 +1,0 @@
-"""Designs in the user's units: mixed factors, constraints and existing runs."""

@@ -1,4 +1,4 @@
-"""The public description of an unordered factor."""
+"""The public description of a factor by its levels."""
 
 from collections.abc import Iterable, Mapping, Set
 from typing import Any
@@ -17,8 +17,20 @@ def level_key(level: Any) -> Any:
     return level
 
 
+def plain(value: Any) -> Any:
+    """Return a NumPy scalar as the built-in value. Dates stay dates, whatever their unit."""
+    if not isinstance(value, np.generic):
+        return value
+    if isinstance(value, np.datetime64 | np.timedelta64) and isinstance(value.item(), int):
+        coarse = value.astype(f"{value.dtype.kind}8[us]")
+        return coarse.item() if coarse == value else value
+    return value.item()
+
+
 class Categorical:
     """A factor that takes each of its levels equally often.
+
+    Levels that are all numbers are ordered by value. Any others have no order.
 
     Parameters
     ----------
@@ -34,7 +46,7 @@ class Categorical:
     def __init__(self, levels: Iterable[Any]) -> None:
         if isinstance(levels, str | bytes | Set | Mapping) or not isinstance(levels, Iterable):
             raise ValueError(f"levels must be an ordered sequence, such as a list; got {levels!r}.")
-        self._levels = tuple(v.item() if isinstance(v, np.generic) else v for v in levels)
+        self._levels = tuple(map(plain, levels))
         if not self._levels:
             raise ValueError("levels must not be empty.")
         if any(isinstance(level, float) and np.isnan(level) for level in self._levels):

@@ -1,10 +1,20 @@
-"""Progress reports, through the ``lattice_sampler`` logger."""
+"""What the user hears while work goes on: progress in the log, and warnings."""
 
 import logging
+import sys
 import time
+import warnings
 
 LOGGER = logging.getLogger("lattice_sampler")
 SECONDS_BETWEEN_REPORTS = 2.0
+
+
+def warn(message: str) -> None:
+    """Give a `UserWarning` that points at the user's line, however deep it is raised."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("lattice_sampler."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UserWarning, stacklevel=level)
 
 
 class Progress:

@@ -1,25 +1,35 @@
 """The `QMCEngine`: its arguments and its state. The designs are made elsewhere."""
 
-import warnings
+import threading
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lattice_sampler import _scipy
+from lattice_sampler._moves.optimisers import DESCENTS
 from lattice_sampler._parallel import row_slices, run
+from lattice_sampler._progress import warn
 from lattice_sampler._seeds import draw_entropy
+from lattice_sampler._sequences import per_draw
 from lattice_sampler._sequences.interior import to_open_cube
-from lattice_sampler._sequences.plain import from_plain, to_plain
 from lattice_sampler._sequences.recipe import Recipe, check_recipe
 from lattice_sampler._sequences.start import start_sequence
+from lattice_sampler._sequences.stored import (
+    dump_cursor,
+    dump_recipe,
+    load_cursor,
+    load_recipe,
+)
 from lattice_sampler._sequences.stream import Cursor
 from lattice_sampler._stored import FORMAT_VERSION, check_version
 from lattice_sampler._typing import Array, Criterion, Seed
 from lattice_sampler._validation import check_count, check_flag, check_size, check_workers
 
 # Independent streams of random numbers, all from one seed.
-DESIGN_STREAM, OPTIMIZER_STREAM, SCIPY_STREAM = range(3)
+DESIGN_STREAM, OPTIMIZER_STREAM, SCIPY_STREAM, REPLICATE_STREAM = range(4)
+# What building a design may take, as a multiple of its own size.
+MEMORY_FACTOR = 4
 
 
 class _Position(NamedTuple):
@@ -31,13 +41,13 @@ class _Position(NamedTuple):
 
 
 def _check_optimization(optimization: Any) -> str | None:
-    if optimization is None:
-        return None
+    if optimization is None or optimization is _scipy.REPLICATE:
+        return optimization
     name = optimization.lower() if isinstance(optimization, str) else None
-    if name not in ("latin", *_scipy.OPTIMIZERS):
+    if name not in ("latin", *DESCENTS, *per_draw.OPTIMIZERS):
         raise ValueError(
             f"{optimization!r} is not a valid optimization method. "
-            "optimization must be None, 'latin', 'random-cd' or 'lloyd'."
+            "optimization must be None, 'imse', 'maxpro', 'latin', 'random-cd' or 'lloyd'."
         )
     return name
 
@@ -68,10 +78,12 @@ class DensestPackingSampler(_scipy.Engine):
         d=8), and for the catalogue a number that falls as the design grows.
     scramble : bool, default True
         False gives one fixed design, whatever `rng` is.
-    optimization : {None, "latin", "random-cd", "lloyd"}
-        "latin" refines the design into a Latin hypercube. The other two are SciPy's,
-        and work on each draw by itself, so with them splits do matter.
-    rng : int, Generator, RandomState or SeedSequence, optional
+    optimization : {None, "imse", "maxpro", "latin", "random-cd", "lloyd"}
+        "imse" moves the points to lower a Gaussian process's error, and "maxpro" to
+        lower ψ and raise the separation. Both lean toward the faces, so are not
+        uniform. "latin" refines the design into a Latin hypercube. The other two are
+        SciPy's, and work on each draw by itself, so with them splits do matter.
+    rng : int, sequence of int, Generator, RandomState or SeedSequence, optional
         A seed gives the same points within a release. A later release may give
         better ones.
     seed : optional
@@ -103,7 +115,7 @@ class DensestPackingSampler(_scipy.Engine):
         criterion: Literal["maxpro", "separation"] | Criterion = "maxpro",
         n_trials: int | None = None,
         scramble: bool = True,
-        optimization: Literal["latin", "random-cd", "lloyd"] | None = None,
+        optimization: Literal["imse", "maxpro", "latin", "random-cd", "lloyd"] | None = None,
         rng: Seed = None,
         seed: Seed = None,
     ) -> None:
@@ -116,6 +128,7 @@ class DensestPackingSampler(_scipy.Engine):
         if rng is not None and seed is not None:
             raise TypeError("Got multiple values for the seed: pass rng or seed, not both.")
         entropy = draw_entropy(rng) if seed is None else draw_entropy(seed, "seed")
+        self._lock = threading.RLock()
         self._set_up(recipe, design_size, scramble, optimizer, entropy)
 
     def _set_up(
@@ -127,13 +140,18 @@ class DensestPackingSampler(_scipy.Engine):
         entropy: int,
     ) -> None:
         self._recipe, self._given_size, self._entropy = recipe, design_size, entropy
-        self.scramble = scramble
+        self.scramble, self._optimizer = scramble, optimization
         self._position = _Position(design_size)
-        self._attach(recipe.d, optimization, np.random.default_rng([SCIPY_STREAM, entropy]))
+        self._attach(recipe.d, np.random.default_rng([SCIPY_STREAM, entropy]))
 
     def _stream(self, *key: int) -> np.random.Generator:
         entropy = self._entropy if self.scramble else 0
         return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=key))
+
+    @property
+    def optimization(self) -> str | None:
+        """The argument of the same name."""
+        return self._optimizer
 
     @property
     def design_size(self) -> int | None:
@@ -159,10 +177,19 @@ class DensestPackingSampler(_scipy.Engine):
         size = size or n
         if self.d == 0:
             return np.empty((n, 0)), _Position(size, done + n)
-        if cursor is None:
-            latin = self.optimization == "latin"
-            cursor = start_sequence(self._recipe, size, latin, self._stream(DESIGN_STREAM), workers)
-        points, cursor = cursor.take(n, workers, keep)
+        if keep:
+            per_draw.check_effort(n, self.d, self.optimization)
+        try:
+            if cursor is None:
+                rng = self._stream(DESIGN_STREAM)
+                cursor = start_sequence(self._recipe, size, self.optimization, rng, workers)
+            points, cursor = cursor.take(n, workers, keep)
+        except MemoryError as error:
+            rows = max(size, done + n)
+            raise MemoryError(
+                f"n is too large for the free memory: making {rows:,} points in {self.d} "
+                f"dimensions needs up to {MEMORY_FACTOR * 8e-9 * rows * self.d + 0.2:.1f} GB."
+            ) from error
         return points, _Position(size, done + n, cursor)
 
     def random(self, n: int = 1, *, workers: int = 1) -> Array:
@@ -180,13 +207,23 @@ class DensestPackingSampler(_scipy.Engine):
             Strictly between 0 and 1.
         """
         n, workers = check_count(n, "n"), check_workers(workers)
-        points, position = self._advance(n, workers, keep=True)
-        if self.optimization in _scipy.OPTIMIZERS:
-            rng = self._stream(OPTIMIZER_STREAM, self.num_generated)
-            points = _scipy.optimize(points, self.optimization, rng)
-        run(lambda part: to_open_cube(points[part]), row_slices(n, self.d), workers)
-        self._position = position
+        with self._lock:
+            points, position = self._advance(n, workers, keep=True)
+            if self._must_be_uniform():
+                rng = np.random.default_rng([REPLICATE_STREAM, self.num_generated, self._entropy])
+                points = per_draw.unbiased(points, rng)
+            elif self.optimization in per_draw.OPTIMIZERS:
+                rng = self._stream(OPTIMIZER_STREAM, self.num_generated)
+                points = per_draw.optimized(points, self.optimization, rng)
+            run(lambda part: to_open_cube(points[part]), row_slices(n, self.d), workers)
+            self._position = position
         return points
+
+    def _must_be_uniform(self) -> bool:
+        """Tell whether SciPy is about to average over this draw."""
+        consumer = self._consumer()
+        leans = consumer == "distribution" and self.optimization in DESCENTS
+        return leans or consumer == "quadrature" or self.optimization == _scipy.REPLICATE
 
     def integers(
         self,
@@ -224,27 +261,27 @@ class DensestPackingSampler(_scipy.Engine):
         This makes the points, so takes about as long as drawing them.
         """
         n = check_count(n, "n")
-        position = self._advance(n, 1, keep=False)[1]
-        if self.design_size is None and n > 0:
-            warnings.warn(
-                f"fast_forward({n}) on a fresh sampler sets design_size={n}. To resume "
-                "a design, pass the design_size that it was drawn with.",
-                UserWarning,
-                stacklevel=2,
-            )
-        self._position = position
+        with self._lock:
+            position = self._advance(n, 1, keep=False)[1]
+            if self.design_size is None and n > 0:
+                warn(
+                    f"fast_forward({n}) on a fresh sampler sets design_size={n}. To resume "
+                    "a design, pass the design_size that it was drawn with."
+                )
+            self._position = position
         return self
 
     def reset(self) -> Self:
         """Go back to the start, forgetting a `design_size` that a draw set."""
-        self._set_up(
-            self._recipe, self._given_size, self.scramble, self.optimization, self._entropy
-        )
+        with self._lock:
+            self._set_up(
+                self._recipe, self._given_size, self.scramble, self.optimization, self._entropy
+            )
         return self
 
     def _replicate_options(self) -> dict[str, Any]:
-        """Return options for unbiased replicates: choosing among shifts biases means."""
-        return vars(self._recipe) | {"n_trials": 1, "optimization": self.optimization}
+        """Return the options of a replicate, which is shifted, so not worth choosing."""
+        return vars(self._recipe) | {"n_trials": 1}
 
     def __repr__(self) -> str:
         options = vars(self._recipe) | {
@@ -262,23 +299,26 @@ class DensestPackingSampler(_scipy.Engine):
 
     def __getstate__(self) -> dict[str, Any]:
         own = {*self._INHERITED, "_recipe", "_given_size", "_entropy", "_position", "scramble"}
+        own |= {"_optimizer", "_lock"}
+        position = self._position  # Read once, since another thread may be drawing.
         return {
             "format_version": FORMAT_VERSION,
-            "recipe": dict(vars(self._recipe)),
+            "recipe": dump_recipe(self._recipe),
             "given_size": self._given_size,
             "scramble": self.scramble,
             "optimization": self.optimization,
             "entropy": self._entropy,
-            "design_size": self.design_size,
-            "num_generated": self.num_generated,
-            "cursor": to_plain(self._position.cursor),
+            "design_size": position.design_size,
+            "num_generated": position.num_generated,
+            "cursor": dump_cursor(position.cursor),
             "attributes": {name: value for name, value in vars(self).items() if name not in own},
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = check_version(state, "sampler")
         settings = (state[key] for key in ("given_size", "scramble", "optimization", "entropy"))
-        self._set_up(Recipe(**state["recipe"]), *settings)
-        cursor = from_plain(state["cursor"])
+        self._lock = threading.RLock()
+        self._set_up(load_recipe(state["recipe"]), *settings)
+        cursor = load_cursor(state["cursor"])
         self._position = _Position(state["design_size"], state["num_generated"], cursor)
         self.__dict__.update(state["attributes"])

@@ -1,20 +1,28 @@
 """scikit-learn transformers between the unit cube and the user's units."""
 
+from collections.abc import Callable
 from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn import get_config
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
-from sklearn.utils.validation import check_array, check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from lattice_sampler._factors.bounds import parse_bounds
+from lattice_sampler._factors.continuous import Factor
 from lattice_sampler._factors.space import Space
 from lattice_sampler._stored import FORMAT_VERSION, check_version
+from lattice_sampler._tables.columns import has_names
+from lattice_sampler._tables.estimators import columns_as_fitted, estimator_columns, record_columns
+from lattice_sampler._tables.read import Cells, filled_cells, match_columns
+from lattice_sampler._tables.scale import from_unit, to_unit
+from lattice_sampler._tables.write import to_array, to_pandas, to_polars, with_gaps
 from lattice_sampler._typing import Array
 from lattice_sampler._validation import check_option
 
 OutOfBounds: TypeAlias = Literal["raise", "clip", "extrapolate"]
+Convert: TypeAlias = Callable[[Factor, Cells, str], Array]
 
 
 class _Scaler(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
@@ -28,56 +36,41 @@ class _Scaler(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         check_option(self.out_of_bounds, "out_of_bounds", ("raise", "clip", "extrapolate"))
         return parse_bounds(self.bounds, width)
 
-    def _table(self, X: Any, space: Space, unit: bool, min_rows: int = 0) -> Array:
-        floats = unit or space.numeric
-        X = space.align(X, "X")
-        if not floats:
-            X = np.asarray(X, dtype=object)
-        return check_array(
-            X,
-            dtype=np.float64 if floats else None,
-            ensure_all_finite=floats,
-            ensure_min_samples=min_rows,
-            estimator=self,
-        )
-
-    def _read(self, X: Any, unit: bool, forward: bool) -> tuple[Space, Array]:
-        check_is_fitted(self)
-        space = self._space(self.n_features_in_)
-        fitted_names = list(getattr(self, "feature_names_in_", []))
-        if space.names is None and hasattr(X, "columns") and (forward or fitted_names):
-            validate_data(self, X, reset=False, skip_check_array=True)
-        table = self._table(X, space, unit)
-        if forward and not hasattr(X, "columns"):
-            if space.names is None:
-                validate_data(self, table, reset=False, skip_check_array=True)
-            elif fitted_names and fitted_names != space.names:
-                raise ValueError(
-                    f"X has no column names, and its order could be that of bounds, "
-                    f"{space.names}, or that seen in fit, {fitted_names}. Pass a DataFrame."
-                )
-        space.check_width(table, "X")
-        return space, table
-
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Check the bounds against the columns of X, and return the scaler."""
-        table = self._table(X, self._space(None), self._takes_unit_cube, min_rows=1)
-        self._space(table.shape[1]).check_width(table, "X")
-        validate_data(self, X, skip_check_array=True)
+        columns = estimator_columns(self, X, min_rows=1)
+        space = self._space(len(columns.arrays))
+        cells = filled_cells(match_columns(columns, space, "X", extra=False), space, "X")[0]
+        for factor, column in zip(space.factors, cells, strict=True):
+            if self._takes_unit_cube or factor.numeric:
+                column.finite()
+        record_columns(self, columns)
         return self
 
+    def _map(self, X: Any, forward: bool, convert: Convert) -> tuple[Space, list[Array]]:
+        """Return the converted columns, in which a wholly empty row stays empty."""
+        check_is_fitted(self)
+        space = self._space(self.n_features_in_)
+        if forward or (has_names(X) and hasattr(self, "feature_names_in_")):
+            columns = columns_as_fitted(self, X, space, extra=False)
+        else:
+            columns = match_columns(estimator_columns(self, X), space, "X", extra=False)
+        cells, kept = filled_cells(columns, space, "X")
+        pairs = zip(space.factors, cells, strict=True)
+        return space, [with_gaps(convert(f, c, self.out_of_bounds), kept) for f, c in pairs]
+
     def _to_unit(self, X: Any, forward: bool) -> Array:
-        space, table = self._read(X, unit=False, forward=forward)
-        return space.to_unit(table, self.out_of_bounds, "X")
+        return np.column_stack(self._map(X, forward, to_unit)[1])
 
     def _from_unit(self, X: Any, forward: bool) -> Any:
-        space, table = self._read(X, unit=True, forward=forward)
-        columns = space.from_unit(table, self.out_of_bounds)
+        space, columns = self._map(X, forward, from_unit)
         # scikit-learn would wrap an array, and lose each column's own dtype.
         chosen = getattr(self, "_sklearn_output_config", {})
-        if forward and chosen.get("transform", get_config()["transform_output"]) == "pandas":
-            return space.to_frame(columns, X.index if hasattr(X, "iloc") else None)
-        return space.to_array(columns)
+        output = chosen.get("transform", get_config()["transform_output"]) if forward else None
+        if output == "pandas":
+            frame = to_pandas(space, columns)
+            return frame.set_axis(X.index) if hasattr(X, "iloc") else frame
+        return to_polars(space, columns) if output == "polars" else to_array(space, columns)
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Array:
         """Return the names in `bounds`, or else the names of the input columns."""
@@ -99,7 +92,8 @@ class DesignScaler(_Scaler):
     ----------
     bounds : pair, sequence, array, scipy.optimize.Bounds or dict, default (0, 1)
         One factor for all columns, or one for each. A factor is a ``(low, high)``
-        pair, a frozen SciPy distribution, a `Categorical` or a list of strings.
+        pair, a frozen SciPy distribution, a `range`, an array of three or more
+        numbers, a `Categorical` or a list of strings.
         A dict names its factors, and a DataFrame's columns are matched by name.
     out_of_bounds : {"raise", "clip", "extrapolate"}, default "raise"
         What to do with a point outside the cube, or on the way back, the bounds.

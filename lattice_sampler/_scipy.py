@@ -1,19 +1,19 @@
 """Everything that relies on private names in ``scipy.stats.qmc``."""
 
-import math
+import sys
 from abc import abstractmethod
-from typing import Any
+from types import FrameType
+from typing import Any, Literal
 
 import numpy as np
-from scipy.spatial import QhullError
 from scipy.stats import qmc
 
 from lattice_sampler._typing import Array
 
-OPTIMIZERS = ("random-cd", "lloyd")
-# Above this dimension Voronoi diagrams explode, and Qhull cannot be interrupted.
-MAX_VORONOI_DIMENSION = 8
-MAX_VORONOI_VERTICES = 10**8
+# Passed as `optimization` by SciPy when it rebuilds an engine to estimate a mean.
+REPLICATE = "replicate for SciPy"
+# Leaves room for a subclass's own `random`, and decorators, between SciPy and the engine.
+CALLERS_SEARCHED = 6
 
 
 class Engine(qmc.QMCEngine):
@@ -25,16 +25,11 @@ class Engine(qmc.QMCEngine):
     # What `QMCEngine.__init__` sets, and `_attach` can set again.
     _INHERITED = ("d", "rng", "rng_seed", "num_generated", "optimization_method", "_optimization")
 
-    def _attach(self, d: int, optimization: str | None, rng: np.random.Generator) -> None:
+    def _attach(self, d: int, rng: np.random.Generator) -> None:
         """Set the attributes that SciPy reads."""
         super().__init__(d, rng=rng)
         # `stats.Normal().sample` passes this to the constructor.
-        self._optimization = optimization
-
-    @property
-    def optimization(self) -> str | None:
-        """The argument of the same name."""
-        return self._optimization
+        self._optimization = REPLICATE
 
     @abstractmethod
     def _replicate_options(self) -> dict[str, Any]:
@@ -43,7 +38,27 @@ class Engine(qmc.QMCEngine):
     @property
     def _init_quad(self) -> dict[str, Any]:
         """What `integrate.qmc_quad` passes to the constructor."""
-        return self._replicate_options()
+        return self._replicate_options() | {"optimization": REPLICATE}
+
+    def _consumer(self) -> Literal["quadrature", "distribution", "user"]:
+        """Tell who is drawing.
+
+        `qmc_quad` takes its first replicate, and SciPy's QMC distributions all their
+        points, from the user's own engine. They pass no sign of it, so only the
+        callers' frames can show that the points must be uniform.
+        """
+        frame: FrameType | None = sys._getframe(1)
+        for _ in range(CALLERS_SEARCHED):
+            if frame is None:
+                break
+            if frame.f_globals.get("__name__", "").startswith("scipy."):
+                if frame.f_code.co_name == "qmc_quad" and frame.f_locals.get("qrng") is self:
+                    return "quadrature"
+                owner = frame.f_locals.get("self")
+                if isinstance(owner, qmc.MultivariateNormalQMC | qmc.MultinomialQMC):
+                    return "distribution"
+            frame = frame.f_back
+        return "user"
 
     def _random(self, n: int = 1, *, workers: int = 1) -> Array:
         raise NotImplementedError("Abstract in SciPy, but `random` does not call it here.")
@@ -60,23 +75,6 @@ class _Replay(qmc.QMCEngine):
         return self.points.copy()
 
 
-def optimize(points: Array, optimization: str, rng: np.random.Generator) -> Array:
+def replay(points: Array, optimization: str, rng: np.random.Generator) -> Array:
     """Return points after one of SciPy's optimisers."""
-    n, d = points.shape
-    # Too few points, or one axis, leave nothing to swap and no Voronoi diagram.
-    if d < 2 or n < (d + 2 if optimization == "lloyd" else 2):
-        return points
-    # The upper bound theorem gives the order of the number of vertices.
-    explodes = d > MAX_VORONOI_DIMENSION and optimization == "lloyd"
-    if explodes and math.comb(n - d // 2, d // 2) > MAX_VORONOI_VERTICES:
-        raise ValueError(
-            f"optimization='lloyd' needs a Voronoi diagram, and that of {n} points in "
-            f"{d} dimensions is too large. Use optimization='latin'."
-        )
-    try:
-        return _Replay(points, optimization, rng).random(n)
-    except QhullError as error:
-        raise ValueError(
-            f"optimization='lloyd' found no Voronoi diagram of these {n} points: "
-            f"{str(error).splitlines()[0]}"
-        ) from error
+    return _Replay(points, optimization, rng).random(len(points))

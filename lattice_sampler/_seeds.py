@@ -1,7 +1,5 @@
 """Turn every accepted form of seed into a generator, without global state."""
 
-import numbers
-
 import numpy as np
 
 from lattice_sampler._typing import Seed
@@ -11,11 +9,11 @@ def draw_entropy(seed: Seed, name: str = "rng") -> int:
     """Return 128 bits. A generator that is passed in moves on, as it would in NumPy."""
     if isinstance(seed, np.random.RandomState):
         return int.from_bytes(seed.bytes(16), "little")
-    kinds = (np.random.Generator, np.random.SeedSequence, np.random.BitGenerator)
-    natural = isinstance(seed, numbers.Integral) and int(seed) >= 0
-    if not (seed is None or natural or isinstance(seed, kinds)):
+    try:
+        rng = np.random.default_rng(seed)
+    except (TypeError, ValueError):
         raise ValueError(
-            f"{name} must be a non-negative integer, a Generator, a RandomState, "
-            f"a SeedSequence or None; got {seed!r}."
-        )
-    return int.from_bytes(np.random.default_rng(seed).bytes(16), "little")
+            f"{name} must be a non-negative integer or a sequence of them, a Generator, "
+            f"a RandomState, a SeedSequence or None; got {seed!r}."
+        ) from None
+    return int.from_bytes(rng.bytes(16), "little")

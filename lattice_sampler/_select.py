@@ -4,14 +4,16 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.stats import rankdata
 
-from lattice_sampler._factors.space import columns_by_name
+from lattice_sampler._factors.discrete import GAP_SHARE
+from lattice_sampler._neighbours import nearest
 from lattice_sampler._progress import Progress
+from lattice_sampler._tables.columns import by_name, is_absent, split_columns
+from lattice_sampler._tables.read import Cells, empty_rows
 from lattice_sampler._typing import Array
-from lattice_sampler._validation import check_count, check_matrix, check_reals, is_absent
+from lattice_sampler._validation import check_count, check_matrix, check_reals
 
 # A candidate's worth is its score's quantile to this power, so the top 11% count
 # for at least half as much as the best.
@@ -49,12 +51,26 @@ def _greedy(
 def _read_existing(existing: Any, candidates: Any, width: int) -> Array:
     if is_absent(existing):
         return np.empty((0, width))
-    if hasattr(existing, "columns") and hasattr(candidates, "columns"):
-        existing = columns_by_name(existing, list(candidates.columns), "existing", extra=True)
-    runs = check_matrix(existing, "existing")
-    if runs.shape[1] != width:
-        raise ValueError(f"existing has {runs.shape[1]} columns, but candidates has {width}.")
-    return runs
+    columns = split_columns(existing, "existing")
+    if columns.names and hasattr(candidates, "columns"):
+        columns = by_name(columns, list(candidates.columns), "existing", extra=True)
+    if len(columns.arrays) != width:
+        raise ValueError(f"existing has {len(columns.arrays)} columns, but candidates has {width}.")
+    rows = np.flatnonzero(~empty_rows(columns.arrays))
+    names = columns.names or range(width)
+    pairs = zip(columns.arrays, names, strict=True)
+    return np.column_stack(
+        [Cells(a[rows], rows, f"existing, column {k!r}").finite() for a, k in pairs]
+    )
+
+
+def _same_in_single(pool: Array, runs: Array) -> Array:
+    """Tell which rows differ from their run only as a double does from its float32."""
+    with np.errstate(over="ignore"):
+        alike = pool.astype(np.float32) == runs.astype(np.float32)
+    widths = np.ptp(pool, axis=0)
+    close = (np.abs(pool - runs) <= GAP_SHARE * widths) | (widths == 0)
+    return (alike & close).all(axis=1)
 
 
 def _read_worth(scores: ArrayLike, size: int) -> Array:
@@ -111,9 +127,10 @@ def select_points(
         return np.empty(0, dtype=np.intp)
 
     corner, size = pool.min(axis=0), np.ptp(pool, axis=0).max() or 1.0
-    pool = np.ascontiguousarray((pool - corner) / size)
+    given, pool = pool, np.ascontiguousarray((pool - corner) / size)
     if len(runs):
-        gaps, first = KDTree((runs - corner) / size).query(pool)[0], None
+        (gaps, rows), first = nearest(pool, (runs - corner) / size), None
+        gaps[_same_in_single(given, runs[rows])] = 0
     else:
         gaps = np.full(len(pool), 2.0 * pool.shape[1])  # Farther than any two rows.
         first = int(cdist(pool.mean(axis=0)[None], pool).argmax())

@@ -1,6 +1,6 @@
 """Type aliases shared by the whole package."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,5 +9,12 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 Criterion: TypeAlias = Callable[[Array], float]
 Seed: TypeAlias = (
-    int | np.integer | np.random.Generator | np.random.RandomState | np.random.SeedSequence | None
+    int
+    | np.integer
+    | Sequence[int]
+    | Array
+    | np.random.Generator
+    | np.random.RandomState
+    | np.random.SeedSequence
+    | None
 )

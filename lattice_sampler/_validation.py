@@ -51,11 +51,6 @@ def check_flag(value: Any, name: str) -> bool:
     return bool(value)
 
 
-def is_absent(table: Any) -> bool:
-    """Tell whether an optional table is None, or an empty list with no width to check."""
-    return table is None or (isinstance(table, list | tuple) and not table)
-
-
 def check_workers(workers: Any) -> int:
     """Return the number of threads, where -1 stands for every core."""
     if isinstance(workers, numbers.Integral) and int(workers) == -1:

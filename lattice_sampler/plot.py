@@ -1,11 +1,14 @@
-"""Pictures of designs. They need matplotlib, which the ``plot`` extra installs."""
+"""Pictures of designs and of surrogates. They need matplotlib, which the ``plot`` extra installs."""
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
 
+from lattice_sampler._factors.discrete import is_number
+from lattice_sampler._surrogate import Surrogate
 from lattice_sampler._typing import Array
 from lattice_sampler._validation import check_matrix
 from lattice_sampler.metrics import projective_separation
@@ -14,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-__all__ = ["plot_design", "plot_separation"]
+__all__ = ["plot_design", "plot_separation", "plot_validation"]
 
 # More panels than this squared are unreadable, and take minutes to draw.
 _MAX_FACTORS = 20
@@ -31,12 +34,25 @@ def _pyplot() -> Any:
     return pyplot
 
 
-def _positions(column: Array) -> tuple[Array, list[str] | None]:
+def _declared_levels(X: Any, k: int) -> list[Any]:
+    """Return the levels that a pandas or polars column's dtype lists, in their order."""
+    dtype = list(X.dtypes)[k] if hasattr(X, "dtypes") else None
+    return (
+        list(categories)
+        if (categories := getattr(dtype, "categories", None)) is not None
+        and hasattr(categories, "__len__")
+        else []
+    )
+
+
+def _positions(column: Array, declared: list[Any]) -> tuple[Array, list[str] | None]:
     """Return where to draw a column's values, and its tick labels if not numbers."""
-    if all(isinstance(v, int | float | np.number) and not isinstance(v, bool) for v in column):
+    if all(map(is_number, column)):
         return column.astype(float), None
-    labels, positions = np.unique([str(value) for value in column], return_inverse=True)
-    return positions, labels.tolist()
+    words = [str(value) for value in column]
+    labels = list(dict.fromkeys([*map(str, declared), *sorted(set(words))]))
+    places = {label: place for place, label in enumerate(labels)}
+    return np.array([places[word] for word in words]), labels
 
 
 def _groups(batches: ArrayLike | None, n: int) -> dict[str, Array]:
@@ -82,7 +98,9 @@ def plot_design(
     if len(names) != d:
         raise ValueError(f"names has {len(names)} entries, but X has {d} columns.")
     groups = _groups(batches, n)
-    positions, ticks = zip(*map(_positions, table.T), strict=True)
+    positions, ticks = zip(
+        *(_positions(table[:, k], _declared_levels(X, k)) for k in range(d)), strict=True
+    )
     points = check_matrix(np.column_stack(positions), "X")
 
     side = max(4.0, 1.7 * d)
@@ -147,5 +165,46 @@ def plot_separation(designs: Mapping[str, ArrayLike], *, ax: "Axes | None" = Non
         axes.set_yscale("log")
     axes.set(xlabel="factors in the projection", ylabel="worst separation")
     axes.locator_params(axis="x", integer=True)
+    axes.legend()
+    return axes
+
+
+def plot_validation(model: Surrogate, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw a surrogate's leave-one-out predictions against its responses.
+
+    Points on the diagonal are runs that the others predict well. The legend gives the
+    root-mean-square error. Several responses are each drawn in their own standard
+    deviations from their mean.
+
+    Parameters
+    ----------
+    model : Surrogate
+        Fitted.
+    ax : matplotlib.axes.Axes, optional
+        By default, new axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    pyplot = _pyplot()
+    if not isinstance(model, Surrogate):
+        raise ValueError(f"model must be a fitted Surrogate, got {model!r}.")
+    check_is_fitted(model)
+    responses, predictions = (
+        values.reshape(len(values), -1).T
+        for values in (model._fitted.responses, model.loo_predictions_)
+    )
+    several = len(responses) > 1
+    axes = pyplot.subplots(layout="constrained")[1] if ax is None else ax
+    for k, (y, predicted) in enumerate(zip(responses, predictions, strict=True)):
+        y, predicted = y[~np.isnan(y)], predicted[~np.isnan(y)]
+        label = f"response {k}: " * several + f"RMSE {np.sqrt(np.mean((predicted - y) ** 2)):.3g}"
+        mean, spread = (y.mean(), y.std() or 1) if several else (0, 1)
+        axes.scatter((y - mean) / spread, (predicted - mean) / spread, s=16, label=label)
+    middle = float(np.mean(axes.get_xlim()))
+    axes.axline((middle, middle), slope=1, color="0.6", linewidth=1, zorder=0)
+    unit = ", standardised" * several
+    axes.set(xlabel=f"response{unit}", ylabel=f"leave-one-out prediction{unit}")
     axes.legend()
     return axes

@@ -39,6 +39,60 @@ def franke(x, y):
     )
 
 
+def ishigami(a, b, c):
+    return np.sin(a) + 7 * np.sin(b) ** 2 + 0.1 * c**4 * np.sin(a)
+
+
+def dette_pepelyshev(a, b, c):
+    return (
+        4 * (a - 2 + 8 * b - 8 * b**2) ** 2
+        + (3 - 4 * b) ** 2
+        + 16 * np.sqrt(c + 1) * (2 * c - 1) ** 2
+    )
+
+
+def robot_arm(*inputs):
+    angles, lengths = np.cumsum([0 * inputs[0], *inputs[:3]], axis=0), np.array(inputs[3:])
+    return np.abs((lengths * np.exp(1j * angles)).sum(axis=0))
+
+
+def cantilever(E, X, Y, w, t):
+    return 4e6 / (E * w * t) * np.hypot(Y / t**2, X / w**2)
+
+
+def kinked(a, b, c, d):
+    """The larger of two smooth responses, with a crease in a third input."""
+    return np.maximum(a + b * d, 1.2 - a * b) + np.abs(c - 0.4) * (1 + d) / 2
+
+
+def welch(*x):
+    """Welch and others' screening function: 20 inputs, of which six matter much."""
+    slopes = [
+        0,
+        0.05,
+        0.08,
+        0,
+        1,
+        -0.03,
+        0.03,
+        0,
+        -0.09,
+        -0.01,
+        -0.07,
+        0,
+        0,
+        -0.04,
+        0.06,
+        0,
+        -0.01,
+        -0.03,
+        -5,
+        0,
+    ]
+    curved = 5 * x[11] / (1 + x[0]) + 5 * (x[3] - x[19]) ** 2 + 40 * x[18] ** 3 + 0.25 * x[12] ** 2
+    return curved + np.dot(slopes, x)
+
+
 FUNCTIONS = {
     "borehole": (borehole, [
         (0.05, 0.15), (100, 50_000), (63_070, 115_600), (990, 1110),
@@ -58,3 +112,12 @@ FUNCTIONS = {
     "Friedman": (friedman, [(0, 1)] * 5),
     "Franke": (franke, [(0, 1)] * 2),
 }  # fmt: skip
+
+OTHER_FUNCTIONS = {
+    "Ishigami": (ishigami, [(-np.pi, np.pi)] * 3),
+    "Dette-Pepelyshev": (dette_pepelyshev, [(0, 1)] * 3),
+    "robot arm": (robot_arm, [(0, np.pi / 2)] * 3 + [(0, 1)] * 4),
+    "cantilever": (cantilever, [(2.5e7, 3.3e7), (300, 700), (800, 1200), (2, 4), (2, 4)]),
+    "kinked": (kinked, [(0, 1)] * 4),
+    "Welch": (welch, [(-0.5, 0.5)] * 20),
+}

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from lattice_sampler._moves.support import Floors, is_supportive
 from lattice_sampler._progress import Progress
 from lattice_sampler._sequences.bases import (
     catalogue_lattices,
@@ -55,16 +56,23 @@ def default_trials(recipe: Recipe, n: int, catalogue: int) -> int:
 
 
 class _Contest:
-    """Keeps the best cut seen so far."""
+    """Keeps the best cut seen so far. One that supports simple models beats any that does not."""
 
     def __init__(
-        self, recipe: Recipe, n: int, trials: int, rng: np.random.Generator, workers: int
+        self,
+        recipe: Recipe,
+        n: int,
+        trials: int,
+        floors: Floors,
+        rng: np.random.Generator,
+        workers: int,
     ) -> None:
         self.recipe, self.n, self.rng, self.workers = recipe, n, rng, workers
-        self.left = trials
+        self.left, self.floors = trials, floors
         self.scoring = trials > 1 or callable(recipe.criterion)
         self.progress = Progress(f"Comparing {trials} designs of {n} points", trials)
-        self.best: tuple[float, Cut] | None = None
+        self.best: Cut | None = None
+        self.standing = (True, math.inf)
 
     def enter(self, lattice: Array, count: int) -> float:
         """Score `count` cuts of a lattice, and return their best score."""
@@ -72,8 +80,10 @@ class _Contest:
         for cut in cuts(lattice, self.n, count, self.rng, self.workers):
             visible = cut.points[:, : self.recipe.d]
             value = score(visible, self.recipe.criterion) if self.scoring else 0.0
-            if self.best is None or value < self.best[0]:
-                self.best = value, cut
+            if self.best is None or (False, value) < self.standing:
+                standing = (not is_supportive(visible, self.floors), value)
+                if self.best is None or standing < self.standing:
+                    self.best, self.standing = cut, standing
             lowest = min(lowest, value)
             self.left -= 1
             self.progress.advance()
@@ -110,11 +120,11 @@ def _turn(contest: _Contest, starts: list[Array]) -> None:
                 walks[i] = new, turned
 
 
-def best_cut(recipe: Recipe, n: int, rng: np.random.Generator, workers: int) -> Cut:
+def best_cut(recipe: Recipe, n: int, floors: Floors, rng: np.random.Generator, workers: int) -> Cut:
     """Return the best of the recipe's candidate designs of n points."""
     catalogue = catalogue_size(recipe)
     trials = recipe.n_trials or default_trials(recipe, n, catalogue)
-    contest = _Contest(recipe, n, trials, rng, workers)
+    contest = _Contest(recipe, n, trials, floors, rng, workers)
     if not catalogue:
         for lattice in rotated_lattices(recipe, trials, rng):
             contest.enter(lattice, 1)
@@ -127,4 +137,4 @@ def best_cut(recipe: Recipe, n: int, rng: np.random.Generator, workers: int) -> 
     else:
         _play_off(contest, trials)
     assert contest.best is not None
-    return contest.best[1]
+    return contest.best

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lattice_sampler._moves.support import cube_floors, nudged
 from lattice_sampler._sequences.chain import chained, denser, sparser
 from lattice_sampler._sequences.choose import best_cut
 from lattice_sampler._sequences.order import MAX_FARTHEST_FIRST, farthest_first, sparsest_first
@@ -70,12 +71,26 @@ class Cosets:
         )
 
 
-def lattice_sequence(recipe: Recipe, n: int, rng: np.random.Generator, workers: int) -> Cursor:
-    """Return a cursor at the start of an n-point lattice design."""
-    basis, points = best_cut(recipe, n, rng, workers)
-    d, origin = recipe.d, points[0].copy()
+def _stop_short(before: Array, after: Array) -> Array:
+    """Let no step go more than halfway to a face."""
+    return after.clip(before / 2, (1 + before) / 2)
+
+
+def lattice_sequence(
+    recipe: Recipe, n: int, rng: np.random.Generator, workers: int, final: bool = True
+) -> Cursor:
+    """Return a cursor at the start of an n-point lattice design.
+
+    A `final` design, which is not just the start of another, must support simple
+    models. The paper's algorithm has no such step.
+    """
+    d, none = recipe.d, np.empty((0, recipe.d))
+    floors = cube_floors(n, d) if final and recipe.rotation != "magic" else {}
+    basis, points = best_cut(recipe, n, floors, rng, workers)
+    origin = points[0].copy()
     if n <= MAX_FARTHEST_FIRST:
-        block = farthest_first(points[:, :d], np.empty((0, d)))
+        block = nudged(points[:, :d], none, list(range(d)), floors, _stop_short)
+        block = farthest_first(block, none)
         return Cursor(block, Cosets(basis, False, origin, block))
     basis = chained(basis)
     block = sparsest_first(points, basis, workers)[:, :d]

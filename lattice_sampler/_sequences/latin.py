@@ -8,14 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lattice_sampler._moves.support import cube_floors, swapped
+from lattice_sampler._moves.swaps import can_refine, refine
 from lattice_sampler._parallel import run
 from lattice_sampler._sequences.order import MAX_FARTHEST_FIRST, farthest_first
-from lattice_sampler._sequences.refine import can_refine, refine
 from lattice_sampler._sequences.stream import Cursor
 from lattice_sampler._typing import Array
 
 
-def _by_rank(points: Array, values: Array, workers: int) -> Array:
+def by_rank(points: Array, values: Array, workers: int) -> Array:
     """Replace each column by the sorted `values`, keeping its order."""
     ranked = np.empty_like(points)
 
@@ -56,7 +57,9 @@ class Tripling:
         """Return a cursor at new points for the given cells, out of n."""
         rng = np.random.default_rng(self.seed)
         start, inner = self.inner.take(len(cells), workers)
-        block = refine(_by_rank(start, (cells + 0.5) / n, workers), self.earlier, rng)
+        block = refine(by_rank(start, (cells + 0.5) / n, workers), self.earlier, rng)
+        if len(self.earlier) == 0:
+            block = swapped(block, cube_floors(*block.shape), rng)
         if len(block) <= MAX_FARTHEST_FIRST:
             block = farthest_first(block, self.earlier)
         if not can_refine(n, block.shape[1]):

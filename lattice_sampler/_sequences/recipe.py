@@ -43,7 +43,13 @@ class Recipe:
         return magic_host(named_lattice(self.lattice, d))
 
 
-def check_recipe(d: Any, lattice: Any, rotation: Any, criterion: Any, n_trials: Any) -> Recipe:
+def check_recipe(
+    d: Any,
+    lattice: Any = "densest",
+    rotation: Any = "auto",
+    criterion: Any = "maxpro",
+    n_trials: Any = None,
+) -> Recipe:
     """Return the recipe, or raise an error that names the argument at fault."""
     try:
         d = check_count(d, "d")

@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from lattice_sampler._moves.optimisers import DESCENTS
 from lattice_sampler._sequences.cosets import lattice_sequence
+from lattice_sampler._sequences.descended import descended_sequence
 from lattice_sampler._sequences.latin import latin_sequence
 from lattice_sampler._sequences.recipe import Recipe
 from lattice_sampler._sequences.score import score
@@ -15,12 +17,19 @@ TILED_TRIALS = 4
 
 
 def start_sequence(
-    recipe: Recipe, n: int, latin: bool, rng: np.random.Generator, workers: int
+    recipe: Recipe, n: int, optimization: str | None, rng: np.random.Generator, workers: int
 ) -> Cursor:
     """Return a cursor whose first block is the base design of n points."""
+    if optimization in DESCENTS:
+        return descended_sequence(_latin_start(recipe, n, rng, workers), n, optimization, rng)
+    if optimization == "latin" or recipe.d > MAX_LATTICE_DIMENSION:
+        return _latin_start(recipe, n, rng, workers)
+    return lattice_sequence(recipe, n, rng, workers)
+
+
+def _latin_start(recipe: Recipe, n: int, rng: np.random.Generator, workers: int) -> Cursor:
     if recipe.d <= MAX_LATTICE_DIMENSION:
-        cursor = lattice_sequence(recipe, n, rng, workers)
-        return latin_sequence(cursor, rng, workers) if latin else cursor
+        return latin_sequence(lattice_sequence(recipe, n, rng, workers, final=False), rng, workers)
     trials = recipe.n_trials or (1 if recipe.criterion == "maxpro" else TILED_TRIALS)
     candidates = (
         latin_sequence(tiled_sequence(recipe.d, n, rng, workers), rng, workers)

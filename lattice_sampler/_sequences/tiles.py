@@ -68,7 +68,7 @@ class Tiles:
 
 def tiled_sequence(d: int, n: int, rng: np.random.Generator, workers: int) -> Cursor:
     """Return a cursor at the start of n points in d dimensions."""
-    inner = lattice_sequence(Recipe(TILE), n, rng, workers)
+    inner = lattice_sequence(Recipe(TILE), n, rng, workers, final=False)
     axes = np.concatenate([rng.permutation(TILE) for _ in range(0, d, TILE)])[:d]
     tiles = Tiles(inner.source, axes, rng.integers(2, size=d), int(rng.integers(2**63)))
     return tiles.tile(inner, workers)

@@ -5,7 +5,7 @@ from scipy.spatial.distance import cdist
 from scipy.stats import qmc
 
 from lattice_sampler import DensestPackingSampler, metrics
-from lattice_sampler._sequences.refine import _best_swaps, refine
+from lattice_sampler._moves.swaps import _best_swaps, refine
 
 
 def is_latin(X):

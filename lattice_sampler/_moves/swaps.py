@@ -27,16 +27,18 @@ MAX_SWAPS = 48
 SHARPNESS = 35.0
 # The weight of log separation is this times √d, up to a limit: distances
 # concentrate as d grows, so the same gain is worth more.
-DISTANCE_WEIGHT = 0.65
-MAX_DISTANCE_WEIGHT = 3.0
+DISTANCE_WEIGHT = 1.3
+MAX_DISTANCE_WEIGHT = 6.0
 # Factors below exp(FLOOR) are raised to it: subnormal floats are very slow.
 FLOOR = -32.0
+# Keeps ψ finite where a fixed row shares a value.
+TINY_SQUARE = 1e-14
 # A sweep over all columns that lowers the energy by less than this is the last.
 MIN_GAIN = 5e-4
 # In a small design descent stops in a shallow minimum, so the first sweeps anneal,
 # from this temperature times 1/(nd).
 MAX_WARM_POINTS = 200
-WARM_SWEEPS = 25
+WARM_SHARE = 5 / 8
 TEMPERATURE = 0.4
 
 
@@ -47,8 +49,8 @@ def _exp(logs: Array) -> Array:
 class _Block:
     """The pair sums of the first `size` rows of a design against all its rows."""
 
-    def __init__(self, columns: Array, size: int) -> None:
-        self.columns, self.size = columns, size
+    def __init__(self, columns: Array, size: int, weight: float) -> None:
+        self.columns, self.size, self.weight = columns, size, weight
         self.log_products = np.zeros((size, columns.shape[1]), dtype=np.float32)
         self.distances = np.zeros_like(self.log_products)
         for column in columns:
@@ -62,6 +64,7 @@ class _Block:
     def squares(self, column: Array) -> Array:
         squares = np.subtract.outer(column[: self.size], column)
         squares *= squares
+        squares += TINY_SQUARE
         np.fill_diagonal(squares, 1)
         return squares
 
@@ -81,8 +84,7 @@ class _Block:
         logs *= rate
         others = _exp(logs - own)
         kernel[:, n:] = _exp(own)
-        weight = min(DISTANCE_WEIGHT * math.sqrt(d), MAX_DISTANCE_WEIGHT)
-        scale = weight / SHARPNESS / _exp(logs).sum()
+        scale = self.weight / (2 * SHARPNESS) / _exp(logs).sum()
         np.multiply(others, scale, out=weights[:, n:])
         for matrix in (weights, kernel):
             np.fill_diagonal(matrix[:, :n], 0)
@@ -146,10 +148,16 @@ def can_refine(n: int, d: int) -> bool:
     return MAX_HELD_PAIRS // n >= MIN_BLOCK and n * n * d <= 8 * SWAP_WORK
 
 
-def refine(points: Array, fixed: Array, rng: np.random.Generator) -> Array:
+def refine(
+    points: Array,
+    fixed: Array,
+    rng: np.random.Generator,
+    weight: float | None = None,
+    temperature: float = TEMPERATURE,
+) -> Array:
     """Return `points` with better pairings of the same values, around `fixed` rows.
 
-    No two rows of either may share a value in any column.
+    `weight` is that of log separation beside log ψ, and by default grows with d.
     """
     (m, d), n = points.shape, len(points) + len(fixed)
     if m < 2 or n < 3 or d < 2 or not can_refine(n, d):
@@ -158,26 +166,26 @@ def refine(points: Array, fixed: Array, rng: np.random.Generator) -> Array:
     size = m // blocks
     steps = min(SWAP_WORK // (size * n + STEP_OVERHEAD), MAX_SWEEPS * d * blocks)
     progress = Progress(f"Refining {m} points", steps)
-    # Ranks are exact in single precision, and give back the exact values.
-    values = np.vstack([points, fixed]).T
-    ranks = values.argsort(axis=1).argsort(axis=1)
-    columns = ((ranks + 0.5) / n).astype(np.float32)
-    order = np.arange(n)
-    block, gain = _Block(columns, size), 0.0
-    warm_steps = WARM_SWEEPS * d if steps == MAX_SWEEPS * d and n <= MAX_WARM_POINTS else 0
+    weight = weight or min(DISTANCE_WEIGHT * math.sqrt(d), MAX_DISTANCE_WEIGHT)
+    columns = np.ascontiguousarray(np.vstack([points, fixed]).T, dtype=np.float32)
+    order = np.arange(m)
+    block, gain = _Block(columns, size, weight), 0.0
+    warm_steps = int(WARM_SHARE * steps) if steps == MAX_SWEEPS * d and n <= MAX_WARM_POINTS else 0
     for step in range(steps):
         if blocks > 1 and step and step % d == 0:
             # Rotating the moving rows gives each its turn; shuffling mixes them.
             turn = step // d % blocks
             moved = np.roll(np.arange(m), -size) if turn else rng.permutation(m)
-            order[:m], columns[:, :m] = order[moved], columns[:, moved]
-            block = _Block(columns, size)
-        heat = TEMPERATURE * (1 - step / warm_steps) / (n * d) if step < warm_steps else 0
+            order, columns[:, :m] = order[moved], columns[:, moved]
+            block = _Block(columns, size, weight)
+        heat = temperature * (1 - step / warm_steps) / (n * d) if step < warm_steps else 0
         gain += block.improve(step % d, heat * rng.exponential(size=size))
         if (step + 1) % (d * blocks) == 0:
             if gain < MIN_GAIN:
                 break
             gain = 0.0
         progress.advance()
-    ranks[:, order] = (columns * n).astype(np.intp)
-    return np.take_along_axis(np.sort(values, axis=1), ranks[:, :m], axis=1).T.copy()
+    # The swaps were made in single precision; their ranks give back the exact values.
+    ranks = np.empty((m, d), dtype=np.intp)
+    ranks[order] = columns[:, :m].argsort(axis=1).argsort(axis=1).T
+    return np.take_along_axis(np.sort(points, axis=0), ranks, axis=0)

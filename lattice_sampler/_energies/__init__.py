@@ -1,0 +1,1 @@
+"""Energies of a set of points, and the descent that lowers any of them."""

@@ -1,0 +1,1 @@
+"""Gaussian processes fitted to responses: ours, and those that users bring."""

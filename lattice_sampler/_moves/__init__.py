@@ -1,0 +1,1 @@
+"""Better points from given ones: picked for gaps, swapped, or moved down an energy."""

@@ -1,0 +1,1 @@
+"""Tables of runs: read from the forms that users keep, and written back."""

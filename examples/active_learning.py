@@ -1,23 +1,22 @@
-"""Batch active learning on Franke's function, beside random and top-k batches.
+"""Batch active learning on Franke's function: four ways to choose each batch.
 
 Pass a file name to save the error curves as a picture, which needs matplotlib.
 """
 
 import sys
-import warnings
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.gaussian_process import GaussianProcessRegressor
-from sklearn.gaussian_process.kernels import ConstantKernel, Matern
 
-from lattice_sampler import DensestPackingSampler, select_points
+from lattice_sampler import DensestPackingSampler, Surrogate, next_batch, select_points
 
-START, BATCH, ROUNDS = 20, 8, 5
+BOUNDS, START, BATCH, ROUNDS = [(0, 1)] * 2, 20, 8, 5
 RULES = {
-    "select_points": lambda pool, X, std, rng: select_points(pool, BATCH, existing=X, scores=std),
-    "top-k": lambda pool, X, std, rng: np.argsort(std)[-BATCH:],
-    "random": lambda pool, X, std, rng: rng.choice(len(pool), BATCH, replace=False),
+    "next_batch": lambda pool, X, std, rng: next_batch(BATCH, BOUNDS, X, franke(X), rng=rng),
+    "select_points": lambda pool, X, std, rng: pool[
+        select_points(pool, BATCH, existing=X, scores=std)
+    ],
+    "top-k": lambda pool, X, std, rng: pool[np.argsort(std)[-BATCH:]],
+    "random": lambda pool, X, std, rng: rng.random((BATCH, 2)),
 }
 
 
@@ -35,18 +34,15 @@ def error_curve(rule, seed):
     rng = np.random.default_rng(seed)
     sampler = DensestPackingSampler(2, rng=rng)
     X, pool, test = sampler.random(START), sampler.random(2000), rng.random((2000, 2))
-    kernel = ConstantKernel() * Matern([0.4, 0.4], (0.1, 100), nu=2.5)
     errors = []
     for _ in range(ROUNDS + 1):
-        gp = GaussianProcessRegressor(kernel, alpha=1e-8, normalize_y=True).fit(X, franke(X))
-        errors.append(np.sqrt(np.mean((gp.predict(test) - franke(test)) ** 2)))
-        picks = rule(pool, X, gp.predict(pool, return_std=True)[1], rng)
-        X, pool = np.vstack([X, pool[picks]]), np.delete(pool, picks, axis=0)
+        model = Surrogate(BOUNDS).fit(X, franke(X))
+        errors.append(np.sqrt(np.mean((model.predict(test) - franke(test)) ** 2)))
+        X = np.vstack([X, rule(pool, X, model.predict(pool, return_std=True)[1], rng)])
     return errors
 
 
 def main(picture=None, seeds=7):
-    warnings.simplefilter("ignore", ConvergenceWarning)
     sizes = START + BATCH * np.arange(ROUNDS + 1)
     print(f"Test RMSE, median of {seeds} seeds\n{'runs':14}" + "".join(f"{n:8}" for n in sizes))
     curves = {}

@@ -1,16 +1,11 @@
-"""The main job: design, scale, simulate, fit a Gaussian process, and add a batch."""
+"""The whole loop: design, simulate, fit, add batches, and see how many runs that saves."""
 
 import warnings
 
 import numpy as np
-from scipy.stats import qmc
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.gaussian_process import GaussianProcessRegressor
-from sklearn.gaussian_process.kernels import ConstantKernel, Matern
-from sklearn.metrics import root_mean_squared_error
-from sklearn.pipeline import make_pipeline
+from scipy.stats import gmean, qmc
 
-from lattice_sampler import DensestPackingSampler, DesignScaler, UnitCubeScaler
+from lattice_sampler import DesignScaler, Surrogate, make_design, next_batch
 
 BOUNDS = {
     "well radius, m": (0.05, 0.15),
@@ -22,7 +17,9 @@ BOUNDS = {
     "well length, m": (1120, 1680),
     "conductivity, m/yr": (9855, 12_045),
 }
-BATCHES = (80, 40)
+FIRST, BATCH, BATCHES = 32, 12, 4
+SIZES = FIRST + BATCH * np.arange(BATCHES + 1)
+SOBOL_SIZES = np.append(SIZES, [100, 125, 160, 200, 250])
 
 
 def simulate(X):
@@ -32,36 +29,43 @@ def simulate(X):
     return 2 * np.pi * Tu * (Hu - Hl) / (log * (1 + 2 * L * Tu / (log * rw**2 * Kw) + Tu / Tl))
 
 
-def surrogate():
-    # Without the lower bound on length scales, the fit often settles on white noise.
-    kernel = ConstantKernel(1, (1e-2, 1e6)) * Matern([0.4] * 8, (0.1, 100), nu=2.5)
-    gp = GaussianProcessRegressor(kernel, normalize_y=True, n_restarts_optimizer=1, random_state=0)
-    return make_pipeline(UnitCubeScaler(BOUNDS), gp)
+def campaign(seed):
+    X = make_design(FIRST, BOUNDS, optimization="imse", rng=seed)
+    y = simulate(X)
+    for _ in range(BATCHES):
+        new = next_batch(BATCH, BOUNDS, X, y, rng=seed)
+        X, y = np.vstack([X, new]), np.r_[y, simulate(new)]
+    return X
 
 
-def errors_after_each_batch(sampler, X_test):
-    X, y, errors = np.empty((0, 8)), np.empty(0), []
-    for size in BATCHES:
-        batch = DesignScaler(BOUNDS).fit_transform(sampler.random(size))
-        X, y = np.vstack([X, batch]), np.append(y, simulate(batch))
-        prediction = surrogate().fit(X, y).predict(X_test)
-        errors.append(root_mean_squared_error(simulate(X_test), prediction))
-    return errors
+def in_units(U):
+    return DesignScaler(BOUNDS).fit_transform(U)
 
 
-def main(seeds=7):
-    # Inputs with almost no effect reach the upper bound on length scales.
-    warnings.simplefilter("ignore", ConvergenceWarning)
-    warnings.filterwarnings("ignore", "The balance properties of Sobol")
-    X_test = DesignScaler(BOUNDS).fit_transform(np.random.default_rng(0).random((5000, 8)))
-    print(f"Borehole function: test RMSE in m3/yr, median of {seeds} seeds")
-    print(f"{'':24}" + "".join(f"{n:>6} runs" for n in np.cumsum(BATCHES)))
-    results = {}
-    for engine in (DensestPackingSampler, qmc.Sobol, qmc.LatinHypercube):
-        runs = [errors_after_each_batch(engine(d=8, rng=seed), X_test) for seed in range(seeds)]
-        results[engine.__name__] = errors = np.median(runs, axis=0)
-        print(f"{engine.__name__:24}" + "".join(f"{error:11.3f}" for error in errors), flush=True)
-    return results
+def errors(designs, sizes):
+    """Return the test error after each number of runs, as a geometric mean over designs."""
+    test = in_units(np.random.default_rng(0).random((5000, len(BOUNDS))))
+
+    def error(X):
+        predictions = Surrogate(BOUNDS).fit(X, simulate(X)).predict(test)
+        return np.sqrt(np.mean((predictions - simulate(test)) ** 2))
+
+    return gmean([[error(X[:n]) for n in sizes] for X in designs])
+
+
+def main(seeds=5):
+    with warnings.catch_warnings(action="ignore"):  # Sobol prefers a power of two.
+        points = [qmc.Sobol(len(BOUNDS), rng=s).random(SOBOL_SIZES[-1]) for s in range(seeds)]
+    ours = errors(map(campaign, range(seeds)), SIZES)
+    sobol = errors(map(in_units, points), SOBOL_SIZES)
+    print(f"Borehole function: test RMSE in m3/yr, geometric mean of {seeds} seeds")
+    print(f"{'runs':>5}{'next_batch':>12}{'Sobol':>8}")
+    for n, own, other in zip(SIZES, ours, sobol, strict=False):
+        print(f"{n:5}{own:12.3f}{other:8.3f}")
+    needed = np.interp(-np.log(ours[-1]), -np.log(np.minimum.accumulate(sobol)), SOBOL_SIZES)
+    about = "over" if needed == SOBOL_SIZES[-1] else "about"
+    print(f"Sobol needs {about} {needed:.0f} runs to match these {SIZES[-1]}.")
+    return needed
 
 
 if __name__ == "__main__":

@@ -6,22 +6,17 @@ Needs pandas.
 import numpy as np
 import pandas as pd
 from scipy.stats import loguniform, randint
-from sklearn.compose import make_column_transformer
-from sklearn.gaussian_process import GaussianProcessRegressor
-from sklearn.gaussian_process.kernels import Matern
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import OneHotEncoder
 
-from lattice_sampler import UnitCubeScaler, make_design
+from lattice_sampler import Surrogate, make_design
 
 MODULUS = {"steel": 200e9, "titanium": 115e9, "aluminium": 70e9}
-ORDERED = {
+BOUNDS = {
     "width": (0.02, 0.1),
     "height": (0.02, 0.1),
     "load": loguniform(100, 5000),
     "beams": randint(1, 5),
+    "material": list(MODULUS),
 }
-BOUNDS = {**ORDERED, "material": list(MODULUS)}
 
 
 def light_enough(runs):
@@ -38,7 +33,7 @@ def random_runs(n, rng):
     return pd.DataFrame(
         {
             "material": rng.choice(list(MODULUS), n),
-            "load": ORDERED["load"].rvs(n, random_state=rng),
+            "load": BOUNDS["load"].rvs(n, random_state=rng),
             "beams": rng.integers(1, 5, n),
             "width": rng.uniform(0.02, 0.1, n),
             "height": rng.uniform(0.02, 0.1, n),
@@ -52,12 +47,7 @@ def main():
     new = make_design(45, BOUNDS, existing=earlier, constraint=light_enough, as_frame=True, rng=0)
     print(new.head(), new["material"].value_counts(), sep="\n")
 
-    # Materials have no order, so the GP sees one column for each.
-    encode = make_column_transformer(
-        (UnitCubeScaler(ORDERED), list(ORDERED)),
-        (OneHotEncoder(categories=[list(MODULUS)], sparse_output=False), ["material"]),
-    )
-    model = make_pipeline(encode, GaussianProcessRegressor(Matern(2, (0.1, 100), nu=2.5)))
+    model = Surrogate(BOUNDS)
     errors = []
     for runs in (earlier, pd.concat([earlier, new], ignore_index=True)):
         prediction = model.fit(runs, simulate(runs)).predict(test)

@@ -127,9 +127,7 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
         cells, kept = filled_cells(matched, space, "X")
         responses, is_vector = read_responses(y, kept)
         if kept.sum() > MAX_FITTED_RUNS:
-            raise ValueError(
-                f"X has {kept.sum():,} runs, and the limit is {MAX_FITTED_RUNS:,}: the work is cubic."
-            )
+            raise ValueError(f"X has {kept.sum():,} runs, and the limit is {MAX_FITTED_RUNS:,}.")
         if np.isnan(responses).all(axis=0).any():
             raise ValueError("y has a response that is NaN in every run, so nothing to fit.")
 

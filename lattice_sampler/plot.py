@@ -1,4 +1,4 @@
-"""Pictures of designs and of surrogates. They need matplotlib, which the ``plot`` extra installs."""
+"""Pictures of designs and surrogates. They need matplotlib, from the ``plot`` extra."""
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any

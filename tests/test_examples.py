@@ -21,17 +21,19 @@ def example(monkeypatch):
     return importlib.import_module
 
 
-def test_borehole(example):
-    errors = example("borehole").main(seeds=1)
-    first, second = errors["DensestPackingSampler"]
-    assert len(errors) == 3
-    assert second < first < 1  # The flow's standard deviation is 45.
+def test_borehole(example, capsys):
+    needed = example("borehole").main(seeds=2)
+    assert needed > 1.4 * 80
+    assert f"{needed:.0f} runs to match these 80" in capsys.readouterr().out
 
 
 def test_active_learning(example, tmp_path):
     curves = example("active_learning").main(tmp_path / "curves.png", seeds=3)
     pyplot.close("all")
-    assert min(curves, key=lambda rule: curves[rule].sum()) == "select_points"
+    assert sorted(curves, key=lambda rule: curves[rule].prod())[:2] == [
+        "next_batch",
+        "select_points",
+    ]
     assert (tmp_path / "curves.png").exists()
 
 
@@ -53,19 +55,16 @@ def test_parallel_campaign(example, capsys):
     assert "3 chunks saved, 5 to run" in capsys.readouterr().out
 
 
-def python_blocks(page):
-    return re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+# The recipes for other tools need those tools, and have their own tests.
+RUN = [
+    page for page in PAGES if "```python" in page.read_text("utf-8") and page.stem != "other-tools"
+]
 
 
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-@pytest.mark.parametrize("page", list(filter(python_blocks, PAGES)), ids=lambda page: page.name)
-def test_code_in_the_docs_prints_what_it_says(page, tmp_path, monkeypatch, capsys):
-    """A comment after a call to print is the line that it prints."""
-    monkeypatch.chdir(tmp_path)
-    code = "\n".join(python_blocks(page))
-    exec(code, {})
-    pyplot.close("all")
-    assert capsys.readouterr().out.splitlines() == re.findall(r"^print\(.*\)  # (.*)", code, re.M)
+@pytest.mark.parametrize("page", RUN, ids=lambda page: page.name)
+def test_code_in_the_docs_prints_what_it_says(page, run_markdown):
+    printed, promised = run_markdown(page.read_text(encoding="utf-8"))
+    assert printed == promised
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))

@@ -2,12 +2,13 @@ import subprocess
 import sys
 
 import numpy as np
+import polars as pl
 import pytest
 from matplotlib import pyplot
 from numpy.testing import assert_allclose
 
-from lattice_sampler import make_design, metrics
-from lattice_sampler.plot import plot_design, plot_separation
+from lattice_sampler import Surrogate, make_design, metrics
+from lattice_sampler.plot import plot_design, plot_separation, plot_validation
 
 X = np.random.default_rng(0).random((12, 3))
 
@@ -30,10 +31,24 @@ def test_pairs_are_drawn_and_coloured_by_batch(batches):
 
 
 def test_a_frame_names_factors_and_levels():
-    frame = make_design(9, {"load": (0, 5), "alloy": ["A", "B"]}, as_frame=True, rng=0)
+    frame = make_design(9, {"load": (0, 5), "alloy": ["low", "mid", "high"]}, as_frame=True, rng=0)
     last = plot_design(frame).axes[-1]
     assert last.get_xlabel() == "alloy"
-    assert [label.get_text() for label in last.get_xticklabels()] == ["A", "B"]
+    assert [label.get_text() for label in last.get_xticklabels()] == ["low", "mid", "high"]
+
+
+def test_a_polars_enum_keeps_its_order():
+    levels = ["low", "mid", "high"]
+    frame = pl.DataFrame({"x": [1.0, 2.0], "k": pl.Series(["high", "low"], dtype=pl.Enum(levels))})
+    assert [label.get_text() for label in plot_design(frame).axes[-1].get_xticklabels()] == levels
+
+
+def test_validation_draws_left_out_predictions_against_responses():
+    y = np.append(np.sin(3 * X[:-1, 0]), np.nan)
+    model, given = Surrogate((0, 1)).fit(X, y), pyplot.subplots()[1]
+    assert plot_validation(model, ax=given) is given
+    assert_allclose(given.collections[0].get_offsets().T, [y[:-1], model.loo_predictions_[:-1]])
+    assert len(plot_validation(Surrogate().fit(X, X[:, :2] ** 2)).collections) == 2
 
 
 def test_separation_curves():
@@ -49,6 +64,8 @@ def test_separation_curves():
         (lambda: plot_design(X, batches=[5, 5]), "batches must be"),
         (lambda: plot_design(X, names=["a"]), "names has 1"),
         (lambda: plot_design(X[0]), "X must be 2-D"),
+        (lambda: plot_validation(X), "model must be"),
+        (lambda: plot_validation(Surrogate()), "not fitted"),
         (lambda: plot_separation(X), "designs must be"),
     ],
 )

@@ -1,6 +1,7 @@
 """The QMCEngine contract, for each kind of design."""
 
 import logging
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -8,7 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
 from scipy.stats import qmc
 
-from lattice_sampler import DensestPackingSampler, _progress
+from lattice_sampler import DensestPackingSampler, _progress, _sampler
+from lattice_sampler._moves import imse, maxpro
 from lattice_sampler._sequences import cosets
 
 
@@ -20,6 +22,8 @@ from lattice_sampler._sequences import cosets
         {"rotation": "magic", "n_trials": 3},
         {"rotation": "random", "n_trials": 3},
         {"optimization": "latin"},
+        {"optimization": "imse"},
+        {"optimization": "maxpro"},
         {"optimization": "random-CD"},
         {"optimization": "lloyd"},
     ],
@@ -56,7 +60,16 @@ class TestContract:
 
 @pytest.mark.parametrize("keyword", ["rng", "seed"])
 @pytest.mark.parametrize(
-    "make", [int, np.int64, np.random.default_rng, np.random.RandomState, np.random.SeedSequence]
+    "make",
+    [
+        int,
+        np.int64,
+        np.random.default_rng,
+        np.random.RandomState,
+        np.random.SeedSequence,
+        lambda s: [1, 2, s],
+        lambda s: np.array([s, 0]),
+    ],
 )
 def test_every_kind_of_seed(keyword, make):
     a, b, c = (DensestPackingSampler(2, **{keyword: make(s)}).random(9) for s in (5, 5, 6))
@@ -126,19 +139,63 @@ def test_repr_shows_what_differs_from_the_defaults():
     )
 
 
-def test_qmc_quad_is_unbiased():
-    results = [
-        integrate.qmc_quad(
-            lambda x: (x**2).sum(axis=0),
-            [0, 0],
-            [1, 1],
-            n_points=64,
-            qrng=DensestPackingSampler(2, rng=seed),
-        )
-        for seed in range(20)
-    ]
-    assert np.mean([result.integral for result in results]) == pytest.approx(2 / 3, rel=0.005)
-    assert all(result.standard_error > 0 for result in results)
+def quadratures(function, d, seeds, n_estimates=2, n_points=8, **options):
+    """With two estimates, half of the weight is on the user's own engine."""
+    engines = (DensestPackingSampler(d, rng=seed, **options) for seed in range(seeds))
+    sizes = {"n_estimates": n_estimates, "n_points": n_points}
+    return np.array(
+        [integrate.qmc_quad(function, [0] * d, [1] * d, qrng=e, **sizes) for e in engines]
+    )
+
+
+@pytest.mark.parametrize("optimization", [None, "latin", "imse", "maxpro"])
+def test_qmc_quad_is_unbiased(optimization, monkeypatch):
+    """Choosing on this criterion, or moving toward the faces, would bias this mean."""
+    monkeypatch.setattr(imse, "STEPS", 30)
+    monkeypatch.setattr(maxpro, "MAX_ROUNDS", 0)
+
+    def spread(x):
+        return ((x - 0.5) ** 2).sum(axis=0) + 12 * ((x - 0.5) ** 2).prod(axis=0)
+
+    options = {"optimization": optimization, "criterion": lambda X: -spread(X.T).mean()}
+    integrals = quadratures(spread, 2, 80, n_trials=6, **options)[:, 0]
+    assert abs(integrals.mean() - 1 / 4) < 3 * stats.sem(integrals) < 0.02
+
+
+@pytest.mark.parametrize(("d", "optimization"), [(17, None), (3, "latin")])
+def test_qmc_quad_has_an_honest_standard_error(d, optimization):
+    def function(x):
+        return np.exp(5 * x).sum(axis=0)
+
+    integrals, errors = quadratures(function, d, 6, 8, 16, optimization=optimization).T
+    scores = (integrals - d * np.expm1(5) / 5) / errors
+    assert 0.2 < np.sqrt(np.mean(scores**2)) < 2.5
+
+
+@pytest.mark.parametrize("optimization", [None, "latin", "imse", "maxpro"])
+def test_samples_of_scipys_distributions_are_unbiased_and_independent(optimization):
+    engine = DensestPackingSampler(1, optimization=optimization, rng=0)
+    values = stats.Normal().sample((5, 400), rng=engine)
+    assert stats.kstest(values.ravel(), "norm").pvalue > 0.01
+    assert stats.kstest(values[0], "norm").pvalue > 0.01
+    columns = stats.Normal().sample((300, 2), rng=engine)
+    assert abs(np.corrcoef(columns.T)[0, 1]) < 0.2
+
+
+def test_a_multivariate_normal_keeps_its_variance_with_an_engine_that_leans():
+    engine = DensestPackingSampler(4, optimization="imse", rng=0)
+    assert_allclose(
+        qmc.MultivariateNormalQMC([0] * 4, engine=engine).random(80).var(0), 1, atol=0.12
+    )
+
+
+def test_threads_that_share_a_sampler_get_different_points():
+    sampler = DensestPackingSampler(3, rng=0)
+    with ThreadPoolExecutor(4) as executor:
+        X = np.vstack(list(executor.map(sampler.random, [50] * 8)))
+    expected = DensestPackingSampler(3, design_size=50, rng=0).random(400)
+    assert sampler.num_generated == 400
+    assert_array_equal(np.unique(X, axis=0), np.unique(expected, axis=0))
 
 
 def test_scipys_distributions_accept_the_engine():
@@ -174,6 +231,8 @@ def test_scipys_distributions_accept_the_engine():
         ({"scramble": "no"}, "scramble must be True or False"),
         ({"optimization": "toto"}, "'toto' is not a valid optimization method"),
         ({"rng": -1}, "rng must be a non-negative integer"),
+        ({"rng": [1, -2]}, "rng must be a non-negative integer"),
+        ({"rng": "1"}, "rng must be a non-negative integer"),
         ({"seed": 0.5}, "seed must be a non-negative integer"),
     ],
 )
@@ -242,6 +301,43 @@ def test_long_work_logs_progress(monkeypatch, caplog):
     assert "Listing lattice points: 100%" in caplog.messages
 
 
-def test_lloyd_refuses_a_voronoi_diagram_that_would_never_finish():
-    with pytest.raises(ValueError, match="60 points in 20 dimensions is too large"):
-        DensestPackingSampler(20, optimization="lloyd").random(60)
+@pytest.fixture
+def no_design(monkeypatch):
+    monkeypatch.setattr(_sampler, "start_sequence", lambda *_: pytest.fail("work was started"))
+
+
+@pytest.mark.parametrize(("d", "n"), [(20, 60), (16, 200_000)])
+def test_lloyd_refuses_first_a_diagram_that_would_never_finish(d, n, no_design):
+    with pytest.raises(ValueError, match=f"{n} points in {d} dimensions is too large"):
+        DensestPackingSampler(d, optimization="lloyd").random(n)
+
+
+@pytest.mark.parametrize(("d", "n", "name"), [(8, 2000, "lloyd"), (4, 10**5, "random-cd")])
+def test_a_slow_optimiser_warns_first(d, n, name, no_design):
+    with pytest.raises(UserWarning, match=f"'{name}' is slow"):
+        DensestPackingSampler(d, optimization=name).random(n)
+
+
+@pytest.mark.parametrize("d", [2, 3, 5])
+def test_lloyd_moves_the_points_as_scipys_does(d):
+    class Same(qmc.QMCEngine):
+        def __init__(self):
+            super().__init__(d, optimization="lloyd")
+
+        def _random(self, n=1, *, workers=1):
+            return DensestPackingSampler(d, rng=0).random(n)
+
+    X = DensestPackingSampler(d, optimization="lloyd", rng=0).random(120)
+    assert np.abs(X - DensestPackingSampler(d, rng=0).random(120)).max() > 0.01
+    assert_allclose(X, Same().random(120))
+
+
+def test_running_out_of_memory_says_what_is_needed(monkeypatch):
+    def fail(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(_sampler, "start_sequence", fail)
+    sampler = DensestPackingSampler(2)
+    with pytest.raises(MemoryError, match=r"100,000,000 points in 2 dimensions needs up to \d"):
+        sampler.random(10**8)
+    assert sampler.design_size is None

@@ -46,6 +46,19 @@ def test_no_run_or_duplicate_is_repeated(scores):
         select_points(pool, 5, existing=pool[4:6], scores=scores)
 
 
+@pytest.mark.parametrize(("of_pool", "of_runs"), [(np.float32, float), (float, np.float32)])
+def test_float32_matches_its_double(of_pool, of_runs):
+    pool = POOL[:6] * [1, 1000]
+    arguments = {"existing": pool[:4].astype(of_runs), "scores": -np.arange(6)}
+    assert sorted(select_points(pool.astype(of_pool), 2, **arguments)) == [4, 5]
+    with pytest.raises(ValueError, match="only 2 of its rows differ"):
+        select_points(pool.astype(of_pool), 3, **arguments)
+
+
+def test_large_numbers_that_float32_cannot_tell_apart_stay_distinct():
+    assert len(select_points(1e9 + np.arange(9.0)[:, None], 8, existing=[[1e9]])) == 8
+
+
 def test_frames_are_matched_by_name():
     frame = pd.DataFrame(POOL, columns=["a", "b"])
     picks = select_points(frame, 5, existing=frame[["b", "a"]][:9])

@@ -9,14 +9,21 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from lattice_sampler import Categorical, DensestPackingSampler, DesignScaler, UnitCubeScaler
+from lattice_sampler import (
+    Categorical,
+    DensestPackingSampler,
+    DesignScaler,
+    Surrogate,
+    UnitCubeScaler,
+)
+from lattice_sampler._stored import LAYOUTS
 
 RELEASED = sorted(Path(__file__).with_name("stored").glob("format_*.pickle"))
 
 
 class PublicClassesOnly(pickle.Unpickler):
     def find_class(self, module, name):
-        assert module.startswith("numpy") or name == "DensestPackingSampler"
+        assert module.startswith("numpy") or name in ("DensestPackingSampler", "Surrogate")
         return super().find_class(module, name)
 
 
@@ -28,6 +35,8 @@ class PublicClassesOnly(pickle.Unpickler):
         {"d": 3, "rotation": "magic", "n_trials": 2},
         {"d": 2, "lattice": np.eye(2), "optimization": "latin"},
         {"d": 3, "optimization": "random-cd"},
+        {"d": 2, "optimization": "imse"},
+        {"d": 2, "optimization": "maxpro"},
         {"d": 18},
     ],
 )
@@ -56,10 +65,23 @@ def test_a_scaler_is_copied_whole(scaler):
     assert vars(twin) == vars(fitted)
 
 
-@pytest.mark.parametrize("stored", [DensestPackingSampler(2), DesignScaler()])
+@pytest.mark.parametrize("stored", [DensestPackingSampler(2), DesignScaler(), Surrogate()])
 def test_a_later_format_is_refused(stored):
     with pytest.raises(ValueError, match="stored in format 99"):
         stored.__setstate__(stored.__getstate__() | {"format_version": 99})
+
+
+def test_a_surrogate_is_stored_as_plain_data_and_predicts_the_same():
+    X = np.random.default_rng(0).random((20, 2))
+    model = Surrogate([(0, 1)] * 2).fit(X, np.sin(3 * X))
+    twin = PublicClassesOnly(io.BytesIO(pickle.dumps(model))).load()
+    assert_array_equal(twin.predict(X / 2, return_std=True), model.predict(X / 2, return_std=True))
+    assert_array_equal(twin.loo_predictions_, model.loo_predictions_)
+    assert pickle.loads(pickle.dumps(Surrogate(noise=1))).get_params()["noise"] == 1
+
+
+def test_a_samplers_keys_are_those_written_out():
+    assert set(DensestPackingSampler(2).__getstate__()) == {"format_version", *LAYOUTS["sampler"]}
 
 
 def test_the_current_format_has_a_fixture():
@@ -76,3 +98,5 @@ def test_released_formats_open_whole(path):
         assert sampler.random(100).shape == (100, sampler.d)
     for scaler, given, expected in stored["scalers"]:
         assert_allclose(scaler.transform(given), expected)
+    for model, given, expected in stored.get("surrogates", []):
+        assert_allclose(model.predict(given, return_std=True), expected, rtol=1e-4)

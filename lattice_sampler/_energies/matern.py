@@ -15,7 +15,7 @@ def usual_length(d: int) -> float:
 
 def _radii(a: Array, b: Array) -> Array:
     """Return all distances through one matrix product."""
-    ones = np.ones((max(len(a), len(b)), 1), dtype=a.dtype)
+    ones = np.ones((max(len(a), len(b)), 1))
     left = np.hstack([-2 * a, (a * a).sum(axis=1, keepdims=True), ones[: len(a)]])
     right = np.hstack([b, ones[: len(b)], (b * b).sum(axis=1, keepdims=True)])
     squares = left @ right.T
@@ -37,7 +37,7 @@ class Matern(NamedTuple):
 
     def scaled(self, points: Array) -> Array:
         """Return coordinates in which r is the distance. Centring them saves digits."""
-        return (points - 0.5) * (math.sqrt(5) / self.lengths).astype(points.dtype)
+        return (points - 0.5) * (math.sqrt(5) / self.lengths)
 
     def with_slopes(self, a: Array, b: Array, rows: int) -> tuple[Array, Array]:
         """Return correlations, and for the first `rows` rows, their slopes in -r²/2."""

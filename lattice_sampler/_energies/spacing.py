@@ -34,6 +34,8 @@ def log_psi(moving: Array, fixed: Array, softening: float) -> tuple[float, Array
     Each squared difference is raised by the square of `softening`.
     """
     m, d = moving.shape
+    if m + len(fixed) < 2:
+        return 0.0, np.zeros_like(moving)
     columns = np.ascontiguousarray(np.vstack([moving, fixed]).T, dtype=np.float32)
     rows = max(BLOCK_VALUES // columns.size, 1)
     totals, parts = [], []

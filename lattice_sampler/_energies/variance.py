@@ -52,14 +52,13 @@ def variance_gradient(
 
     With W = K⁻¹ k(X, Z) and Ω the weights, the sum changes by
     tr(W Ω Wᵀ dK) - 2 tr(Ω Wᵀ dk). Only the moving rows of W and W Ω Wᵀ are needed.
-    Products with the nodes are in their precision, and K is always in double.
     """
     m, points = len(moving), np.vstack([moving, fixed])
     among, among_slopes = kernel.with_slopes(points, points, m)
-    across, across_slopes = kernel.with_slopes(points.astype(nodes.dtype), nodes, m)
+    across, across_slopes = kernel.with_slopes(points, nodes, m)
     lower = cholesky(among, kernel.nugget)[0]
     if 3 * m > len(points):
-        kriging = inverse_of(lower).astype(nodes.dtype) @ across
+        kriging = inverse_of(lower) @ across
         weighted = kriging[:m] if weights is None else kriging[:m] * weights
         overlaps = weighted @ kriging.T
     else:

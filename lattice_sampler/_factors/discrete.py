@@ -116,7 +116,13 @@ class Counts(Discrete):
         return self.law.distribution.cdf(index + self.first + (0 if whole else 0.5))
 
     def index(self, u: Array) -> Array:
-        return self.nearest(self.law.from_unit(u.clip(0, 1)))
+        u = u.clip(0, 1)
+        if len(u) > 2:
+            # A quantile is a search of its own, so look many up in one table instead.
+            first, last = self.index(np.array([u.min(), u.max()]))
+            if last - first < 16 * len(u):
+                return first + self._up_to(np.arange(first, last)).searchsorted(u.clip(0, 1 - TAIL))
+        return self.nearest(self.law.from_unit(u))
 
     def middle(self, index: Array) -> Array:
         return (self._up_to(index - 1) + self._up_to(index)) / 2

@@ -15,6 +15,8 @@ from lattice_sampler._typing import Array
 LENGTH_BOUNDS = (0.03, 300.0)
 # Each start is a length scale for all factors, and a nugget.
 STARTS = ((0.4, 1e-2), (2.0, 1e-6))
+# A last start is the best so far, with no scale over this many times the shortest.
+REVIVED_RATIO = 4.0
 # The least nugget keeps the factorisation accurate.
 NUGGET_BOUNDS = (1e-10, 100.0)
 # The spread of a weak normal prior on log length scales, which steadies fits to few runs.
@@ -73,7 +75,7 @@ def _search(
         excess = (logs[:-1] - math.log(usual_length(d))) / PRIOR_SPREAD
         gradient[:-1] += excess / PRIOR_SPREAD
         progress.advance()
-        return (value + excess @ excess / 2) / scale, gradient / scale
+        return float(value + excess @ excess / 2) / scale, gradient / scale
 
     limits = np.log([*[LENGTH_BOUNDS] * d, NUGGET_BOUNDS if noise is None else VARIANCE_BOUNDS])
     options = {"ftol": TOLERANCE / scale / 10, "maxfun": steps, "maxls": 6, "maxcor": 20}
@@ -95,7 +97,14 @@ def estimate_kernel(
     few, more = rows[:SEARCHED_RUNS], rows[:FINISHED_RUNS]
     starts = [np.log([*[length] * d, nugget if noise is None else 1]) for length, nugget in STARTS]
     found = [_search(start, features[few], owners, y[few], noise, 200) for start in starts]
-    logs = min(found, key=lambda result: result.fun).x
+    best = min(found, key=lambda result: result.fun)
+    # The likelihood is flat in a long scale, so a weak factor that was dropped early stays lost.
+    lengths = best.x[:-1]
+    if d and lengths.max() > (revived := lengths.min() + math.log(REVIVED_RATIO)):
+        start = np.append(lengths.clip(max=revived), best.x[-1])
+        again = _search(start, features[few], owners, y[few], noise, 200)
+        best = min(best, again, key=lambda result: result.fun)
+    logs = best.x
     if n > FINISHED_RUNS:
         warn(
             f"Length scales and noise are estimated from {FINISHED_RUNS:,} of the {n:,} runs, "

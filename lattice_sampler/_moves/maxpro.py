@@ -33,9 +33,9 @@ MAX_ROUNDS = 24
 # Swaps anneal from this temperature: enough to leave a minimum, not to lose the lattice.
 TEMPERATURE = 1.5
 # Among fixed rows or walls, steps are this share of the separation's order n^(-1/d),
-STEP_SHARE = 0.05
-# and ψ's poles are softened by this share of a margin's mean gap, so values can cross.
-SOFTENING = 0.2
+STEP_SHARE = 0.008
+# and ψ's poles are softened, from this share of a margin's mean gap to that, so values can cross.
+SOFTENING = (0.3, 0.003)
 
 
 def _weight(n: int, d: int) -> float:
@@ -91,7 +91,7 @@ def _in_cube(points: Array, steps: int, rng: np.random.Generator) -> Array:
 
 
 def _in_scene(points: Array, scene: Scene, steps: int, rng: np.random.Generator) -> Array:
-    cube, axes, spans = scene.region.cube, scene.axes, scene.spans[scene.axes]
+    cube = scene.region.cube
     n, d = len(points) + len(scene.fixed), cube.d
     fixed, ordered = cube.features(scene.fixed), cube.ordered
 
@@ -99,9 +99,8 @@ def _in_scene(points: Array, scene: Scene, steps: int, rng: np.random.Generator)
         slopes = np.zeros_like(points)
         crowding = log_crowding(cube.features(points), fixed, POWER * (1 + done) / 2)[1]
         slopes[:, ordered] = _weight(n, d) * crowding[:, : len(ordered)]
-        psi = log_psi(points[:, axes] / spans, scene.fixed[:, axes] / spans, SOFTENING / n)[1]
-        slopes[:, axes] += psi / spans
-        return normalised(slopes)
+        softening = SOFTENING[0] ** (1 - done) * SOFTENING[1] ** done / n
+        return normalised(slopes + scene.psi(points, softening)[1])
 
     return scene.descend(points, gradient, steps, STEP_SHARE * n ** (-1 / d), rng)
 

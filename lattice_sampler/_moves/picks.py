@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from lattice_sampler._moves.quota import Quota
+from lattice_sampler._moves.quota import Quota, places
 from lattice_sampler._neighbours import nearest
 from lattice_sampler._progress import Progress
 from lattice_sampler._regions.cube import Cube
@@ -41,7 +41,7 @@ class _Seats:
     """Which candidates one quota still admits."""
 
     def __init__(self, quota: Quota, index: Array) -> None:
-        self.quota, self.places = quota, quota.places(index)
+        self.quota, self.places = quota, places(quota.levels, index)
         self.used = np.zeros(len(quota.levels) + 1, dtype=int)  # The last is for other levels.
 
     def open(self, left: int) -> Array:

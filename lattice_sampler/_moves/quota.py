@@ -18,15 +18,17 @@ class Quota(NamedTuple):
     low: Array
     high: Array
 
-    def places(self, index: Array) -> Array:
-        """Return where each level is in `levels`, or -1."""
-        places = self.levels.searchsorted(index).clip(0, len(self.levels) - 1)
-        return np.where(self.levels[places] == index, places, -1)
 
-    def count(self, index: Array) -> Array:
-        """Return how often each of `levels` occurs."""
-        places = self.places(index)
-        return np.bincount(places[places >= 0], minlength=len(self.levels))
+def places(levels: Array, index: Array) -> Array:
+    """Return where each of `index` is among some rising levels, or -1."""
+    found = levels.searchsorted(index).clip(0, len(levels) - 1)
+    return np.where(levels[found] == index, found, -1)
+
+
+def tally(levels: Array, index: Array) -> Array:
+    """Return how often each of some rising levels occurs in `index`."""
+    found = places(levels, index)
+    return np.bincount(found[found >= 0], minlength=len(levels))
 
 
 def due(shares: Array, made: Array, n: int) -> Array:
@@ -46,7 +48,7 @@ def even_quota(levels: Array, made: Array, n: int) -> Quota:
 def shared_quota(levels: Array, shares: Array, existing: Array, n: int) -> Quota:
     """Return the quota of levels with their own shares, given the existing runs' levels."""
     levels, shares = levels[shares > 0], shares[shares > 0]
-    wanted = due(shares, Quota(levels, shares, shares).count(existing), n)
+    wanted = due(shares, tally(levels, existing), n)
     # Rounding the running total keeps the tails, where no one level is due half a run.
     counts = np.diff(np.floor(wanted.cumsum() + 0.5).astype(int), prepend=0)
     return Quota(levels, counts, counts)
@@ -59,4 +61,4 @@ def level_quota(factor: Discrete, existing: Array, n: int, proposed: Array) -> Q
     if not factor.equal_cells:
         return shared_quota(levels, shares, existing, n)
     levels = np.union1d(levels, proposed)
-    return even_quota(levels, Quota(levels, levels, levels).count(existing), n)
+    return even_quota(levels, tally(levels, existing), n)

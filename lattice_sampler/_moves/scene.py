@@ -1,10 +1,12 @@
 """What a descent needs to know beside its energy: the region, and what stays put."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from lattice_sampler._energies.descent import Gradient, PullBack, descend
+from lattice_sampler._energies.descent import Gradient, PullBack, descend, normalised
+from lattice_sampler._energies.spacing import log_psi
 from lattice_sampler._regions.region import Region
 from lattice_sampler._typing import Array
 
@@ -12,9 +14,12 @@ from lattice_sampler._typing import Array
 MAX_HELD_LEVELS = 8
 # Points added to this many times as many keep the distance from the faces of a larger design.
 LATER_SHARE = 4
+# Beside a variance, ψ is softened by this much, so that it only keeps columns from collapsing.
+PSI_SOFTENING = 0.03
 
 
-class Scene(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Scene:
     """The setting of a descent.
 
     Attributes
@@ -33,7 +38,7 @@ class Scene(NamedTuple):
     axes: list[int]
     size: int
 
-    @property
+    @cached_property
     def spans(self) -> Array:
         """How far the region stretches along each axis: 1 where nothing narrows it."""
         if self.region.is_whole or len(self.region.probes) < 30:
@@ -50,6 +55,22 @@ class Scene(NamedTuple):
         """Return what keeps so many moving rows inside the region and off its faces."""
         return self.region.pull_back(rows, self.axes, self.size, rng)
 
+    def tangent(self, gradient: Array) -> Array:
+        """Return the part of a gradient along which rows can move."""
+        return self.region.tangent(gradient, self.axes)
+
+    def psi(self, points: Array, softening: float) -> tuple[float, Array]:
+        """Return log ψ over the moving axes, each scaled to its span, and its gradient."""
+        axes, gradient = self.axes, np.zeros_like(points)
+        moving, fixed = (rows[:, axes] / self.spans[axes] for rows in (points, self.fixed))
+        value, gradient[:, axes] = log_psi(moving, fixed, softening)
+        return value, gradient / self.spans
+
+    def with_psi(self, gradient: Array, points: Array, weight: float) -> Array:
+        """Return a gradient plus `weight` times that of a soft ψ, each scaled to size one."""
+        psi = self.psi(points, PSI_SOFTENING)[1]
+        return normalised(self.tangent(gradient)) + weight * normalised(self.tangent(psi))
+
     def descend(
         self, points: Array, gradient: Gradient, steps: int, size: float, rng: np.random.Generator
     ) -> Array:
@@ -58,7 +79,7 @@ class Scene(NamedTuple):
         size *= float(np.exp(np.log(self.spans[self.axes]).mean()))
 
         def along(points: Array, done: float) -> Array:
-            return self.region.tangent(gradient(points, done), self.axes)
+            return self.tangent(gradient(points, done))
 
         points = self.held(points)
         return descend(pull_back(points, points), along, pull_back, steps, size)

@@ -12,6 +12,7 @@ from functools import lru_cache
 import numpy as np
 
 from lattice_sampler._energies.descent import PullBack
+from lattice_sampler._progress import warn
 from lattice_sampler._typing import Array
 from lattice_sampler._validation import MAX_LATTICE_DIMENSION
 
@@ -23,6 +24,8 @@ AIM = 1.3
 MAX_TERMS = 600
 MAX_REPAIRS = 300
 MAX_NUDGE = 0.05
+# Nudging stops after so many steps without progress.
+PATIENCE = 20
 
 # A model is a degree, and whether the factors are coded from -1 to 1 or from 0 to 1.
 Model = tuple[int, bool]
@@ -104,24 +107,49 @@ def _shortfall(points: Array, floors: Floors) -> tuple[float, Array]:
     return total, uphill
 
 
-def nudged(points: Array, fixed: Array, axes: list[int], floors: Floors, pull: PullBack) -> Array:
-    """Return the points, moved as little as brings them and `fixed` to the floors on `axes`."""
+def _stop_short(before: Array, after: Array) -> Array:
+    """Let no step go more than halfway to a face."""
+    return after.clip(before / 2, (1 + before) / 2)
+
+
+def _warn_of_failure(n: int) -> None:
+    warn(f"These {n} points may be singular for a linear or quadratic model: use a few more.")
+
+
+def nudged(
+    points: Array,
+    floors: Floors,
+    pull_back: PullBack = _stop_short,
+    fixed: Array | None = None,
+    axes: list[int] | slice = slice(None),
+) -> Array:
+    """Return the points, moved as little as brings them and `fixed` to the floors on `axes`.
+
+    Fixed rows can put the floors out of reach, and then the points stay where they are.
+    """
+    moved, fixed = points, points[:0] if fixed is None else fixed
+    lowest, stalled = math.inf, 0
     for _ in range(MAX_REPAIRS):
-        if is_supportive(both := np.vstack([points, fixed])[:, axes], floors):
-            break
+        if is_supportive(both := np.vstack([moved, fixed])[:, axes], floors):
+            return moved
         total, uphill = _shortfall(both, floors)
+        lowest, stalled = (total, 0) if total < 0.99 * lowest else (lowest, stalled + 1)
+        if stalled == PATIENCE:
+            break
         step, uphill = np.zeros_like(points), uphill[: len(points)]
         step[:, axes] = uphill * (total / ((uphill**2).sum() + 1e-300))
-        points = pull(points, points + step * min(1, MAX_NUDGE / (np.abs(step).max() + 1e-300)))
+        moved = pull_back(moved, moved + step * min(1, MAX_NUDGE / (np.abs(step).max() + 1e-300)))
+    if len(fixed) == 0:
+        _warn_of_failure(len(points))
     return points
 
 
 def swapped(points: Array, floors: Floors, rng: np.random.Generator) -> Array:
     """Return the points at the floors, by swaps of close values, which keep the margins."""
     n, d = points.shape
-    for attempt in range(MAX_REPAIRS if d > 1 else 0):
-        if is_supportive(points, floors):
-            break
+    for attempt in range(MAX_REPAIRS):
+        if d < 2 or is_supportive(points, floors):
+            return points
         uphill, order = _shortfall(points, floors)[1], points.argsort(axis=0)
         # Reaching farther, and some chance, get past swaps that only undo each other.
         reach = int(rng.integers(1, min(2 + attempt // 5, n)))
@@ -132,4 +160,5 @@ def swapped(points: Array, floors: Floors, rng: np.random.Generator) -> Array:
         rows = order[[rank, rank + reach], column]
         points = points.copy()
         points[rows, column] = points[rows[::-1], column]
+    _warn_of_failure(n)
     return points

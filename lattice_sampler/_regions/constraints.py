@@ -67,7 +67,7 @@ def _predicate(function: Callable[[Array], Any], space: Space) -> Test:
 
 
 def _within(values: Array, low: Array, high: Array, allowed: Array) -> Array:
-    return ((low <= values + allowed) & (values - allowed <= high)).all(axis=1)
+    return np.asarray(((low <= values + allowed) & (values - allowed <= high)).all(axis=1))
 
 
 def _nonlinear(constraint: NonlinearConstraint, space: Space) -> Test:
@@ -105,7 +105,7 @@ def _linear(constraint: LinearConstraint, space: Space) -> Linear:
     low, high = (np.broadcast_to(end, len(matrix)) for end in (constraint.lb, constraint.ub))
     if not np.isfinite(matrix).all() or np.isnan([low, high]).any():
         raise ValueError("constraint has a coefficient that is not finite, or a limit that is NaN.")
-    for k in np.flatnonzero(matrix.any(axis=0)):
+    for k in np.flatnonzero(matrix.any(axis=0)).tolist():
         if isinstance(factor := space.factors[k], Discrete) and not factor.ordered:
             raise ValueError(
                 f"constraint has a nonzero coefficient on factor {space.name(k)}, "

@@ -120,7 +120,9 @@ class Region:
             if self.walks or found == 0 or found * size < QUICK_ROWS:
                 self._list(self.max_rows)
         if self.rows is not None:
-            self.probes, self.share = self.uniform(PROBES, rng), float(self._chances().sum())
+            self.probes, chance = self.uniform(PROBES, rng), float(self._chances().sum())
+            # All the listed probabilities sum to one only up to rounding, and to their tails.
+            self.share = 1.0 if self.is_whole or chance > 1 - 1e-5 else chance
         elif self.walks:
             pilot = rng.random((min(QUICK_ROWS, self.max_rows // 8), self.cube.d))
             self.share = float(self.contains(pilot).mean())
@@ -137,7 +139,7 @@ class Region:
         """Tell which points are feasible. No constraint sees a point out of bounds."""
         inside = np.empty(len(points), dtype=bool)
         for part in row_slices(*points.shape):
-            kept = ((points[part] >= 0) & (points[part] <= 1)).all(axis=1)
+            kept = np.asarray(((points[part] >= 0) & (points[part] <= 1)).all(axis=1))
             if len(self.linear.matrix):
                 allowed = self.ties.allowed if self.ties else 0.0
                 kept[kept] = self.linear.holds(self.cube.values(points[part][kept]), allowed)

@@ -133,7 +133,7 @@ class Ties:
         mend = np.linalg.pinv(self.equalities * self.loose, rcond=1e-12)
         for scaled in self.polytope.walk(rng, self._log_density if self.densities else None):
             points = rng.random((len(scaled), self.cube.d))
-            for j in np.flatnonzero(~self.loose):
+            for j in np.flatnonzero(~self.loose).tolist():
                 factor = self.cube.discrete[self.axes[j]]
                 levels = factor.nearest(self.origin[j] + scaled[:, j] * self.widths[j])
                 points[:, self.axes[j]] = factor.middle(levels)

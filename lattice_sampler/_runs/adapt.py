@@ -13,6 +13,7 @@ from lattice_sampler._neighbours import nearest
 from lattice_sampler._parallel import row_slices
 from lattice_sampler._progress import Progress, warn
 from lattice_sampler._runs.beliefs import Encode
+from lattice_sampler._runs.clearance import Clearance
 from lattice_sampler._typing import Array
 
 # Quadrature nodes in all, and in each step of the descent.
@@ -22,15 +23,15 @@ NODES_PER_STEP = 1024
 NEIGHBOURS = 4
 BATCH_CANDIDATES = 1024
 CANDIDATES_PER_RUN = 4
-BATCH_STEPS = 120
+BATCH_STEPS = 80
 BATCH_STEP_SIZE = 0.04
 # Each step scales every input by exp(JITTER z), since the length scales are estimates.
-JITTER = 0.25
+JITTER = 0.2
 # Multiply-adds over all steps: about 20 seconds. A kernel value costs as much as 400.
 BATCH_WORK = 3e11
 MIN_BATCH_STEPS = 20
-# New runs keep this share of the usual gap from other runs, and all of it from failed ones.
-CLEAR_SHARE = 0.2
+# A little ψ keeps the batch spread in the factors that seem inert, in case they are not.
+BATCH_PSI_WEIGHT = 0.1
 JACOBIAN_STEP = 1e-6
 
 
@@ -53,40 +54,6 @@ def error_weights(kernel: Kernel, inputs: Array, y: Array, nodes: Array) -> Arra
         closest = np.argpartition(distances, count - 1, axis=1)[:, :count]
         weights[part] = (squares[closest].sum(axis=1) + 1) / (count + 1)
     return weights
-
-
-class Clearance:
-    """How near to the runs a new one may land."""
-
-    def __init__(self, scene: Scene, failed: Array, lost: Array, n: int) -> None:
-        """`failed` runs lack some response, and those that are `lost` lack all."""
-        self.cube = cube = scene.region.cube
-        self.spans = np.where(np.isin(cube.owners, cube.continuous), scene.spans[cube.owners], 1)
-        self.runs = cube.features(scene.fixed) / self.spans
-        self.failed, self.lost = self.runs[failed], lost
-        gaps = nearest(self.place(scene.region.probes), self.runs)[0]
-        self.gap = np.median(gaps) * (len(self.runs) / (len(self.runs) + n)) ** (1 / cube.d)
-        self.least = max(CLEAR_SHARE * self.gap, 1e-12)
-
-    def place(self, points: Array) -> Array:
-        """Return the coordinates in which gaps are measured."""
-        return self.cube.features(self.cube.snapped(points)) / self.spans
-
-    def is_lost(self, points: Array) -> Array:
-        """Tell which points are nearer to a lost run than to any other."""
-        return (
-            self.lost[nearest(self.place(points), self.runs)[1]]
-            if self.lost.any()
-            else np.zeros(len(points), dtype=bool)
-        )
-
-    def is_safe(self, points: Array) -> Array:
-        """Tell which points keep away from failures."""
-        return (nearest(self.place(points), self.failed)[0] > self.gap) & ~self.is_lost(points)
-
-    def gaps(self, points: Array) -> Array:
-        """Return each point's distance from the runs."""
-        return nearest(self.place(points), self.runs)[0]
 
 
 def _candidates(scene: Scene, n: int, clearance: Clearance, rng: np.random.Generator) -> Array:
@@ -139,9 +106,7 @@ def _moved(
     )
     steps = min(BATCH_STEPS, int(BATCH_WORK / cost / len(targets)))
     if steps < MIN_BATCH_STEPS:
-        warn(
-            f"With {total:,} runs and {len(targets)} responses, the batch is picked but not refined."
-        )
+        warn(f"With {total:,} runs to weigh, the batch is picked but not refined.")
         return batch
     # A factor with levels needs a step that reaches the next one.
     sizes = [
@@ -159,13 +124,13 @@ def _moved(
         scales = np.exp(JITTER * rng.normal(size=here.shape[1]))
         start = NODES_PER_STEP * rng.integers(max(len(nodes) // NODES_PER_STEP, 1))
         part, slopes = slice(start, start + NODES_PER_STEP), np.zeros_like(points)
+        moving, fixed, some = (rows * scales for rows in (here, inputs, nodes[part]))
         for kernel, weights in targets:
-            scaled = (rows * scales for rows in (here, inputs, nodes[part]))
-            by_input = scales * variance_gradient(kernel, *scaled, weights=weights[part])
+            by_input = scales * variance_gradient(kernel, moving, fixed, some, weights[part])
             by_axis = np.zeros_like(points)
             by_axis[:, scene.axes] = np.einsum("aij,ij->ia", beside - here, by_input) / sizes
-            slopes += normalised(scene.region.tangent(by_axis * inward, scene.axes))
-        return slopes
+            slopes += normalised(scene.tangent(by_axis * inward))
+        return scene.with_psi(slopes, points, BATCH_PSI_WEIGHT)
 
     return scene.descend(batch, gradient, steps, BATCH_STEP_SIZE, rng)
 

@@ -7,8 +7,9 @@ import numpy as np
 from lattice_sampler._moves.scene import set_scene
 from lattice_sampler._regions.constraints import read_constraints
 from lattice_sampler._regions.region import Region
-from lattice_sampler._runs.adapt import Clearance, adapted_batch
+from lattice_sampler._runs.adapt import adapted_batch
 from lattice_sampler._runs.beliefs import kernels_for, read_model
+from lattice_sampler._runs.clearance import Clearance
 from lattice_sampler._runs.make import design_in
 from lattice_sampler._runs.options import Options
 from lattice_sampler._runs.study import read_study
@@ -107,8 +108,7 @@ def next_batch(
         return study.write(design_in(region, n, runs, options), as_frame)
     missing = np.zeros((len(runs), responses.shape[1]), dtype=bool)
     missing[: len(responses)] = np.isnan(responses)
-    missing = missing[:, list(kernels)]
-    clearance = Clearance(scene, missing.any(axis=1), missing.all(axis=1), n)
+    clearance = Clearance(scene, missing[:, list(kernels)], n)
     points = adapted_batch(
         n, scene, clearance, beliefs.encode, inputs, responses, kernels, generator
     )

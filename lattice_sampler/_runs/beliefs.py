@@ -8,6 +8,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.pipeline import Pipeline
 
+from lattice_sampler._energies.matern import Matern
 from lattice_sampler._energies.variance import Kernel
 from lattice_sampler._factors.space import Space
 from lattice_sampler._models.foreign import ForeignKernel
@@ -25,12 +26,21 @@ from lattice_sampler._typing import Array
 # From a column of values for each factor to a kernel's inputs.
 Encode = Callable[[list[Array]], Array]
 
+# A factor that seems inert may have a weak effect, which matters once the rest is learnt.
+LONGEST = 60.0
+# Under more noise than this share of the signal, the best runs are near replicates.
+NOISIEST = 0.02
+
 
 class Beliefs(NamedTuple):
     """An encoding, and a kernel for each response. Ours are yet to be fitted, so are None."""
 
     encode: Encode
     kernels: list[Kernel] | None
+
+
+def _wary(kernel: Matern) -> Matern:
+    return Matern(np.minimum(kernel.lengths, LONGEST), min(kernel.nugget, NOISIEST))
 
 
 def _our_encoding(cube: Cube, names: list[Any] | None) -> Encode:
@@ -85,15 +95,17 @@ def read_model(model: Any, cube: Cube, names: list[Any] | None, values: list[Arr
         own = model._cube()
         if own.space.names is None and names and hasattr(model, "feature_names_in_"):
             own = Cube(Space(own.space.factors, list(model.feature_names_in_)))
-        return Beliefs(_our_encoding(own, names), [p.kernel for p in model._fitted.processes])
+        return Beliefs(
+            _our_encoding(own, names), [_wary(p.kernel) for p in model._fitted.processes]
+        )
     encode = _their_encoding(model, cube.space, names)
     if len(values[0]) > 1:
         inputs, train = encode(values), np.asarray(last.X_train_, dtype=float)
         reach = 3 * np.ptp(train, axis=0)
         if ((np.abs(inputs.mean(axis=0) - train.mean(axis=0)) > reach) & (reach > 0)).any():
             warn(
-                "model was fitted to inputs far from X. If it works in other units, such as the "
-                "unit cube, pass a Pipeline that starts with the scaler."
+                "model was fitted to inputs far from X. If it works in other units, such as "
+                "the unit cube, pass a Pipeline that starts with the scaler."
             )
     return Beliefs(encode, [ForeignKernel(last)])
 
@@ -113,5 +125,5 @@ def kernels_for(
             kernels[k] = given[k % len(given)]
         # A length scale for each factor takes more distinct runs than factors.
         elif spread > 0 and len(np.unique(inputs[made], axis=0)) > cube.d + 2:
-            kernels[k] = estimate_kernel(inputs[made], cube.owners, unit, None, rng)[0]
+            kernels[k] = _wary(estimate_kernel(inputs[made], cube.owners, unit, None, rng)[0])
     return kernels

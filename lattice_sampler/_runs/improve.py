@@ -67,5 +67,5 @@ def supported(points: Array, region: Region, runs: Array, options: Options) -> A
         return points
     if not region.is_whole:
         floors = region_floors(n, region.probes[:, axes], rng)
-    scene = set_scene(region, runs, len(points), [])._replace(axes=region.cube.continuous)
-    return nudged(points, runs, axes, floors, scene.pull_back(len(points), rng))
+    scene = set_scene(region, runs, len(points), [])
+    return nudged(points, floors, scene.pull_back(len(points), rng), runs, axes)

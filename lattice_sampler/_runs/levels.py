@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from lattice_sampler._moves.quota import LISTED_LEVELS, Quota, level_quota, shared_quota
+from lattice_sampler._moves.quota import LISTED_LEVELS, Quota, level_quota, shared_quota, tally
 from lattice_sampler._progress import warn
 from lattice_sampler._regions.region import Region
 from lattice_sampler._typing import Array
@@ -70,7 +70,7 @@ def _traded(levels: Array, points: Array, runs: Array, axis: int, region: Region
                 loads[i, levels[i]] - loads[i, levels] + loads[own, levels] - loads[:, levels[i]]
             )
             gains = np.where(levels == levels[i], 0, gains + 2 * repulsion[i, :n])
-            if gains[j := gains.argmax()] > 1e-9:
+            if gains[j := int(gains.argmax())] > 1e-9:
                 change = repulsion[j, :n] - repulsion[i, :n]
                 loads[:, levels[i]] += change
                 loads[:, levels[j]] -= change
@@ -85,7 +85,7 @@ def with_levels(points: Array, region: Region, runs: Array, untied: list[int]) -
     for axis in untied:
         factor, quota = cube.discrete[axis], wanted[axis]
         levels = factor.index(points[:, axis])
-        own = quota.count(levels)
+        own = tally(quota.levels, levels)
         if own.sum() < n or (own < quota.low).any() or (own > quota.high).any():
             levels[points[:, axis].argsort()] = quota.levels.repeat(_counts_near(own, quota, n))
         if not factor.ordered and n + len(runs) <= MAX_TRADED_ROWS:

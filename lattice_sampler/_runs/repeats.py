@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from lattice_sampler._moves.quota import even_quota, level_quota
+from lattice_sampler._moves.quota import even_quota, level_quota, tally
 from lattice_sampler._regions.region import Region
 from lattice_sampler._typing import Array
 
@@ -130,7 +130,7 @@ class _Grid:
         """
         column = self.levels[:, axis]
         quota = level_quota(self.factors[axis], self.made[:, axis], len(column), column)
-        counts = quota.count(column)
+        counts = tally(quota.levels, column)
         while True:
             over, under = np.flatnonzero(counts > quota.high), np.flatnonzero(counts < quota.low)
             if len(over) == len(under) == 0:

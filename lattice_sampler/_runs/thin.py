@@ -11,13 +11,13 @@ from lattice_sampler._typing import Array
 # Up to this many points are exchanged one at a time, which is quadratic.
 MAX_EXCHANGED = 1000
 EXCHANGE_CANDIDATES = 4096
-EXCHANGES_PER_POINT = 6
+EXCHANGES_PER_POINT = 10
 # Candidates looked at in one exchange.
 OFFERS = 256
 # Each margin is followed at this many quantiles, and may stray from them by this over √n.
 # Without that limit, far-apart points crowd the boundary.
 BINS = 32
-STRAY = 0.7
+STRAY = 0.9
 # More points are thinned from this many times as many, by this share in each round.
 SURPLUS = 3
 DROPPED_SHARE = 0.15
@@ -107,9 +107,7 @@ def thinned(region: Region, n: int, fixed: Array, rng: np.random.Generator) -> A
     cube = region.cube
     most = MAX_TREE_ROWS if len(cube.owners) <= MAX_TREE_DIMENSION else MAX_PAIRED_ROWS
     if 1.2 * n > most:
-        warn(
-            f"No lattice fits this region, and {n:,} points are too many to spread: they are random."
-        )
+        warn(f"No lattice fits here, and {n:,} points are too many, so they are random.")
         return region.uniform(n, rng, least=n)
     count = max(EXCHANGE_CANDIDATES, 20 * n) if n <= MAX_EXCHANGED else min(SURPLUS * n, most)
     candidates = region.uniform(count, rng, least=min(2 * n, count))

@@ -71,11 +71,6 @@ class Cosets:
         )
 
 
-def _stop_short(before: Array, after: Array) -> Array:
-    """Let no step go more than halfway to a face."""
-    return after.clip(before / 2, (1 + before) / 2)
-
-
 def lattice_sequence(
     recipe: Recipe, n: int, rng: np.random.Generator, workers: int, final: bool = True
 ) -> Cursor:
@@ -89,8 +84,7 @@ def lattice_sequence(
     basis, points = best_cut(recipe, n, floors, rng, workers)
     origin = points[0].copy()
     if n <= MAX_FARTHEST_FIRST:
-        block = nudged(points[:, :d], none, list(range(d)), floors, _stop_short)
-        block = farthest_first(block, none)
+        block = farthest_first(nudged(points[:, :d], floors), none)
         return Cursor(block, Cosets(basis, False, origin, block))
     basis = chained(basis)
     block = sparsest_first(points, basis, workers)[:, :d]

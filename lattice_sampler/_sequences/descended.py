@@ -76,7 +76,7 @@ def descended_sequence(
     block, none = latin.pending[:n], latin.pending[:0].copy()
     scene = _scene(none, n, rng)
     block = DESCENTS[optimization](block, scene, rng)
-    block = nudged(block, none, scene.axes, cube_floors(*block.shape), scene.pull_back(n, rng))
+    block = nudged(block, cube_floors(*block.shape), scene.pull_back(n, rng))
     if n <= MAX_FARTHEST_FIRST:
         block = farthest_first(block, none)
     return Cursor(block, Gaps(optimization, n, block, latin.source, int(rng.integers(2**63))))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import QhullError
 
 from lattice_sampler import _scipy
-from lattice_sampler._moves.support import cube_floors, swapped
+from lattice_sampler._moves.support import cube_floors, nudged, swapped
 from lattice_sampler._progress import warn
 from lattice_sampler._typing import Array
 
@@ -59,7 +59,8 @@ def optimized(points: Array, optimization: str, rng: np.random.Generator) -> Arr
             f"optimization='lloyd' found no Voronoi diagram of these {n} points: "
             f"{str(error).splitlines()[0]}"
         ) from error
-    return swapped(points, cube_floors(n, d), rng)
+    floors = cube_floors(n, d)
+    return nudged(points, floors) if optimization == "lloyd" else swapped(points, floors, rng)
 
 
 def unbiased(points: Array, rng: np.random.Generator) -> Array:

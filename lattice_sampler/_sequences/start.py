@@ -1,5 +1,7 @@
 """Start the sequence that a recipe describes."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from lattice_sampler._moves.optimisers import DESCENTS
@@ -14,6 +16,8 @@ from lattice_sampler._validation import MAX_LATTICE_DIMENSION
 
 # Refinement already lowers ψ; only another criterion needs designs to choose from.
 TILED_TRIALS = 4
+# Above d=8 cuts are slow, and a descent leaves little of the best one's lead.
+DESCENT_TRIALS = 2
 
 
 def start_sequence(
@@ -21,6 +25,12 @@ def start_sequence(
 ) -> Cursor:
     """Return a cursor whose first block is the base design of n points."""
     if optimization in DESCENTS:
+        if (
+            8 < recipe.d <= MAX_LATTICE_DIMENSION
+            and recipe.criterion == "maxpro"
+            and recipe.n_trials is None
+        ):
+            recipe = replace(recipe, n_trials=DESCENT_TRIALS)
         return descended_sequence(_latin_start(recipe, n, rng, workers), n, optimization, rng)
     if optimization == "latin" or recipe.d > MAX_LATTICE_DIMENSION:
         return _latin_start(recipe, n, rng, workers)

@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -6,6 +8,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 from scipy.spatial.distance import cdist, pdist
 
 from lattice_sampler import make_design
+from lattice_sampler._runs import cut
 
 SQUARE = [(0, 1)] * 2
 
@@ -88,7 +91,13 @@ def test_feasible_discrete_rows_are_exhausted_first(n):
     ("bounds", "constraint", "message"),
     [
         (SQUARE, lambda X: X[:, 0] > 2, "empty or too thin"),
-        (SQUARE, LinearConstraint([1, 1], 1, 1), "empty or too thin"),
+        (SQUARE, lambda X: X.sum(axis=1) == 1, "empty or too thin.*LinearConstraint"),
+        (SQUARE, NonlinearConstraint(sum, 1, 1), "LinearConstraint"),
+        ([(0, 1)] * 9, in_simplex, "too thin a region: a search found.*LinearConstraint"),
+        (SQUARE, lambda X: 0 < X[:, 0] < X[:, 1], r"not vectorised.*\(a < b\) & \(b < c\)"),
+        (SQUARE, lambda X: math.sin(X[:, 0]) > 0.5, "not vectorised"),
+        (SQUARE, lambda X: sum(X) < 1, "must be vectorised"),
+        (SQUARE, LinearConstraint([1, np.nan], ub=1), "not finite"),
         ([(0, 1)] * 10, in_simplex, "too thin"),
         ([list("ab")], lambda X: X[:, 0] == "c", "empty"),
         ([(2, 2)], in_simplex, "does not hold"),
@@ -109,3 +118,19 @@ def test_a_thin_strip_along_the_lattices_rows(seed):
     assert X.shape == (20, 2)
     assert np.abs(X[:, 0] - X[:, 1]).max() <= 1e-3
     assert np.diff(np.sort([0, *X[:, 0], 1])).max() < 0.25
+
+
+@pytest.mark.parametrize("d", [2, 3])
+def test_a_lattice_too_large_to_hold_is_cut_in_slabs(d, monkeypatch):
+    monkeypatch.setattr(cut, "SLAB_VALUES", 20_000)
+    monkeypatch.setattr(cut, "lattice_in", lambda *_: pytest.fail("the whole lattice was held"))
+    X = make_design(2000, [(0, 1)] * d, constraint=lambda X: X[:, 1] < 0.1 * X[:, 0], rng=0)
+    assert X.shape == (2000, d)
+    assert (X[:, 1] < 0.1 * X[:, 0]).all()
+    assert pdist(X).min() > 0.95 * (0.05 / 2000) ** (1 / d)
+    assert X[:, 0].mean() == pytest.approx(2 / 3, abs=0.02)
+
+
+def test_an_error_of_the_predicates_own_is_passed_on():
+    with pytest.raises(ZeroDivisionError):
+        make_design(5, SQUARE, constraint=lambda X: 1 / 0)

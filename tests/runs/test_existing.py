@@ -1,4 +1,5 @@
 import itertools
+import logging
 
 import numpy as np
 import pandas as pd
@@ -7,7 +8,7 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 from scipy.spatial.distance import cdist, pdist
 
-from lattice_sampler import make_design
+from lattice_sampler import Categorical, _progress, make_design
 
 pytestmark = pytest.mark.filterwarnings("ignore:The balance properties")
 
@@ -79,3 +80,22 @@ def test_edge_weight_looks_for_gaps_in_the_weighted_design():
     old = make_design(8, (0, 1), edge_weight=1, rng=0)
     both = np.vstack([old, make_design(7, (0, 1), existing=old, edge_weight=1, rng=0)])
     assert pdist(np.arccos(1 - 2 * both) / np.pi).min() > 0.045
+
+
+def test_a_run_between_levels_or_at_a_retired_category_is_kept_away_from():
+    bounds = {"x": (0, 1), "kind": ["a", "b"]}
+    for seed in range(5):
+        retired = make_design(4, bounds, existing=[[0.0, "c"], [1.0, "d"]], rng=seed)
+        assert np.abs(retired[:, 0] - 0.5).max() < 0.4
+    levels = [Categorical([0, 10, 20, 30, 40])]
+    assert make_design(1, levels, existing=[[3], [12]], rng=0)[0, 0] >= 30
+    assert make_design(1, levels, existing=[[38], [27]], rng=0)[0, 0] <= 10
+
+
+def test_very_many_runs_in_many_dimensions_are_cleared_with_progress(monkeypatch, caplog):
+    caplog.set_level(logging.INFO, "lattice_sampler")
+    monkeypatch.setattr(_progress, "SECONDS_BETWEEN_REPORTS", 0)
+    old, random = np.split(np.random.default_rng(0).random((5010, 16)), [5000])
+    new = make_design(10, (0, 1), existing=old, rng=0)
+    assert clearance(new, old) > 1.1 * clearance(random, old)
+    assert "Measuring distances to 5000 runs: 100%" in caplog.messages

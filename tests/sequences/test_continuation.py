@@ -64,6 +64,8 @@ def test_cosets_made_in_parts_leave_no_gap_and_no_repeat(d, share):
         (2, 9000, {}),
         (3, 20, {"rotation": "magic", "n_trials": 2}),
         (4, 25, {"optimization": "latin"}),
+        (3, 10, {"optimization": "imse"}),
+        (3, 10, {"optimization": "maxpro"}),
         (20, 12, {}),
         (17, 9000, {}),
     ],

@@ -5,7 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from lattice_sampler import Categorical, DensestPackingSampler, DesignScaler, UnitCubeScaler
+from lattice_sampler import (
+    Categorical,
+    DensestPackingSampler,
+    DesignScaler,
+    Surrogate,
+    UnitCubeScaler,
+    make_design,
+)
 from lattice_sampler._stored import FORMAT_VERSION
 
 
@@ -16,6 +23,8 @@ def main():
         (3, 4, {"rotation": "magic"}),
         (4, 13, {"lattice": np.eye(4), "criterion": "separation"}),
         (3, 13, {"optimization": "latin"}),
+        (3, 4, {"optimization": "imse"}),
+        (3, 13, {"optimization": "maxpro"}),
         (17, 4, {"scramble": False}),
     ]:
         sampler = DensestPackingSampler(d, design_size=12, rng=0, **options)
@@ -26,8 +35,18 @@ def main():
     bounds, given = {"a": (0, 4), "b": Categorical([0.5, 0.25])}, [[0.25, 0.25], [1, 0.5]]
     fitted = [DesignScaler(bounds).fit(given), UnitCubeScaler(bounds).fit(given)]
     scalers = [(scaler, given, scaler.transform(given)) for scaler in fitted]
+    mixed = {"a": (0, 4), "b": ["x", "y"], "c": range(5)}
+    X, given = make_design(15, mixed, rng=0), [[1.0, "x", 2], [3.5, "y", 0]]
+    y = np.sin(X[:, 0].astype(float)) + (X[:, 1] == "x") * X[:, 2].astype(float)
+    models = [
+        Surrogate(mixed, noise=0.05).fit(X, y),
+        Surrogate().fit(X, np.column_stack([y, y**2])),
+    ]
+    surrogates = [(model, given, model.predict(given, return_std=True)) for model in models]
     with open(Path(__file__).with_name(f"format_{FORMAT_VERSION}.pickle"), "xb") as file:
-        pickle.dump({"samplers": samplers, "scalers": scalers}, file, protocol=4)
+        pickle.dump(
+            {"samplers": samplers, "scalers": scalers, "surrogates": surrogates}, file, protocol=4
+        )
 
 
 if __name__ == "__main__":

@@ -114,7 +114,7 @@ def test_named_bounds_match_columns_by_name():
 
 
 @pytest.mark.parametrize("scaler", [DesignScaler, UnitCubeScaler])
-@pytest.mark.parametrize("columns", [["load", "Angle"], [0, 1], ["load", "load"]])
+@pytest.mark.parametrize("columns", [["load", "angel"], [0, 1], ["load", "load"]])
 def test_other_names_are_never_matched_by_position(scaler, columns):
     with pytest.raises(ValueError, match="matched by name, but it lacks"):
         scaler(NAMED).fit(U).transform(pd.DataFrame(U, columns=columns))

@@ -41,8 +41,8 @@ class _Scaler(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         columns = estimator_columns(self, X, min_rows=1)
         space = self._space(len(columns.arrays))
         cells = filled_cells(match_columns(columns, space, "X", extra=False), space, "X")[0]
-        for factor, column in zip(space.factors, cells, strict=True):
-            if self._takes_unit_cube or factor.numeric:
+        if self._takes_unit_cube or space.numeric:
+            for column in cells:
                 column.finite()
         record_columns(self, columns)
         return self

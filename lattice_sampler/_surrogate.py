@@ -1,6 +1,7 @@
 """The scikit-learn regressor: its arguments and its state. The process is fitted elsewhere."""
 
 import math
+from copy import deepcopy
 from dataclasses import astuple
 from typing import Any, Literal, NamedTuple, Self
 
@@ -133,6 +134,7 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
         cube = Cube(space)
         points = cube.locate(cells)
+        self._check_levels(cube, cells, points, lenient=True)
         features, processes = model_inputs(cube, points), []
         left_out = np.full(responses.shape, np.nan)
         lengths = np.full((responses.shape[1], len(space.factors)), np.inf)
@@ -153,18 +155,19 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.loo_predictions_ = left_out[:, 0] if is_vector else left_out
         accepts_unknown = self.bounds is None or bool(np.isnan(points).any())
         responses = responses[:, 0] if is_vector else responses
-        self._fitted = Fitted(bounds, responses, processes, accepts_unknown)
+        self._fitted = Fitted(deepcopy(bounds), responses, processes, accepts_unknown)
         return self
 
     def _cube(self) -> Cube:
         check_is_fitted(self)
         return Cube(parse_bounds(self._fitted.bounds, self.n_features_in_))
 
-    def _check_levels(self, cube: Cube, cells: list[Cells], points: Array) -> None:
+    @staticmethod
+    def _check_levels(cube: Cube, cells: list[Cells], points: Array, lenient: bool) -> None:
         for axis in cube.categories:
             if (unknown := np.isnan(points[:, axis])).any():
                 column = cells[cube.columns[axis]]
-                if not self._fitted.accepts_unknown:
+                if not lenient:
                     column.refuse(unknown, "which is not among its levels in bounds")
                 warn(
                     f"{column.label}, holds {column.array[unknown][0]!r}, which is not among its "
@@ -181,7 +184,7 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
         columns = columns_as_fitted(self, X, cube.space, extra=True)
         cells, kept = filled_cells(columns, cube.space, "X")
         points = cube.locate(cells)
-        self._check_levels(cube, cells, points)
+        self._check_levels(cube, cells, points, self._fitted.accepts_unknown)
         features, processes = model_inputs(cube, points), self._fitted.processes
         means, deviations = results = np.full((2, len(kept), len(processes)), np.nan)
         for k, process in enumerate(processes):

@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from lattice_sampler._factors.discrete import is_number
 from lattice_sampler._surrogate import Surrogate
+from lattice_sampler._tables.write import LEVELS_KEY
 from lattice_sampler._typing import Array
 from lattice_sampler._validation import check_matrix
 from lattice_sampler.metrics import projective_separation
@@ -35,14 +36,13 @@ def _pyplot() -> Any:
 
 
 def _declared_levels(X: Any, k: int) -> list[Any]:
-    """Return the levels that a pandas or polars column's dtype lists, in their order."""
-    dtype = list(X.dtypes)[k] if hasattr(X, "dtypes") else None
-    return (
-        list(categories)
-        if (categories := getattr(dtype, "categories", None)) is not None
-        and hasattr(categories, "__len__")
-        else []
-    )
+    """Return the levels that a frame lists for its column k, in their order."""
+    if not hasattr(X, "dtypes"):
+        return []
+    categories: Any = getattr(list(X.dtypes)[k], "categories", None)
+    if hasattr(categories, "to_list"):
+        return categories.to_list()
+    return getattr(X, "attrs", {}).get(LEVELS_KEY, {}).get(X.columns[k], [])
 
 
 def _positions(column: Array, declared: list[Any]) -> tuple[Array, list[str] | None]:

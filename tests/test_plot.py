@@ -7,7 +7,7 @@ import pytest
 from matplotlib import pyplot
 from numpy.testing import assert_allclose
 
-from lattice_sampler import Surrogate, make_design, metrics
+from lattice_sampler import Categorical, Surrogate, make_design, metrics
 from lattice_sampler.plot import plot_design, plot_separation, plot_validation
 
 X = np.random.default_rng(0).random((12, 3))
@@ -35,6 +35,12 @@ def test_a_frame_names_factors_and_levels():
     last = plot_design(frame).axes[-1]
     assert last.get_xlabel() == "alloy"
     assert [label.get_text() for label in last.get_xticklabels()] == ["low", "mid", "high"]
+
+
+def test_levels_of_mixed_types_keep_their_order():
+    frame = make_design(9, {"x": (0, 5), "k": Categorical(["sqrt", None, 0.5])}, as_frame=True)
+    labels = plot_design(frame).axes[-1].get_xticklabels()
+    assert [label.get_text() for label in labels] == ["sqrt", "None", "0.5"]
 
 
 def test_a_polars_enum_keeps_its_order():

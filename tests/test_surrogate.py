@@ -78,6 +78,12 @@ def test_a_simulator_without_noise_is_interpolated(noise):
     assert cross_val_score(model, scaled(U), truth(U)).min() > 0.99
 
 
+def test_a_rough_response_is_not_taken_for_noise():
+    x, between = np.linspace(0, 1, 80)[:, None], np.linspace(0.01, 0.99, 57)[:, None]
+    model = Surrogate().fit(x, np.sin(60 * x[:, 0]))
+    assert error(model.predict(between), np.sin(60 * between[:, 0])) < 0.01
+
+
 @pytest.mark.parametrize("scale", [1e-200, 1e200])
 def test_the_responses_units_do_not_matter(scale):
     usual, extreme = (Surrogate().fit(U, NOISY * s).predict(TEST, True) for s in (1, scale))
@@ -104,6 +110,8 @@ def test_categories_have_no_order_and_factors_keep_their_own_scales():
     assert np.isinf(models[0].length_scales_).tolist() == [False, False, True, False, False]
     with pytest.raises(ValueError, match="'e', which is not among its levels"):
         models[0].predict(test.assign(kind="e"))
+    with pytest.warns(UserWarning, match="'d', which is not among its levels"):
+        Surrogate(bounds | {"kind": list("abc")}).fit(X, simulate(X))
 
 
 def test_without_bounds_text_is_categories():

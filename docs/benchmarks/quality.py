@@ -19,13 +19,25 @@ SEEDS = 5
 SOBOL_SEEDS = 51
 OURS = {
     "**default**": ours(),
+    "**maxpro**": ours(optimization="maxpro"),
     "**latin**": ours(optimization="latin"),
     "**separation**": ours(criterion="separation"),
     "**magic**": ours(rotation="magic"),
 }
 RECORDED = recorded()
-CELLS = [(2, 100), (3, 30), (4, 40), (4, 400), (5, 200), (6, 60), (7, 200), (8, 80), (8, 400)]
-CELLS += [(10, 100), (16, 160), (32, 320)]
+CELLS = [
+    (2, 20),
+    (2, 100),
+    (3, 30),
+    (4, 40),
+    (4, 400),
+    (5, 200),
+    (6, 60),
+    (7, 200),
+    (8, 80),
+    (8, 400),
+]
+CELLS += [(10, 100), (16, 160), (16, 400), (32, 320)]
 
 
 @cache

@@ -28,10 +28,10 @@ def cells(names, sizes=(10, 30), **case):
     return [(Case(name, **case), size) for name in names for size in sizes]
 
 
-SIX, REAL = cells(FUNCTIONS), cells(SIMULATORS)
+SIX, INERT, REAL = cells(FUNCTIONS), cells(FUNCTIONS, [10], inert=4), cells(SIMULATORS)
 GROUPS = {
     "six functions": SIX,
-    "with 4 inert inputs, 10d": cells(FUNCTIONS, [10], inert=4),
+    "with 4 inert inputs, 10d": INERT,
     "five simulators": REAL,
     "**unseen** simulators": [cell for cell in REAL if cell[0].name not in TUNED_SIMULATORS],
     "**unseen** functions": cells([name for name in OTHER_FUNCTIONS if name != "Welch"]),
@@ -57,7 +57,7 @@ def measure(d, seed):
         trial = Trial(case, seed)
         U, y = METHODS[name](trial, size * d)
         errors["test", name, case, size] = trial.error(U, y)
-        if name in VALIDATED and (case, size) in SIX + REAL:
+        if name in VALIDATED:
             model = Surrogate((0, 1)).fit(U, y)
             errors["own", name, case, size] = trial.rmse(model.predict(trial.test))
             errors["loo", name, case, size] = np.sqrt(np.mean((model.loo_predictions_ - y) ** 2))
@@ -103,9 +103,9 @@ def report(logs):
     table("validation", BY_SIZE, VALIDATED, validation)
 
     def own_model(name, group):
-        return interval((of(name, group, "own") - of(name, group)).mean(axis=0))
+        return interval((of(name, group, "own") - of("Sobol", group, "own")).mean(axis=0))
 
-    table("model", {"six functions": SIX, "simulators": REAL}, VALIDATED, own_model)
+    table("model", dict(list(GROUPS.items())[:3]), VALIDATED[1:], own_model)
     each = {f"{case}, d={case.d}, n={size}d": [(case, size)] for case, size in CELLS}
     table("cases", each, MAIN[1:], ratio)
 

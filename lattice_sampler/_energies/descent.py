@@ -15,6 +15,7 @@ PullBack = Callable[[Array, Array], Array]
 # Adam's decay rates, for the mean of the gradient and for its square.
 MOMENTUM = 0.9
 MEMORY = 0.99
+KEPT_VALUES = 1 << 21
 
 
 def normalised(gradient: Array) -> Array:
@@ -34,6 +35,9 @@ def descend(
     A row has one second moment, so that its steps keep the gradient's direction: an
     input with no effect on the energy stays where it is.
     """
+    # Freeing one large block makes glibc keep memory of that size. Otherwise it returns each
+    # step's temporaries to the system, and faulting them in again takes a third of the time.
+    np.empty(KEPT_VALUES)
     progress = Progress(f"Moving {len(points)} points", steps)
     mean, square = np.zeros_like(points), np.zeros((len(points), 1))
     for step in range(steps):

@@ -4,8 +4,8 @@ import numpy as np
 
 from lattice_sampler._typing import Array
 
-# Terms below exp(FLOOR) times the largest are raised to it: subnormal floats are very slow.
-FLOOR = -30.0
+# Terms below exp(LEAST_LOG) times the largest are raised to it: subnormal floats are very slow.
+LEAST_LOG = -30.0
 # In single precision, a product of this many squared differences stays in range.
 GROUP = 4
 # Differences held at once, so that they stay in cache.
@@ -16,7 +16,7 @@ def _shares(logs: Array) -> tuple[float, Array]:
     """Return the log of the sum of exp(logs), and each term's share of it, in place."""
     top = logs.max()
     logs -= top
-    shares = np.exp(np.maximum(logs, FLOOR, out=logs), out=logs)
+    shares = np.exp(np.maximum(logs, LEAST_LOG, out=logs), out=logs)
     total = shares.sum()
     shares *= 1 / total
     return float(top + np.log(total)), shares

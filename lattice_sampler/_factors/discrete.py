@@ -185,6 +185,10 @@ def is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool | np.timedelta64)
 
 
+def _fits_a_double(level: Any) -> bool:
+    return is_number(level) and abs(level) <= (2**53 if isinstance(level, int) else 1e308)
+
+
 class Levels(Discrete):
     """Listed values of any type, with equal cells in the order given."""
 
@@ -193,7 +197,7 @@ class Levels(Discrete):
         kinds = set(map(type, levels))
         # Only then does a number survive an array of floats with its type and value.
         self.numeric = kinds == {float} or (kinds == {int} and max(map(abs, levels)) <= 2**53)
-        self.ordered = all(is_number(level) and abs(level) <= 2**1000 for level in levels)
+        self.ordered = all(map(_fits_a_double, levels))
         if self.numeric or kinds == {bool}:
             self.array = np.array(levels)
         else:

@@ -20,6 +20,11 @@ READ_AS_MISSING = frozenset(
 )
 # The comma in 0,25 can only be a decimal point; that in 1,250 may mark thousands.
 DECIMAL_COMMA = re.compile(r"(?![+-]?[1-9]\d{0,2},\d{3}$)[+-]?\d*,\d+(e[+-]?\d+)?")
+# Thousands are plainly marked by a space, by a mark that repeats, or by one before another.
+GROUPED = re.compile(
+    r"(?![+-]?\d+[.,]\d+$)[+-]?[1-9]\d{0,2}"
+    r"(?P<mark>[ ,.'])\d{3}((?P=mark)\d{3})*((?!(?P=mark))[.,]\d+)?"
+)
 ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
@@ -48,7 +53,10 @@ def to_number(value: Any) -> float:
         return math.nan
     if isinstance(value, str):
         value = folded(value).replace("\u2212", "-")
-        value = value.replace(",", ".") if DECIMAL_COMMA.fullmatch(value) else value
+        if DECIMAL_COMMA.fullmatch(value):
+            value = value.replace(",", ".")
+        elif grouped := GROUPED.fullmatch(value):
+            value = value.replace(grouped["mark"], "").replace(",", ".")
     if isinstance(value, np.complexfloating | np.datetime64 | np.timedelta64):
         raise ValueError(f"{value!r} is not a real number")
     return float(value)

@@ -15,6 +15,9 @@ from lattice_sampler._typing import Array
 LENGTH_BOUNDS = (0.03, 300.0)
 # Each start is a length scale for all factors, and a nugget.
 STARTS = ((0.4, 1e-2), (2.0, 1e-6))
+# A fit with a larger nugget may have taken a rough response for noise, so tries short scales.
+SUSPECT_NUGGET = 0.02
+ROUGH_START = (0.06, 1e-4)
 # A last start is the best so far, with no scale over this many times the shortest.
 REVIVED_RATIO = 4.0
 # The least nugget keeps the factorisation accurate.
@@ -95,15 +98,22 @@ def estimate_kernel(
     # A rare response may be missing from the subset, which would then be constant.
     rows = np.append(top := np.abs(y).argmax(), rows[rows != top])
     few, more = rows[:SEARCHED_RUNS], rows[:FINISHED_RUNS]
-    starts = [np.log([*[length] * d, nugget if noise is None else 1]) for length, nugget in STARTS]
-    found = [_search(start, features[few], owners, y[few], noise, 200) for start in starts]
-    best = min(found, key=lambda result: result.fun)
+
+    def search(lengths: Array, last: float) -> OptimizeResult:
+        return _search(np.append(lengths, last), features[few], owners, y[few], noise, 200)
+
+    def from_start(length: float, nugget: float) -> OptimizeResult:
+        return search(np.full(d, math.log(length)), math.log(nugget) if noise is None else 0)
+
+    best = min((from_start(*start) for start in STARTS), key=lambda result: result.fun)
+    again = []
+    if _kernel(best.x, owners, noise).nugget > SUSPECT_NUGGET:
+        again.append(from_start(*ROUGH_START))
     # The likelihood is flat in a long scale, so a weak factor that was dropped early stays lost.
     lengths = best.x[:-1]
     if d and lengths.max() > (revived := lengths.min() + math.log(REVIVED_RATIO)):
-        start = np.append(lengths.clip(max=revived), best.x[-1])
-        again = _search(start, features[few], owners, y[few], noise, 200)
-        best = min(best, again, key=lambda result: result.fun)
+        again.append(search(lengths.clip(max=revived), best.x[-1]))
+    best = min([best, *again], key=lambda result: result.fun)
     logs = best.x
     if n > FINISHED_RUNS:
         warn(

@@ -21,8 +21,8 @@ OWN_SPREAD = 0.7
 # They are shorter than usual, since a design for smooth responses fails badly on rough ones.
 LENGTH_SHARE = 0.65
 NUGGET = 1e-9
-NODES_PER_POINT = 2
-NODE_LIMITS = (128, 2048)
+# Nodes are drawn afresh at each step, so this many more than there are points will do.
+SPARE_NODES = 100
 # Without a share of ψ, columns collapse onto a few values and inert inputs cost dearly.
 PSI_WEIGHT = 0.3
 # Multiply-adds over all steps: about 20 seconds. A kernel value costs as much as 250.
@@ -33,7 +33,7 @@ def lower_variance(points: Array, scene: Scene, rng: np.random.Generator) -> Arr
     """Return the points, moved to where a Gaussian process would learn most."""
     cube, (m, d) = scene.region.cube, points.shape
     n = m + len(scene.fixed)
-    count = int(np.clip(NODES_PER_POINT * n, *NODE_LIMITS))
+    count = n + SPARE_NODES
     cost = n * (count * (250 + 2 * m + len(cube.owners)) + n * n + 50 * m * d)
     wanted = min(STEPS, max(LEAST_STEPS, STEPS_TIMES_POINTS // n))
     steps = affordable_steps("imse", n, d, wanted, IMSE_WORK / cost)

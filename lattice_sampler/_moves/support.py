@@ -12,12 +12,17 @@ from functools import lru_cache
 import numpy as np
 
 from lattice_sampler._energies.descent import PullBack
+from lattice_sampler._neighbours import nearest
 from lattice_sampler._progress import warn
 from lattice_sampler._typing import Array
 from lattice_sampler._validation import MAX_LATTICE_DIMENSION
 
 # The floor, as a share of the typical value. A tenth is promised, of an uncertain median.
 FLOOR_SHARE = 0.22
+# A region is held to this share of the cube's floor, unless that is over so many times its own
+# random designs' value.
+REGION_SHARE = 0.85
+REACH = 2.2
 # Repairs aim this far above the floor, so that they reach it in a few steps.
 AIM = 1.3
 # The work is cubic in the number of terms: this is a quadratic in 33 factors.
@@ -25,7 +30,7 @@ MAX_TERMS = 600
 MAX_REPAIRS = 300
 MAX_NUDGE = 0.05
 # Nudging stops after so many steps without progress.
-PATIENCE = 20
+PATIENCE = 12
 
 # A model is a degree, and whether the factors are coded from -1 to 1 or from 0 to 1.
 Model = tuple[int, bool]
@@ -75,12 +80,16 @@ def cube_floors(n: int, d: int) -> Floors:
 
 
 def region_floors(n: int, probes: Array, rng: np.random.Generator) -> Floors:
-    """Return the cube's floors, or as near to them as the region of the probes allows."""
+    """Return the floors for random designs of the probes, raised toward the cube's."""
     d = probes.shape[1]
     own = _medians(
         lambda: rng.choice(probes, n, replace=n > len(probes)), n, d, d <= MAX_LATTICE_DIMENSION
     )
-    return {model: min(floor, own[model]) for model, floor in cube_floors(n, d).items()}
+    wanted = {model: REGION_SHARE * floor for model, floor in cube_floors(n, d).items()}
+    return {
+        model: max(FLOOR_SHARE * median, wanted[model] * (wanted[model] < REACH * median))
+        for model, median in own.items()
+    }
 
 
 def is_supportive(points: Array, floors: Floors) -> bool:
@@ -112,8 +121,21 @@ def _stop_short(before: Array, after: Array) -> Array:
     return after.clip(before / 2, (1 + before) / 2)
 
 
-def _warn_of_failure(n: int) -> None:
-    warn(f"These {n} points may be singular for a linear or quadratic model: use a few more.")
+def _warn_if_short(points: Array, floors: Floors) -> None:
+    """Warn if a repair has missed even half of the floors, which is about the promise."""
+    if not is_supportive(points, {model: floor / 2 for model, floor in floors.items()}):
+        warn(f"These {len(points)} points barely support a linear or quadratic model: use more.")
+
+
+def _respared(points: Array, floors: Floors, axes: list[int] | slice, spares: Array) -> Array:
+    """Replace the most redundant row by a spare that the weakest direction sees well."""
+    model = min(floors, key=lambda model: _least(points[:, axes], model) / floors[model])
+    left, _, right = np.linalg.svd(_matrix(points[:, axes], model), full_matrices=False)
+    seen = np.abs(_matrix(spares[:, axes], model) @ right[-1])
+    spares, points = spares[seen >= np.quantile(seen, 0.9)], points.copy()
+    row = np.abs(left[:, -1]).argmax()
+    points[row] = spares[nearest(spares, np.delete(points, row, axis=0))[0].argmax()]
+    return points
 
 
 def nudged(
@@ -122,26 +144,33 @@ def nudged(
     pull_back: PullBack = _stop_short,
     fixed: Array | None = None,
     axes: list[int] | slice = slice(None),
+    spares: Array | None = None,
 ) -> Array:
     """Return the points, moved as little as brings them and `fixed` to the floors on `axes`.
 
+    Where walls stop the steps, a row is replaced by one of the feasible `spares`.
     Fixed rows can put the floors out of reach, and then the points stay where they are.
     """
     moved, fixed = points, points[:0] if fixed is None else fixed
-    lowest, stalled = math.inf, 0
+    lowest, stalled, best = math.inf, 0, (math.inf, points)
     for _ in range(MAX_REPAIRS):
         if is_supportive(both := np.vstack([moved, fixed])[:, axes], floors):
             return moved
         total, uphill = _shortfall(both, floors)
+        best = min(best, (total, moved), key=lambda tried: tried[0])
         lowest, stalled = (total, 0) if total < 0.99 * lowest else (lowest, stalled + 1)
         if stalled == PATIENCE:
-            break
+            if spares is None or len(fixed):
+                break
+            moved, lowest = _respared(moved, floors, axes, spares), math.inf
+            continue
         step, uphill = np.zeros_like(points), uphill[: len(points)]
         step[:, axes] = uphill * (total / ((uphill**2).sum() + 1e-300))
         moved = pull_back(moved, moved + step * min(1, MAX_NUDGE / (np.abs(step).max() + 1e-300)))
-    if len(fixed) == 0:
-        _warn_of_failure(len(points))
-    return points
+    if len(fixed):
+        return points
+    _warn_if_short(best[1][:, axes], floors)
+    return best[1]
 
 
 def swapped(points: Array, floors: Floors, rng: np.random.Generator) -> Array:
@@ -160,5 +189,5 @@ def swapped(points: Array, floors: Floors, rng: np.random.Generator) -> Array:
         rows = order[[rank, rank + reach], column]
         points = points.copy()
         points[rows, column] = points[rows[::-1], column]
-    _warn_of_failure(n)
+    _warn_if_short(points, floors)
     return points

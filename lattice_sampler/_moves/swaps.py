@@ -29,8 +29,8 @@ SHARPNESS = 35.0
 # concentrate as d grows, so the same gain is worth more.
 DISTANCE_WEIGHT = 1.3
 MAX_DISTANCE_WEIGHT = 6.0
-# Factors below exp(FLOOR) are raised to it: subnormal floats are very slow.
-FLOOR = -32.0
+# Factors below exp(LEAST_LOG) are raised to it: subnormal floats are very slow.
+LEAST_LOG = -32.0
 # Keeps ψ finite where a fixed row shares a value.
 TINY_SQUARE = 1e-14
 # A sweep over all columns that lowers the energy by less than this is the last.
@@ -43,7 +43,7 @@ TEMPERATURE = 0.4
 
 
 def _exp(logs: Array) -> Array:
-    return np.exp(np.maximum(logs, FLOOR, out=logs), out=logs)
+    return np.exp(np.maximum(logs, LEAST_LOG, out=logs), out=logs)
 
 
 class _Block:

@@ -19,6 +19,17 @@ FAR = 10.0
 CATEGORY_DISTANCE = 0.6
 # Bounds the copies of a run at a retired category.
 MAX_COPIES = 64
+# A category with more levels than this gets so many columns, not one for each level.
+MAX_FLAGS = 256
+
+
+def _flags(u: Array, count: int) -> Array:
+    """Return a unit vector for each level, at right angles or nearly so, and zeros for NaN."""
+    index = np.floor(u[:, None] * count).clip(0, count - 1)
+    if count <= MAX_FLAGS:
+        return index == np.arange(count)
+    waves = np.cos((index + 1) * np.arange(1, MAX_FLAGS + 1) ** 2)
+    return np.nan_to_num(waves) * np.sqrt(2 / MAX_FLAGS)
 
 
 class Cube:
@@ -47,7 +58,9 @@ class Cube:
         self.continuous = [axis for axis in range(self.d) if axis not in self.discrete]
         self.categories = [axis for axis, factor in self.discrete.items() if not factor.ordered]
         self.ordered = [axis for axis in range(self.d) if axis not in self.categories]
-        flags = [a for a in self.categories for _ in range(int(self.discrete[a].count))]
+        flags = [
+            a for a in self.categories for _ in range(min(int(self.discrete[a].count), MAX_FLAGS))
+        ]
         self.owners = np.array(self.ordered + flags, dtype=np.intp)
 
     @classmethod
@@ -121,8 +134,7 @@ class Cube:
             return points
         parts = [points[:, self.ordered]]
         for axis in self.categories:
-            count = int(self.discrete[axis].count)
-            flags = np.floor(points[:, axis, None] * count).clip(0, count - 1) == np.arange(count)
+            flags = _flags(points[:, axis], int(self.discrete[axis].count))
             parts.append(flags * (distance / np.sqrt(2)))
         return np.hstack(parts)
 

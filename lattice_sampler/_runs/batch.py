@@ -55,8 +55,8 @@ def next_batch(
         NaN marks a failed run, which stays out of the fit, and which new runs keep
         away from. Several responses count equally, whatever their scales.
     model : Surrogate, GaussianProcessRegressor or Pipeline, optional
-        Fitted to runs in the user's units; a pipeline must end in a
-        `GaussianProcessRegressor`. Its kernel is used instead of fitting one.
+        Fitted to runs in the user's units; a pipeline must end in one of the other
+        two. Its kernel is used instead of fitting one.
     pending : like X, optional
         Runs that have started and have no response yet. They count as made.
     constraint : callable, LinearConstraint, NonlinearConstraint, or a list of these

@@ -18,7 +18,7 @@ from lattice_sampler._models.process import standardised
 from lattice_sampler._progress import warn
 from lattice_sampler._regions.cube import Cube
 from lattice_sampler._surrogate import Surrogate
-from lattice_sampler._tables.columns import Columns, by_name
+from lattice_sampler._tables.columns import Columns, by_name, split_columns
 from lattice_sampler._tables.read import filled_cells, match_columns
 from lattice_sampler._tables.write import to_array, to_pandas
 from lattice_sampler._typing import Array
@@ -43,71 +43,86 @@ def _wary(kernel: Matern) -> Matern:
     return Matern(np.minimum(kernel.lengths, LONGEST), min(kernel.nugget, NOISIEST))
 
 
-def _our_encoding(cube: Cube, names: list[Any] | None) -> Encode:
+def _our_inputs(cube: Cube, columns: Columns) -> Array:
+    columns = match_columns(columns, cube.space, "bounds, for model,")
+    return model_inputs(cube, cube.locate(filled_cells(columns, cube.space, "X")[0]))
+
+
+def _steps(model: Any) -> list[Any]:
+    """Return the estimators of a pipeline, nested or not, or else the model alone."""
+    if not isinstance(model, Pipeline):
+        return [model]
+    steps = [step for _, step in model.steps[:-1] if step not in (None, "passthrough")]
+    return steps + _steps(model[-1])
+
+
+def _table_for(model: Any, space: Space, names: list[Any] | None, values: list[Array]) -> Any:
+    """Return runs as the last step of a model gets them."""
+    table = to_array(space, values)
+    if wanted := list(getattr(model, "feature_names_in_", [])):
+        table = to_pandas(space, values, names or wanted)
+        found = by_name(Columns(values, list(table)), wanted, "bounds, for model,", True).names
+        table = table[found].set_axis(wanted, axis=1)
+    for transformer in _steps(model)[:-1]:
+        table = transformer.transform(table)
+    return table
+
+
+def _of_surrogate(model: Any, space: Space, names: list[Any] | None) -> Beliefs:
+    last = _steps(model)[-1]
+    own = last._cube()
+    if own.space.names is None and hasattr(last, "feature_names_in_"):
+        own = Cube(Space(own.space.factors, list(last.feature_names_in_)))
+
     def encode(values: list[Array]) -> Array:
-        columns = match_columns(Columns(values, names), cube.space, "bounds, for model,")
-        return model_inputs(cube, cube.locate(filled_cells(columns, cube.space, "X")[0]))
+        if model is last:
+            return _our_inputs(own, Columns(values, names))
+        return _our_inputs(own, split_columns(_table_for(model, space, names, values), "X"))
 
-    return encode
+    return Beliefs(encode, [_wary(process.kernel) for process in last._fitted.processes])
 
 
-def _their_encoding(model: Any, space: Space, names: list[Any] | None) -> Encode:
-    wanted = list(getattr(model, "feature_names_in_", []))
-    transformers = []
-    while isinstance(model, Pipeline):
-        transformers += [step for _, step in model.steps[:-1] if step not in (None, "passthrough")]
-        model = model[-1]
+def _of_process(model: Any, space: Space, names: list[Any] | None, runs: list[Array]) -> Beliefs:
+    last = _steps(model)[-1]
+    train = np.asarray(last.X_train_, dtype=float)
 
     def encode(values: list[Array]) -> Array:
-        table = to_array(space, values)
-        if wanted:
-            table = to_pandas(space, values, names or wanted)
-            found = by_name(Columns(values, list(table)), wanted, "bounds, for model,", True).names
-            table = table[found].set_axis(wanted, axis=1)
-        for transformer in transformers:
-            table = transformer.transform(table)
-        inputs = np.asarray(table, dtype=float)
-        if inputs.shape[1] != model.X_train_.shape[1]:
+        inputs = np.asarray(_table_for(model, space, names, values), dtype=float)
+        if inputs.shape[1] != train.shape[1]:
             raise ValueError(
-                f"model was fitted to {model.X_train_.shape[1]} inputs, "
+                f"model was fitted to {train.shape[1]} inputs, "
                 f"but bounds gives it {inputs.shape[1]}."
             )
         return inputs
 
-    return encode
-
-
-def read_model(model: Any, cube: Cube, names: list[Any] | None, values: list[Array]) -> Beliefs:
-    """Return the beliefs of `model`, given the columns' names and the runs' values."""
-    if model is None:
-        return Beliefs(_our_encoding(cube, None), None)
-    last = model
-    while isinstance(last, Pipeline):
-        last = last[-1]
-    if not isinstance(model, Surrogate) and not isinstance(last, GaussianProcessRegressor):
-        raise ValueError(
-            "model must be a fitted Surrogate, or a fitted GaussianProcessRegressor, alone or "
-            f"ending a Pipeline; got {model!r}."
+    if len(runs[0]) > 1:
+        offsets, reach = (
+            np.abs(encode(runs).mean(axis=0) - train.mean(axis=0)),
+            np.ptp(train, axis=0),
         )
-    if not hasattr(last, "n_features_in_"):
-        raise NotFittedError("model is not fitted: call its fit, or leave model out.")
-    if isinstance(model, Surrogate):
-        own = model._cube()
-        if own.space.names is None and names and hasattr(model, "feature_names_in_"):
-            own = Cube(Space(own.space.factors, list(model.feature_names_in_)))
-        return Beliefs(
-            _our_encoding(own, names), [_wary(p.kernel) for p in model._fitted.processes]
-        )
-    encode = _their_encoding(model, cube.space, names)
-    if len(values[0]) > 1:
-        inputs, train = encode(values), np.asarray(last.X_train_, dtype=float)
-        reach = 3 * np.ptp(train, axis=0)
-        if ((np.abs(inputs.mean(axis=0) - train.mean(axis=0)) > reach) & (reach > 0)).any():
+        if ((offsets > 3 * reach) & (reach > 0)).any():
             warn(
                 "model was fitted to inputs far from X. If it works in other units, such as "
                 "the unit cube, pass a Pipeline that starts with the scaler."
             )
     return Beliefs(encode, [ForeignKernel(last)])
+
+
+def read_model(model: Any, cube: Cube, names: list[Any] | None, runs: list[Array]) -> Beliefs:
+    """Return the beliefs of `model`, given the columns' names and the runs' values."""
+    if model is None:
+        return Beliefs(lambda values: _our_inputs(cube, Columns(values, None)), None)
+    last = _steps(model)[-1]
+    if not isinstance(last, Surrogate | GaussianProcessRegressor):
+        raise ValueError(
+            "model must be a fitted Surrogate or GaussianProcessRegressor, alone or "
+            f"ending a Pipeline; got {model!r}."
+        )
+    if not hasattr(last, "n_features_in_"):
+        raise NotFittedError("model is not fitted: call its fit, or leave model out.")
+    if isinstance(last, Surrogate):
+        return _of_surrogate(model, cube.space, names)
+    return _of_process(model, cube.space, names, runs)
 
 
 def kernels_for(

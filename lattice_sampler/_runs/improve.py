@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.linalg import qr
 
+from lattice_sampler._energies.descent import PullBack
 from lattice_sampler._moves.optimisers import DESCENTS
 from lattice_sampler._moves.scene import set_scene
 from lattice_sampler._moves.support import cube_floors, nudged, region_floors, swapped
@@ -50,6 +51,12 @@ def improved(
     return points
 
 
+def _within_cells(pull_back: PullBack, points: Array) -> PullBack:
+    """Keep steps within the cells of a Latin hypercube."""
+    reach = 0.49 / len(points)
+    return lambda before, after: pull_back(before, after.clip(points - reach, points + reach))
+
+
 def supported(points: Array, region: Region, runs: Array, options: Options) -> Array:
     """Return the points, fit with the existing runs for models in the continuous factors."""
     axes, n, rng = region.cube.continuous, len(points) + len(runs), options.rng
@@ -67,5 +74,9 @@ def supported(points: Array, region: Region, runs: Array, options: Options) -> A
         return points
     if not region.is_whole:
         floors = region_floors(n, region.probes[:, axes], rng)
-    scene = set_scene(region, runs, len(points), [])
-    return nudged(points, floors, scene.pull_back(len(points), rng), runs, axes)
+    pull_back = set_scene(region, runs, len(points), []).pull_back(len(points), rng)
+    if options.optimization == "latin":
+        return nudged(points, floors, _within_cells(pull_back, points), runs, axes)
+    # A spare would bring its own levels, and may be too near a face for an optimised design.
+    spares = None if region.cube.discrete or options.optimization else region.probes
+    return nudged(points, floors, pull_back, runs, axes, spares)

@@ -88,7 +88,7 @@ def with_levels(points: Array, region: Region, runs: Array, untied: list[int]) -
         own = tally(quota.levels, levels)
         if own.sum() < n or (own < quota.low).any() or (own > quota.high).any():
             levels[points[:, axis].argsort()] = quota.levels.repeat(_counts_near(own, quota, n))
-        if not factor.ordered and n + len(runs) <= MAX_TRADED_ROWS:
+        if not factor.ordered and factor.count < n + len(runs) <= MAX_TRADED_ROWS:
             levels = _traded(levels, points, runs, axis, region)
         moved = points.copy()
         moved[:, axis] = factor.middle(levels)

@@ -16,6 +16,9 @@ from lattice_sampler._regions.region import Region
 from lattice_sampler._typing import Array
 
 SWAP_ROUNDS = 30
+# Swaps tried in a round, and how many failures show that the grid is too full for any.
+MAX_TRIES = 2000
+HOPELESS_TRIES = 200
 # Where the grid is too large to list, free rows are sought among so many uniform ones.
 SAMPLED_ROWS = 50_000
 # Distances weighed when repeats choose their nearest free rows.
@@ -60,18 +63,21 @@ class _Grid:
         """Swap levels between runs, where that leaves more distinct rows."""
         n, d = self.levels.shape
         for _ in range(SWAP_ROUNDS if d > 1 else 0):
-            if not (repeats := self.repeated()[:2000]):
+            if not (repeats := self.repeated()[:MAX_TRIES]):
                 return
             others, axes = (self.rng.integers(top, size=len(repeats)) for top in (n, d))
             pairs, each = np.column_stack([repeats, others]), np.arange(len(repeats))
             old, new = self.levels[pairs], self.levels[pairs]
             new[each, :, axes] = new[each, ::-1, axes]
             feasible = self.region.contains(self.points(new.reshape(-1, d))).reshape(-1, 2)
+            before = self.levels.copy()
             for k in np.flatnonzero(feasible.all(axis=1)):
                 gained = sum(self.uses[key] == 0 for key in set(_keys(new[k])))
                 lost = sum(self.uses[key] == 1 for key in _keys(old[k]))
                 if gained > lost and (self.levels[pairs[k]] == old[k]).all():
                     self.move(pairs[k], new[k])
+            if len(repeats) > HOPELESS_TRIES and (before == self.levels).all():
+                return
 
     def spread(self) -> None:
         """Move runs from the most used rows to the nearest of the least used."""

@@ -69,7 +69,7 @@ class Cells(NamedTuple):
 
     def levels(self, factor: Discrete) -> Array:
         """Return the index of each cell's level, or NaN for a value that is no level."""
-        if not isinstance(factor, Levels) or factor.numeric:
+        if not isinstance(factor, Levels) or (factor.numeric and factor.ordered):
             return factor.match(self.finite())
         index, seen = np.empty(len(self.array)), {}
         for i, cell in enumerate(map(plain, self.array)):

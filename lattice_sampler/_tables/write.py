@@ -11,6 +11,8 @@ from lattice_sampler._factors.discrete import Levels
 from lattice_sampler._factors.space import Space
 from lattice_sampler._typing import Array
 
+LEVELS_KEY = "lattice_sampler.levels"
+
 
 def require_pandas() -> Any:
     """Return pandas, which is optional."""
@@ -57,7 +59,12 @@ def to_pandas(space: Space, columns: list[Array], names: Sequence[Any] | None = 
             series.append(pandas.Series(column.tolist()))
         else:
             series.append(pandas.Series(column, dtype=column.dtype))
-    return pandas.DataFrame(dict(enumerate(series))).set_axis(names or _names(space), axis=1)
+    frame = pandas.DataFrame(dict(enumerate(series))).set_axis(names or _names(space), axis=1)
+    # A column of objects has no dtype to keep the order of its levels, which plots want.
+    for name, factor, column in zip(frame, space.factors, series, strict=True):
+        if isinstance(factor, Levels) and column.dtype == object:
+            frame.attrs.setdefault(LEVELS_KEY, {})[name] = list(map(str, factor.levels))
+    return frame
 
 
 def to_polars(space: Space, columns: list[Array]) -> Any:

@@ -108,3 +108,9 @@ def test_any_grid_is_used_evenly_and_stays_balanced(seed):
     ):
         uses = Counter(map(tuple, rows))
         assert np.ptp([uses[row] for row in itertools.product(*bounds)]) <= 1
+
+
+def test_a_category_with_very_many_levels():
+    bounds = [[f"c{k}" for k in range(5000)], (0, 1)]
+    new = make_design(30, bounds, existing=[["c1", 0.5]], rng=0)
+    assert len({"c1", *new[:, 0]}) == 31

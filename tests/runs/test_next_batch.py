@@ -178,7 +178,8 @@ def test_a_pipeline_on_frames_and_a_surrogate_as_model():
     )
     process = GaussianProcessRegressor(Matern(3, nu=2.5), optimizer=None)
     names = list(FRAME)[::-1]
-    for model in (make_pipeline(encode, process), Surrogate(MIXED), Surrogate()):
+    pipelines = [make_pipeline(encode, last) for last in (process, Surrogate())]
+    for model in (*pipelines, Surrogate(MIXED), Surrogate()):
         model.fit(FRAME[names], RESPONSE)
         batch = next_batch(5, MIXED, FRAME, RESPONSE, model=model, as_frame=True, rng=0)
         assert not pd.concat([FRAME, batch]).duplicated().any()

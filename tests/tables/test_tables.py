@@ -133,6 +133,15 @@ def test_an_ambiguous_level_is_refused(levels, cell):
         make_design(2, [(0, 1), Categorical(levels)], existing=[[0.5, cell]])
 
 
+@pytest.mark.parametrize(
+    "text", ["2,514.5", "2.514,5", "2 514,5", "2\u202f514.5", "2'514.5", "2514,5"]
+)
+def test_a_number_with_one_reading_is_read(text):
+    assert_allclose(
+        UnitCubeScaler((0, 1000)).fit_transform([[text], ["1.250"]]).T, [[2.5145, 0.00125]]
+    )
+
+
 def test_names_that_differ_only_in_case_stay_apart():
     scaler = UnitCubeScaler({"t": (0, 1), "T": (0, 10)})
     assert_allclose(scaler.fit_transform({"T": [5], "t": [1]}), [[1, 0.5]])

@@ -182,6 +182,13 @@ def test_samples_of_scipys_distributions_are_unbiased_and_independent(optimizati
     assert abs(np.corrcoef(columns.T)[0, 1]) < 0.2
 
 
+def test_replicates_do_not_repeat_the_search():
+    scored = []
+    engine = DensestPackingSampler(2, criterion=lambda X: scored.append(1) or 0, n_trials=5, rng=0)
+    integrate.qmc_quad(lambda x: x[0], [0, 0], [1, 1], n_estimates=4, n_points=16, qrng=engine)
+    assert len(scored) == 5 + 3
+
+
 def test_a_multivariate_normal_keeps_its_variance_with_an_engine_that_leans():
     engine = DensestPackingSampler(4, optimization="imse", rng=0)
     assert_allclose(

@@ -1,5 +1,8 @@
 """Surrogate, against scikit-learn's process and its own checks."""
 
+import importlib
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -82,6 +85,16 @@ def test_a_rough_response_is_not_taken_for_noise():
     x, between = np.linspace(0, 1, 80)[:, None], np.linspace(0.01, 0.99, 57)[:, None]
     model = Surrogate().fit(x, np.sin(60 * x[:, 0]))
     assert error(model.predict(between), np.sin(60 * between[:, 0])) < 0.01
+
+
+@pytest.mark.parametrize("seed", [3, 12])
+def test_a_weak_factor_with_no_linear_effect_is_found(seed, monkeypatch):
+    """On these runs of the wing weight function, both fixed starts lose the sweep angle."""
+    monkeypatch.syspath_prepend(Path(__file__).parents[1] / "docs" / "benchmarks")
+    function, bounds = importlib.import_module("functions").FUNCTIONS["wing weight"]
+    X = np.random.default_rng(seed).random((140, 14))
+    y = function(*stats.qmc.scale(X[:, :10], *np.transpose(bounds)).T)
+    assert Surrogate((0, 1)).fit(X, y).length_scales_[3] < 30
 
 
 @pytest.mark.parametrize("scale", [1e-200, 1e200])

@@ -105,7 +105,7 @@ def report(logs):
     def own_model(name, group):
         return interval((of(name, group, "own") - of("Sobol", group, "own")).mean(axis=0))
 
-    table("model", dict(list(GROUPS.items())[:3]), VALIDATED[1:], own_model)
+    table("model", GROUPS, VALIDATED[1:], own_model)
     each = {f"{case}, d={case.d}, n={size}d": [(case, size)] for case, size in CELLS}
     table("cases", each, MAIN[1:], ratio)
 

@@ -46,6 +46,12 @@ def test_imse_lowers_a_processs_variance(d, n):
     assert mean_variance(moved, nodes) < 0.93 * mean_variance(start, nodes)
 
 
+def test_imse_does_not_collapse_columns():
+    X = DensestPackingSampler(6, optimization="imse", rng=0).random(60)
+    assert metrics.margin_fill_distance(X).mean() < 0.03
+    assert metrics.maxpro(X) < 60  # Sobol points have 77.
+
+
 @pytest.mark.parametrize(
     ("d", "n", "maxpro", "separation"),
     [

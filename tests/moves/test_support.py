@@ -7,10 +7,12 @@ import numpy as np
 import pytest
 from scipy.interpolate import RBFInterpolator
 from scipy.optimize import LinearConstraint
+from scipy.spatial.distance import pdist
 from scipy.stats import qmc
 from sklearn.preprocessing import PolynomialFeatures
 
 from lattice_sampler import DensestPackingSampler, make_design
+from lattice_sampler._sequences import latin
 
 
 def least(X, degree):
@@ -36,6 +38,16 @@ def test_the_default(d):
             X = DensestPackingSampler(d, rng=seed).random(n)
             assert (least(X, degree) >= floors(d, n, degree)).all(), (n, seed)
             assert np.isfinite(1 / np.diff(np.sort(X, axis=0), axis=0)).all()
+
+
+@pytest.mark.parametrize(("d", "n"), [(2, 3), (4, 5), (3, 10), (8, 9)])
+def test_a_cut_that_passes_is_preferred_and_a_single_one_is_nudged(d, n):
+    degree, densest = 1 + (n > d + 1), {2: 1.0746, 3: 1.1225, 4: 1.1892, 8: 1.4142}[d]
+    for seed in range(8):
+        best, only = (DensestPackingSampler(d, n_trials=k, rng=seed).random(n) for k in (None, 1))
+        assert pdist(best).min() * n ** (1 / d) > densest - 1e-4
+        assert (least(only, degree) >= floors(d, n, degree)).all()
+        assert pdist(only).min() * n ** (1 / d) > 0.85 * densest
 
 
 @pytest.mark.parametrize("name", ["latin", "imse", "maxpro", "random-cd", "lloyd"])
@@ -73,6 +85,14 @@ def test_a_mixture_supports_scheffes_quadratic(parts):
     for seed in range(8):
         X = make_design(n, [(0, 1)] * parts, constraint=blend, rng=seed)
         assert (least(X[:, 1:], 2) >= typical / 10).all()
+
+
+@pytest.mark.parametrize(("d", "n", "degree"), [(2, 3, 1), (2, 6, 2), (5, 6, 1), (3, 10, 2)])
+def test_a_singular_latin_hypercube_is_mended_by_swaps(d, n, degree, monkeypatch):
+    monkeypatch.setattr(latin, "refine", lambda points, *_: np.sort(points, axis=0))
+    X = DensestPackingSampler(d, optimization="latin", rng=0).random(n)
+    assert (least(X, degree) >= floors(d, n, degree)).all()
+    assert (np.sort(X, axis=0).T == (np.arange(n) + 0.5) / n).all()
 
 
 def test_an_interpolator_finds_a_linear_function():

@@ -87,6 +87,8 @@ def test_a_run_between_levels_or_at_a_retired_category_is_kept_away_from():
     for seed in range(5):
         retired = make_design(4, bounds, existing=[[0.0, "c"], [1.0, "d"]], rng=seed)
         assert np.abs(retired[:, 0] - 0.5).max() < 0.4
+    half = [[x, "c"] for x in np.linspace(0, 0.5, 40)]
+    assert make_design(12, bounds, existing=half, rng=0)[:, 0].min() > 0.5
     levels = [Categorical([0, 10, 20, 30, 40])]
     assert make_design(1, levels, existing=[[3], [12]], rng=0)[0, 0] >= 30
     assert make_design(1, levels, existing=[[38], [27]], rng=0)[0, 0] <= 10

@@ -91,6 +91,20 @@ def test_nothing_lands_beside_a_failed_run():
         assert cdist(batch, X[failed]).min() > 0.09
 
 
+def test_a_run_that_the_descent_crowds_goes_back(monkeypatch):
+    monkeypatch.setattr(adapt, "_moved", lambda picks, *_: np.vstack([X[:1], picks[[2, 2]]]))
+    batch = next_batch(3, SQUARE, X, bump(X), rng=0)
+    assert min(pdist(batch).min(), cdist(batch, X).min()) > 0.015
+
+
+def test_a_response_that_is_easy_to_predict_still_gets_its_share():
+    """The easy one is unknown only beyond the runs. On a grid, no descent can mend the picks."""
+    runs = make_design(30, [range(20), range(60)], rng=0)
+    y = np.column_stack([np.sin(runs[:, 0] / 15), np.sin(runs[:, 1] / 2.5)])
+    bounds = [range(60)] * 2
+    assert next_batch(2, bounds, runs, y, rng=0)[:, 0].max() > 40
+
+
 def test_pending_runs_count_as_made():
     first = next_batch(6, SQUARE, X, bump(X), rng=0)
     second = next_batch(6, SQUARE, X, bump(X), pending=first, rng=0)

@@ -97,6 +97,16 @@ def test_a_weak_factor_with_no_linear_effect_is_found(seed, monkeypatch):
     assert Surrogate((0, 1)).fit(X, y).length_scales_[3] < 30
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_strong_factor_with_no_trend_is_found_among_many(seed):
+    def simulate(U):
+        x = U.T - 0.5
+        return 5 * x[0] / (1 + x[1]) + 5 * (x[2] - x[3]) ** 2 + 40 * x[4] ** 3 - 5 * x[4] + x[5]
+
+    X, test = make_design(160, (0, 1), d=16, n_trials=1, rng=seed), RNG.random((200, 16))
+    assert error(Surrogate((0, 1)).fit(X, simulate(X)).predict(test), simulate(test)) < 0.2
+
+
 @pytest.mark.parametrize("scale", [1e-200, 1e200])
 def test_the_responses_units_do_not_matter(scale):
     usual, extreme = (Surrogate().fit(U, NOISY * s).predict(TEST, True) for s in (1, scale))

@@ -93,6 +93,11 @@ def welch(*x):
     return curved + np.dot(slopes, x)
 
 
+def gaussian_peak(*x):
+    """Genz's Gaussian peak, off centre, with each input weaker than the last."""
+    return np.exp(-sum((3 / (k + 2) * (u - 0.3 - k / 50)) ** 2 for k, u in enumerate(x)))
+
+
 FUNCTIONS = {
     "borehole": (borehole, [
         (0.05, 0.15), (100, 50_000), (63_070, 115_600), (990, 1110),
@@ -119,5 +124,6 @@ OTHER_FUNCTIONS = {
     "robot arm": (robot_arm, [(0, np.pi / 2)] * 3 + [(0, 1)] * 4),
     "cantilever": (cantilever, [(2.5e7, 3.3e7), (300, 700), (800, 1200), (2, 4), (2, 4)]),
     "kinked": (kinked, [(0, 1)] * 4),
+    "Gaussian peak": (gaussian_peak, [(0, 1)] * 20),
     "Welch": (welch, [(-0.5, 0.5)] * 20),
 }

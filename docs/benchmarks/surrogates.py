@@ -34,8 +34,9 @@ GROUPS = {
     "with 4 inert inputs, 10d": INERT,
     "five simulators": REAL,
     "**unseen** simulators": [cell for cell in REAL if cell[0].name not in TUNED_SIMULATORS],
-    "**unseen** functions": cells([name for name in OTHER_FUNCTIONS if name != "Welch"]),
-    "**unseen**, d=20, 10d": cells(["Welch"], [10]),
+    "**unseen** functions": cells([name for name in OTHER_FUNCTIONS if Case(name).d < 20]),
+    "**unseen**, d=20, 10d": cells(["Gaussian peak"], [10]),
+    "Welch's function, d=20, 10d": cells(["Welch"], [10]),
     "**unseen**, 5% noise": cells(["cantilever"], noise=0.05),
 }
 BY_SIZE = {

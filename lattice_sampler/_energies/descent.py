@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from lattice_sampler._parallel import keep_memory
 from lattice_sampler._progress import Progress
 from lattice_sampler._typing import Array
 
@@ -15,7 +16,6 @@ PullBack = Callable[[Array, Array], Array]
 # Adam's decay rates, for the mean of the gradient and for its square.
 MOMENTUM = 0.9
 MEMORY = 0.99
-KEPT_VALUES = 1 << 21
 
 
 def normalised(gradient: Array) -> Array:
@@ -35,9 +35,7 @@ def descend(
     A row has one second moment, so that its steps keep the gradient's direction: an
     input with no effect on the energy stays where it is.
     """
-    # Freeing one large block makes glibc keep memory of that size. Otherwise it returns each
-    # step's temporaries to the system, and faulting them in again takes a third of the time.
-    np.empty(KEPT_VALUES)
+    keep_memory()
     progress = Progress(f"Moving {len(points)} points", steps)
     mean, square = np.zeros_like(points), np.zeros((len(points), 1))
     for step in range(steps):

@@ -35,10 +35,10 @@ def _histogram(cube: Cube, axis: int) -> tuple[Array, Array]:
     if axis in cube.discrete:
         levels, shares = cube.discrete[axis].listed(PIECES)
         values = cube.discrete[axis].values(levels).astype(float)
-        halves = np.diff(values) / 2 if len(values) > 1 else np.full(1, 0.5)
-        return np.append(
-            values[0] - halves[0], values + np.append(halves, halves[-1])[-len(values) :]
-        ), shares
+        padded = np.pad(values, 1, mode="reflect", reflect_type="odd")
+        # A law that is nearly all at one level may list no other.
+        edges = (padded[1:] + padded[:-1]) / 2
+        return edges if len(values) > 1 else values + np.array([-0.5, 0.5]), shares
     u = np.linspace(0, 1, PIECES + 1)
     if isinstance(factor, Distribution):
         u = u.clip(TAIL_CUT * np.isinf(factor.low), 1 - TAIL_CUT * np.isinf(factor.high))

@@ -32,7 +32,9 @@ BATCH_WORK = 3e11
 MIN_BATCH_STEPS = 20
 # A little ψ keeps the batch spread in the factors that seem inert, in case they are not.
 BATCH_PSI_WEIGHT = 0.1
+# Steps of the differences that carry a gradient back through the encoding.
 JACOBIAN_STEP = 1e-6
+LEAST_LEVEL_STEP = 0.01
 
 
 class Target(NamedTuple):
@@ -109,12 +111,8 @@ def _moved(
         warn(f"With {total:,} runs to weigh, the batch is picked but not refined.")
         return batch
     # A factor with levels needs a step that reaches the next one.
-    sizes = [
-        max(JACOBIAN_STEP, 1 / cube.discrete[a].count, 0.01)
-        if a in cube.discrete
-        else JACOBIAN_STEP
-        for a in scene.axes
-    ]
+    cells = {axis: max(1 / f.count, LEAST_LEVEL_STEP) for axis, f in cube.discrete.items()}
+    sizes = [cells.get(axis, JACOBIAN_STEP) for axis in scene.axes]
     nudges = np.eye(cube.d)[scene.axes] * np.array(sizes)[:, None]
 
     def gradient(points: Array, done: float) -> Array:

@@ -86,7 +86,7 @@ def lattice_in(
 
 
 def _zoomed(points: Array, n: int, inside: Inside, rng: np.random.Generator) -> Array:
-    """Enlarge a design that has over n points inside, until it has n or just over.
+    """Enlarge a design that has over n points inside, until it has n, if it can.
 
     Each axis grows at its own rate, so that even a row of points parallel to the
     boundary crosses it one point at a time, and bisection finds such a scale.

@@ -57,9 +57,8 @@ def _cut_around(
         return inside
 
     window = window._replace(share=window.share * np.mean(gaps >= clearance))
-    return cut_to(window, n, feasible, options.lattice, options.rng), region.probes[
-        gaps >= clearance
-    ]
+    points = cut_to(window, n, feasible, options.lattice, options.rng)
+    return points, region.probes[gaps >= clearance]
 
 
 def start_design(

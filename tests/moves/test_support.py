@@ -92,7 +92,7 @@ def test_a_singular_latin_hypercube_is_mended_by_swaps(d, n, degree, monkeypatch
     monkeypatch.setattr(latin, "refine", lambda points, *_: np.sort(points, axis=0))
     X = DensestPackingSampler(d, optimization="latin", rng=0).random(n)
     assert (least(X, degree) >= floors(d, n, degree)).all()
-    assert (np.sort(X, axis=0).T == (np.arange(n) + 0.5) / n).all()
+    assert ((np.arange(n) + 0.5) / n == np.sort(X, axis=0).T).all()
 
 
 def test_an_interpolator_finds_a_linear_function():

@@ -97,12 +97,12 @@ def test_a_run_that_the_descent_crowds_goes_back(monkeypatch):
     assert min(pdist(batch).min(), cdist(batch, X).min()) > 0.015
 
 
-def test_a_response_that_is_easy_to_predict_still_gets_its_share():
-    """The easy one is unknown only beyond the runs. On a grid, no descent can mend the picks."""
-    runs = make_design(30, [range(20), range(60)], rng=0)
-    y = np.column_stack([np.sin(runs[:, 0] / 15), np.sin(runs[:, 1] / 2.5)])
-    bounds = [range(60)] * 2
-    assert next_batch(2, bounds, runs, y, rng=0)[:, 0].max() > 40
+def test_a_response_counts_by_its_share_of_error_however_easy_it_is(monkeypatch):
+    y = np.column_stack([bump(X), np.sin(X[:, 0] + 2 * X[:, 1])])
+    usual = next_batch(6, SQUARE, X, y, rng=0)
+    weigh, scales = adapt.error_weights, iter([1, 2.0**30])
+    monkeypatch.setattr(adapt, "error_weights", lambda *given: weigh(*given) * next(scales))
+    assert_allclose(next_batch(6, SQUARE, X, y, rng=0), usual)
 
 
 def test_pending_runs_count_as_made():

@@ -152,7 +152,7 @@ def quadratures(function, d, seeds, n_estimates=2, n_points=8, **options):
 def test_qmc_quad_is_unbiased(optimization, monkeypatch):
     """Choosing on this criterion, or moving toward the faces, would bias this mean."""
     monkeypatch.setattr(imse, "STEPS", 30)
-    monkeypatch.setattr(maxpro, "MAX_ROUNDS", 0)
+    monkeypatch.setattr(maxpro, "ROUNDS_PER_POINT", 0)
 
     def spread(x):
         return ((x - 0.5) ** 2).sum(axis=0) + 12 * ((x - 0.5) ** 2).prod(axis=0)

@@ -16,7 +16,7 @@ from lattice_sampler._regions.region import FACE_DIVISOR
 from lattice_sampler._typing import Array
 
 # The weight of log separation beside log ψ, at n = 10d. Denser designs have ψ to spare.
-SEPARATION_WEIGHT = 1.0
+SEPARATION_WEIGHT = 1.2
 MAX_SEPARATION_WEIGHT = 3.0
 # The soft least distance is a sum of distances to minus this power; sharper at the end.
 POWER = 60
@@ -29,7 +29,9 @@ MAXPRO_WORK = 8e9
 # Differences that the rounds may cost, each of which has an overhead per column.
 ROUNDS_WORK = 300_000
 ROUND_OVERHEAD = 5_000
-MAX_ROUNDS = 24
+# In a design this small, a lattice's order is seldom the best, so most rounds shuffle it.
+MAX_SHUFFLED_VALUES = 50
+ROUNDS_PER_POINT = 4
 # Swaps anneal from this temperature: enough to leave a minimum, not to lose the lattice.
 TEMPERATURE = 1.5
 # Among fixed rows or walls, steps are this share of the separation's order n^(-1/d),
@@ -77,10 +79,13 @@ def _move_gaps(points: Array, steps: int, power: float) -> tuple[float, Array]:
 def _in_cube(points: Array, steps: int, rng: np.random.Generator) -> Array:
     """Alternate swaps, which change the order within columns, with moves, which keep it."""
     n, d = points.shape
-    if rounds := min(MAX_ROUNDS, ROUNDS_WORK // (d * (n * n + ROUND_OVERHEAD))):
+    tiny = n * d <= MAX_SHUFFLED_VALUES
+    affordable = ROUNDS_WORK // (d * (n * n + ROUND_OVERHEAD))
+    if rounds := ROUNDS_PER_POINT * n if tiny else affordable:
         lowest, points = _move_gaps(points, ROUND_STEPS, POWER)
-        for _ in range(rounds):
-            swapped = refine(points, points[:0], rng, _weight(n, d), TEMPERATURE)
+        for turn in range(rounds):
+            start = rng.permuted(points, axis=0) if tiny and turn % 4 else points
+            swapped = refine(start, points[:0], rng, _weight(n, d), TEMPERATURE)
             energy, moved = _move_gaps(swapped, ROUND_STEPS, POWER)
             if energy < lowest:
                 lowest, points = energy, moved

@@ -55,6 +55,7 @@ def test_imse_does_not_collapse_columns():
 @pytest.mark.parametrize(
     ("d", "n", "maxpro", "separation"),
     [
+        (2, 20, 1.06 * 25.65, 0.99 * 0.2403),
         (2, 100, 1.05 * 92.6, 0.96 * 0.1075),
         (3, 30, 1.05 * 26.68, 0.3612),
         (4, 40, 27.3, 0.4729),

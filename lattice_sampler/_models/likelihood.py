@@ -48,16 +48,18 @@ def _kernel(logs: Array, owners: Array, noise: float | None) -> Matern:
 
 
 def deviance(
-    logs: Array, features: Array, owners: Array, y: Array, noise: float | None
+    logs: Array, features: Array, owners: Array, y: Array, noise: float | None, slope: bool = True
 ) -> tuple[float, Array]:
-    """Return minus the log likelihood, up to a constant, and its gradient."""
+    """Return minus the log likelihood, up to a constant, and if asked its gradient."""
     n, kernel = len(y), _kernel(logs, owners, noise)
-    correlations, slopes = kernel.with_slopes(features, features, n)
+    correlations, slopes = kernel.with_slopes(features, features, n * slope)
     lower, nugget = cholesky(correlations, kernel.nugget)
     weights = lapack.dpotrs(lower, y, lower=True)[0]
     misfit = y @ weights
     variance = misfit / n if noise is None else math.exp(logs[-1])
     value = (n * math.log(variance) + misfit / variance) / 2 + np.log(lower.diagonal()).sum()
+    if not slope:
+        return value, np.zeros(len(logs))
 
     residual = inverse_of(lower)
     residual -= np.outer(weights, weights / variance)
@@ -82,8 +84,8 @@ class _Posterior:
         # L-BFGS-B's first step is the whole gradient, which grows with the number of runs.
         self.scale = len(y) / 4
 
-    def __call__(self, logs: Array) -> tuple[float, Array]:
-        value, gradient = deviance(logs, *self.data)
+    def __call__(self, logs: Array, slope: bool = True) -> tuple[float, Array]:
+        value, gradient = deviance(logs, *self.data, slope)
         excess = (logs[:-1] - math.log(usual_length(self.d))) / PRIOR_SPREAD
         gradient[:-1] += excess / PRIOR_SPREAD
         return float(value + excess @ excess / 2) / self.scale, gradient / self.scale
@@ -104,7 +106,7 @@ class _Posterior:
         short = max(min(logs[:-1].min(), math.log(PROBED_LENGTH)), self.limits[0, 0])
         probes = np.where(np.eye(self.d, self.d + 1, dtype=bool), short, logs)
         probes = probes[np.argsort(logs[:-1])][1 : MAX_PROBES + 1]
-        return min(probes, key=lambda probe: self(probe)[0])
+        return min(probes, key=lambda probe: self(probe, slope=False)[0])
 
 
 def _best_optimum(posterior: _Posterior) -> Array:
@@ -121,7 +123,8 @@ def _best_optimum(posterior: _Posterior) -> Array:
     # The likelihood is flat in a long scale, so a factor that was dropped early stays lost:
     # a strong one whose effect has no trend,
     for _ in range(PROBING_ROUNDS):
-        if posterior(probe := posterior.probe(best.x))[0] > best.fun - 1 / posterior.scale:
+        probe = posterior.probe(best.x)
+        if posterior(probe, slope=False)[0] > best.fun - 1 / posterior.scale:
             break
         best = better(best, posterior.search(probe))
     # or a weak one.

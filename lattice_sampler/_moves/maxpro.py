@@ -16,7 +16,7 @@ from lattice_sampler._regions.region import FACE_DIVISOR
 from lattice_sampler._typing import Array
 
 # The weight of log separation beside log ψ, at n = 10d. Denser designs have ψ to spare.
-SEPARATION_WEIGHT = 1.2
+SEPARATION_WEIGHT = 1.1
 MAX_SEPARATION_WEIGHT = 3.0
 # The soft least distance is a sum of distances to minus this power; sharper at the end.
 POWER = 60
@@ -27,7 +27,7 @@ STEPS = 150
 # Differences computed by the final descent: about 20 seconds at most.
 MAXPRO_WORK = 8e9
 # Differences that the rounds may cost, each of which has an overhead per column.
-ROUNDS_WORK = 300_000
+ROUNDS_WORK = 170_000
 ROUND_OVERHEAD = 5_000
 # In a design this small, a lattice's order is seldom the best, so most rounds shuffle it.
 MAX_SHUFFLED_VALUES = 50

@@ -23,6 +23,8 @@ FLOOR_SHARE = 0.22
 # random designs' value.
 REGION_SHARE = 0.85
 REACH = 2.2
+# Nudging an optimised design that far would undo its optimisation.
+OPTIMISED_REACH = 1.0
 # Repairs aim this far above the floor, so that they reach it in a few steps.
 AIM = 1.3
 # The work is cubic in the number of terms: this is a quadratic in 33 factors.
@@ -79,15 +81,16 @@ def cube_floors(n: int, d: int) -> Floors:
     return {model: FLOOR_SHARE * median for model, median in medians.items()}
 
 
-def region_floors(n: int, probes: Array, rng: np.random.Generator) -> Floors:
+def region_floors(n: int, probes: Array, optimised: bool, rng: np.random.Generator) -> Floors:
     """Return the floors for random designs of the probes, raised toward the cube's."""
     d = probes.shape[1]
     own = _medians(
         lambda: rng.choice(probes, n, replace=n > len(probes)), n, d, d <= MAX_LATTICE_DIMENSION
     )
+    reach = OPTIMISED_REACH if optimised else REACH
     wanted = {model: REGION_SHARE * floor for model, floor in cube_floors(n, d).items()}
     return {
-        model: max(FLOOR_SHARE * median, wanted[model] * (wanted[model] < REACH * median))
+        model: max(FLOOR_SHARE * median, wanted[model] * (wanted[model] < reach * median))
         for model, median in own.items()
     }
 

@@ -73,7 +73,7 @@ def supported(points: Array, region: Region, runs: Array, options: Options) -> A
         points[:, axes] = swapped(points[:, axes], floors, rng)
         return points
     if not region.is_whole:
-        floors = region_floors(n, region.probes[:, axes], rng)
+        floors = region_floors(n, region.probes[:, axes], options.optimization in DESCENTS, rng)
     pull_back = set_scene(region, runs, len(points), []).pull_back(len(points), rng)
     if options.optimization == "latin":
         return nudged(points, floors, _within_cells(pull_back, points), runs, axes)

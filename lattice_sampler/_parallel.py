@@ -20,15 +20,6 @@ Result = TypeVar("Result")
 VALUES_PER_PIECE = 1 << 18
 
 
-def keep_memory() -> None:
-    """Prepare for a loop that makes and frees arrays of about a megabyte.
-
-    Freeing one large block makes glibc keep memory of that size. Otherwise it returns each
-    step's temporaries to the system, and faulting them in again takes a third of the time.
-    """
-    np.empty(8 * VALUES_PER_PIECE)
-
-
 def run(task: Callable[[Piece], Result], pieces: Sequence[Piece], workers: int) -> list[Result]:
     """Apply `task` to every piece, and return the results in order."""
     if workers == 1 or len(pieces) < 2:

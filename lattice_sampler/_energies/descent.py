@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lattice_sampler._parallel import keep_memory
 from lattice_sampler._progress import Progress
+from lattice_sampler._tight_loop import tight_loop
 from lattice_sampler._typing import Array
 
 # Takes the points and the share of the descent that is done.
@@ -27,6 +27,7 @@ def normalised(gradient: Array) -> Array:
     return gradient / np.sqrt(np.mean(gradient**2))
 
 
+@tight_loop()
 def descend(
     points: Array, gradient: Gradient, pull_back: PullBack, steps: int, size: float | Array
 ) -> Array:
@@ -35,7 +36,6 @@ def descend(
     A row has one second moment, so that its steps keep the gradient's direction: an
     input with no effect on the energy stays where it is.
     """
-    keep_memory()
     progress = Progress(f"Moving {len(points)} points", steps)
     mean, square = np.zeros_like(points), np.zeros((len(points), 1))
     for step in range(steps):

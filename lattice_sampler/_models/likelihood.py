@@ -8,8 +8,8 @@ from scipy.optimize import OptimizeResult, minimize
 
 from lattice_sampler._energies.matern import Matern, usual_length
 from lattice_sampler._energies.variance import cholesky, inverse_of
-from lattice_sampler._parallel import keep_memory
 from lattice_sampler._progress import Progress, warn
+from lattice_sampler._tight_loop import tight_loop
 from lattice_sampler._typing import Array
 
 # As shares of a factor's range. Shorter scales only let a fit settle on white noise.
@@ -134,6 +134,7 @@ def _best_optimum(posterior: _Posterior) -> Array:
     return best.x
 
 
+@tight_loop()
 def estimate_kernel(
     features: Array, owners: Array, y: Array, noise: float | None, rng: np.random.Generator
 ) -> tuple[Matern, float | None]:
@@ -142,7 +143,6 @@ def estimate_kernel(
     `y` has mean 0 and variance 1, and `noise` is a standard deviation on that scale.
     Columns with the same number in `owners` share a length scale.
     """
-    keep_memory()
     n = len(y)
     if n > FINISHED_RUNS:
         warn(

@@ -13,6 +13,7 @@ from lattice_sampler._moves.scene import Scene
 from lattice_sampler._moves.swaps import refine
 from lattice_sampler._progress import Progress
 from lattice_sampler._regions.region import FACE_DIVISOR
+from lattice_sampler._tight_loop import tight_loop
 from lattice_sampler._typing import Array
 
 # The weight of log separation beside log ψ, at n = 10d. Denser designs have ψ to spare.
@@ -110,6 +111,7 @@ def _in_scene(points: Array, scene: Scene, steps: int, rng: np.random.Generator)
     return scene.descend(points, gradient, steps, STEP_SHARE * n ** (-1 / d), rng)
 
 
+@tight_loop()
 def lower_psi(points: Array, scene: Scene, rng: np.random.Generator) -> Array:
     """Return the points with a lower ψ, and about as large a separation or larger."""
     m, d = points.shape

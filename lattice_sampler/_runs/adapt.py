@@ -14,6 +14,7 @@ from lattice_sampler._parallel import row_slices
 from lattice_sampler._progress import Progress, warn
 from lattice_sampler._runs.beliefs import Encode
 from lattice_sampler._runs.clearance import Clearance
+from lattice_sampler._tight_loop import tight_loop
 from lattice_sampler._typing import Array
 
 # Quadrature nodes in all, and in each step of the descent.
@@ -133,6 +134,7 @@ def _moved(
     return scene.descend(batch, gradient, steps, BATCH_STEP_SIZE, rng)
 
 
+@tight_loop()
 def adapted_batch(
     n: int,
     scene: Scene,

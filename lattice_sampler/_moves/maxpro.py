@@ -106,7 +106,7 @@ def _in_scene(points: Array, scene: Scene, steps: int, rng: np.random.Generator)
         crowding = log_crowding(cube.features(points), fixed, POWER * (1 + done) / 2)[1]
         slopes[:, ordered] = _weight(n, d) * crowding[:, : len(ordered)]
         softening = SOFTENING[0] ** (1 - done) * SOFTENING[1] ** done / n
-        return normalised(slopes + scene.psi(points, softening)[1])
+        return normalised(slopes + scene.psi_gradient(points, softening))
 
     return scene.descend(points, gradient, steps, STEP_SHARE * n ** (-1 / d), rng)
 

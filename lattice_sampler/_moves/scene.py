@@ -59,16 +59,16 @@ class Scene:
         """Return the part of a gradient along which rows can move."""
         return self.region.tangent(gradient, self.axes)
 
-    def psi(self, points: Array, softening: float) -> tuple[float, Array]:
-        """Return log ψ over the moving axes, each scaled to its span, and its gradient."""
+    def psi_gradient(self, points: Array, softening: float) -> Array:
+        """Return the gradient of log ψ over the moving axes, each scaled to its span."""
         axes, gradient = self.axes, np.zeros_like(points)
         moving, fixed = (rows[:, axes] / self.spans[axes] for rows in (points, self.fixed))
-        value, gradient[:, axes] = log_psi(moving, fixed, softening)
-        return value, gradient / self.spans
+        gradient[:, axes] = log_psi(moving, fixed, softening)[1]
+        return gradient / self.spans
 
     def with_psi(self, gradient: Array, points: Array, weight: float) -> Array:
         """Return a gradient plus `weight` times that of a soft ψ, each scaled to size one."""
-        psi = self.psi(points, PSI_SOFTENING)[1]
+        psi = self.psi_gradient(points, PSI_SOFTENING)
         return normalised(self.tangent(gradient)) + weight * normalised(self.tangent(psi))
 
     def descend(

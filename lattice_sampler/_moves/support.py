@@ -39,8 +39,9 @@ Model = tuple[int, bool]
 Floors = dict[Model, float]
 
 
-def _models(n: int, d: int, is_lattice: bool) -> list[Model]:
+def _models(n: int, d: int) -> list[Model]:
     """Return the models at risk. With many more runs than terms, none is."""
+    is_lattice = d <= MAX_LATTICE_DIMENSION
     sizes = {degree: math.comb(d + degree, d) for degree in (1, 2)}
     return [
         (degree, centred)
@@ -61,11 +62,11 @@ def _least(points: Array, model: Model) -> float:
     return float(np.linalg.svd(matrix, compute_uv=False)[-1])
 
 
-def _medians(draw: Callable[[], Array], n: int, d: int, is_lattice: bool) -> Floors:
-    designs = [draw() for _ in range(25 if n <= 200 else 9)] if _models(n, d, is_lattice) else []
+def _medians(draw: Callable[[], Array], n: int, d: int) -> Floors:
+    models = _models(n, d)
+    designs = [draw() for _ in range(25 if n <= 200 else 9)] if models else []
     return {
-        model: float(np.median([_least(design, model) for design in designs]))
-        for model in _models(n, d, is_lattice)
+        model: float(np.median([_least(design, model) for design in designs])) for model in models
     }
 
 
@@ -77,16 +78,14 @@ def cube_floors(n: int, d: int) -> Floors:
     def latin() -> Array:
         return (rng.random((n, d)).argsort(axis=0) + rng.random((n, d))) / n
 
-    medians = _medians(latin, n, d, d <= MAX_LATTICE_DIMENSION)
+    medians = _medians(latin, n, d)
     return {model: FLOOR_SHARE * median for model, median in medians.items()}
 
 
 def region_floors(n: int, probes: Array, optimised: bool, rng: np.random.Generator) -> Floors:
     """Return the floors for random designs of the probes, raised toward the cube's."""
     d = probes.shape[1]
-    own = _medians(
-        lambda: rng.choice(probes, n, replace=n > len(probes)), n, d, d <= MAX_LATTICE_DIMENSION
-    )
+    own = _medians(lambda: rng.choice(probes, n, replace=n > len(probes)), n, d)
     reach = OPTIMISED_REACH if optimised else REACH
     wanted = {model: REGION_SHARE * floor for model, floor in cube_floors(n, d).items()}
     return {

@@ -10,7 +10,7 @@ from lattice_sampler._regions.cube import Cube
 from lattice_sampler._typing import Array
 
 # A level this improbable has no cell that a double could tell from its neighbour's.
-LEAST_SHARE = 1e-13
+LEAST_PROBABILITY = 1e-13
 # Stands for all the levels of an unbounded distribution, to a tail of about 1e-6.
 QUANTILES = 1 << 19
 
@@ -66,7 +66,7 @@ def feasible_rows(
     middles, terms = [], []
     for (axis, factor), span in zip(cube.discrete.items(), ranges, strict=True):
         levels = np.arange(span.start, span.stop)
-        levels = levels if factor.equal_cells else levels[factor.shares(levels) > LEAST_SHARE]
+        levels = levels if factor.equal_cells else levels[factor.shares(levels) > LEAST_PROBABILITY]
         if len(levels) == 0:
             return np.empty((0, cube.d))
         middles.append(factor.middle(levels))

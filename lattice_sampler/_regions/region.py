@@ -3,6 +3,7 @@
 import contextlib
 import math
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 from scipy.stats import qmc
@@ -120,7 +121,7 @@ class Region:
             if self.walks or found == 0 or found * size < QUICK_ROWS:
                 self._list(self.max_rows)
         if self.rows is not None:
-            self.probes, chance = self.uniform(PROBES, rng), float(self._chances().sum())
+            self.probes, chance = self.uniform(PROBES, rng), float(self._chances.sum())
             # All the listed probabilities sum to one only up to rounding, and to their tails.
             self.share = 1.0 if self.is_whole or chance > 1 - 1e-5 else chance
         elif self.walks:
@@ -149,8 +150,9 @@ class Region:
             inside[part] = kept
         return inside
 
+    @cached_property
     def _chances(self) -> Array:
-        """Return the probability of each listed row."""
+        """The probability of each listed row."""
         assert self.rows is not None
         factors = self.cube.discrete.items()
         return np.prod([f.shares(f.index(self.rows[:, axis])) for axis, f in factors], axis=0)
@@ -163,8 +165,7 @@ class Region:
             if self.rows is None:
                 yield rng.random((size, self.cube.d))
             else:
-                chances = self._chances()
-                yield rng.choice(self.rows, size, p=chances / chances.sum())
+                yield rng.choice(self.rows, size, p=self._chances / self._chances.sum())
             size = min(2 * size, max(1024, (1 << 20) // self.cube.d))
 
     def _search(self, count: int, rng: np.random.Generator) -> tuple[Array, int]:

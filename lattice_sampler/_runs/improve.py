@@ -66,9 +66,8 @@ def supported(points: Array, region: Region, runs: Array, options: Options) -> A
         triangle, order = qr(probes - probes.mean(axis=0), mode="r", pivoting=True)
         sizes = np.abs(triangle.diagonal())
         axes = sorted(axes[k] for k in order[: (sizes > 1e-7 * np.sqrt(len(probes))).sum()])
-    if options.lattice.get("rotation") == "magic" or not cube_floors(n, len(axes)):
+    if options.lattice.get("rotation") == "magic" or not (floors := cube_floors(n, len(axes))):
         return points
-    floors = cube_floors(n, len(axes))
     if region.is_whole and not len(runs) and options.optimization in ("latin", "random-cd"):
         points[:, axes] = swapped(points[:, axes], floors, rng)
         return points

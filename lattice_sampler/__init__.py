@@ -1,13 +1,14 @@
 """Space-filling designs whose points stay far apart in every projection."""
 
 from lattice_sampler import lattices, metrics, plot
-from lattice_sampler._categorical import Categorical
-from lattice_sampler._runs.batch import next_batch
-from lattice_sampler._runs.make import make_design
-from lattice_sampler._sampler import DensestPackingSampler
-from lattice_sampler._scalers import DesignScaler, UnitCubeScaler
-from lattice_sampler._select import select_points
-from lattice_sampler._surrogate import Surrogate
+from lattice_sampler._common import stored as _stored
+from lattice_sampler._designs.make import make_design
+from lattice_sampler._designs.scalers import DesignScaler, UnitCubeScaler
+from lattice_sampler._designs.select import select_points
+from lattice_sampler._learning.batches.batch import next_batch
+from lattice_sampler._learning.surrogate import Surrogate
+from lattice_sampler._points.sampler import DensestPackingSampler
+from lattice_sampler._space.categorical import Categorical
 
 __version__ = "0.2.0"
 
@@ -24,3 +25,5 @@ __all__ = [
     "plot",
     "select_points",
 ]
+
+_stored.alias_former_modules()

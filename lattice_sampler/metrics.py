@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from lattice_sampler import _pairs
-from lattice_sampler._typing import Array
-from lattice_sampler._validation import check_matrix
+from lattice_sampler._common import pairs
+from lattice_sampler._common.typing import Array
+from lattice_sampler._common.validation import check_matrix
 
 __all__ = [
     "margin_fill_distance",
@@ -48,7 +48,7 @@ def maxpro(X: ArrayLike) -> float:
     >>> round(maxpro([[0.25, 0.25], [0.75, 0.75]]), 6)
     4.0
     """
-    return float(np.exp(_pairs.log_maxpro(check_matrix(X, "X", 2))))
+    return float(np.exp(pairs.log_maxpro(check_matrix(X, "X", 2))))
 
 
 def separation(X: ArrayLike, dims: Iterable[int] | None = None) -> float:
@@ -81,7 +81,7 @@ def projective_separation(X: ArrayLike) -> Array:
     >>> projective_separation([[0, 0], [4, 3]])
     array([3., 5.])
     """
-    return _pairs.worst_separations(check_matrix(X, "X", 2))
+    return pairs.worst_separations(check_matrix(X, "X", 2))
 
 
 def margin_fill_distance(X: ArrayLike) -> Array:
@@ -119,6 +119,6 @@ def separation_score(X: ArrayLike, orders: Iterable[int]) -> float:
     """
     points = check_matrix(X, "X", 2)
     ranks = _check_indices(orders, "orders", 1, points.shape[1])
-    worst = _pairs.worst_separations(points)[ranks - 1]
+    worst = pairs.worst_separations(points)[ranks - 1]
     with np.errstate(divide="ignore"):
         return float(np.log(worst * len(points) ** (1 / ranks)).sum())

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from lattice_sampler._factors.discrete import is_number
-from lattice_sampler._surrogate import Surrogate
-from lattice_sampler._tables.write import LEVELS_KEY
-from lattice_sampler._typing import Array
-from lattice_sampler._validation import check_matrix
+from lattice_sampler._common.typing import Array
+from lattice_sampler._common.validation import check_matrix
+from lattice_sampler._learning.surrogate import Surrogate
+from lattice_sampler._space.factors.discrete import is_number
+from lattice_sampler._space.tables.write import LEVELS_KEY
 from lattice_sampler.metrics import projective_separation
 
 if TYPE_CHECKING:

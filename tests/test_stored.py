@@ -16,7 +16,7 @@ from lattice_sampler import (
     Surrogate,
     UnitCubeScaler,
 )
-from lattice_sampler._stored import LAYOUTS
+from lattice_sampler._common.stored import LAYOUTS
 
 RELEASED = sorted(Path(__file__).with_name("stored").glob("format_*.pickle"))
 

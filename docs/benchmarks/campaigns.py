@@ -7,9 +7,9 @@ import numpy as np
 from designs import ours, random_cd, sobol
 
 from lattice_sampler import Surrogate, make_design, next_batch, select_points
-from lattice_sampler._moves.imse import lower_variance
-from lattice_sampler._moves.scene import set_scene
-from lattice_sampler._regions.region import Region
+from lattice_sampler._points.moves.imse import lower_variance
+from lattice_sampler._points.moves.scene import set_scene
+from lattice_sampler._space.regions.region import Region
 
 FIRST_SHARE = 0.4
 BATCHES = 4

@@ -16,7 +16,7 @@ from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 from threadpoolctl import threadpool_limits
 
 from lattice_sampler import DensestPackingSampler, Surrogate, make_design, next_batch
-from lattice_sampler._models import likelihood
+from lattice_sampler._learning.models import likelihood
 
 SEEDS = itertools.count(1000)
 RATIOS = [

@@ -1,1 +1,1 @@
-"""The path under which format 1 pickled `Categorical`. Nothing else lives here."""
+"""The space of a study: its factors, the tables that hold its runs, and its feasible region."""

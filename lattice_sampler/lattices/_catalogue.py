@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from lattice_sampler._typing import Array
+from lattice_sampler._common.typing import Array
 from lattice_sampler.lattices._reduction import reduce_basis, unit_volume
 
 CATALOGUE_FILE = Path(__file__).with_name("catalogue.json")

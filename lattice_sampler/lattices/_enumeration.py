@@ -11,9 +11,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lattice_sampler._parallel import run, stack_rows
-from lattice_sampler._progress import Progress
-from lattice_sampler._typing import Array
+from lattice_sampler._common.parallel import run, stack_rows
+from lattice_sampler._common.progress import Progress
+from lattice_sampler._common.typing import Array
 from lattice_sampler.lattices._reduction import reduce_basis
 
 # Pruning runs in single precision; this slack is far above its rounding error,

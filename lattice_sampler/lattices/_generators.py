@@ -6,8 +6,13 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lattice_sampler._typing import Array
-from lattice_sampler._validation import MAX_LATTICE_DIMENSION, check_count, check_matrix, check_size
+from lattice_sampler._common.typing import Array
+from lattice_sampler._common.validation import (
+    MAX_LATTICE_DIMENSION,
+    check_count,
+    check_matrix,
+    check_size,
+)
 from lattice_sampler.lattices._enumeration import coefficients_in_ball
 from lattice_sampler.lattices._reduction import integer_span, reduce_basis
 

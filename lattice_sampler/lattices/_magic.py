@@ -9,8 +9,8 @@ from functools import cache, reduce
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lattice_sampler._typing import Array
-from lattice_sampler._validation import check_reals
+from lattice_sampler._common.typing import Array
+from lattice_sampler._common.validation import check_reals
 from lattice_sampler.lattices._generators import thinnest_covering
 
 # The paper's Table 1, as (v11, v12, v21, v22). No simple search gives this list.

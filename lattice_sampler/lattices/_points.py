@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lattice_sampler._typing import Array
-from lattice_sampler._validation import (
+from lattice_sampler._common.typing import Array
+from lattice_sampler._common.validation import (
     MAX_LATTICE_DIMENSION,
     check_count,
     check_matrix,

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from lattice_sampler._typing import Array
+from lattice_sampler._common.typing import Array
 
 # Lovász's constant: near 1 for the shortest bases, and so the smallest searches.
 LOVASZ = 0.99

@@ -13,7 +13,7 @@ from lattice_sampler import (
     UnitCubeScaler,
     make_design,
 )
-from lattice_sampler._stored import FORMAT_VERSION
+from lattice_sampler._common.stored import FORMAT_VERSION
 
 
 def main():

@@ -10,8 +10,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from lattice_sampler._pairs import log_maxpro
-from lattice_sampler._validation import MAX_LATTICE_DIMENSION
+from lattice_sampler._common.pairs import log_maxpro
+from lattice_sampler._common.validation import MAX_LATTICE_DIMENSION
 from lattice_sampler.lattices._catalogue import CATALOGUE_FILE, Entry
 from lattice_sampler.lattices._enumeration import (
     coefficients_in_ball,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lattice_sampler._typing import Array
+from lattice_sampler._common.typing import Array
 from lattice_sampler.lattices._enumeration import coefficients_in_ball, shortest_length
 from lattice_sampler.lattices._reduction import reduce_basis
 

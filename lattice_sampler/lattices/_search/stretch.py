@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import linprog
 
-from lattice_sampler._typing import Array
+from lattice_sampler._common.typing import Array
 from lattice_sampler.lattices._catalogue import Entry, even_sublattice
 from lattice_sampler.lattices._enumeration import coefficients_in_ball
 from lattice_sampler.lattices._reduction import reduce_basis, unit_volume

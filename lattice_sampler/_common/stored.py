@@ -1,0 +1,54 @@
+"""The stored format: every key that a pickle holds, written out in one place.
+
+A pickle names only public classes. The rest is dicts of built-in values and arrays. When a
+key changes, raise `FORMAT_VERSION`, and migrate older states in `check_version`. When a public
+class moves, add the module that it leaves to `FORMER_MODULES`.
+
+Format 2 adds "gaps", "surrogate" and "process" to format 1, and changes nothing in it.
+"""
+
+import sys
+from typing import Any
+
+FORMAT_VERSION = 2
+
+# Where released pickles look for public classes. Each name is an alias of the package itself.
+FORMER_MODULES = ("_sampler", "_scalers", "_surrogate", "_categorical")
+
+LAYOUTS: dict[str, tuple[str, ...]] = {
+    # Beside "format_version". "attributes" holds whatever the user has set on the sampler.
+    "sampler": (
+        *("recipe", "given_size", "scramble", "optimization", "entropy"),
+        *("design_size", "num_generated", "cursor", "attributes"),
+    ),
+    "recipe": ("d", "lattice", "rotation", "criterion", "n_trials"),
+    # A cursor and its sources also have the key "kind", which names their layout.
+    "cursor": ("pending", "source"),
+    "cosets": ("basis", "is_chained", "origin", "earlier", "part"),
+    "tiles": ("inner", "axes", "flipped", "seed"),
+    "tripling": ("inner", "earlier", "seed"),
+    "gaps": ("optimization", "size", "earlier", "inner", "seed"),
+    # A scaler or a surrogate is scikit-learn's own state: its parameters and its public
+    # fitted attributes. A fitted surrogate adds the key "fitted", with this layout.
+    "surrogate": ("bounds", "responses", "processes", "accepts_unknown"),
+    # One for each response.
+    "process": ("features", "lengths", "nugget", "mean", "deviation", "weights"),
+}
+
+
+def alias_former_modules() -> None:
+    """Let pickles find the public classes in the modules where those used to be."""
+    for name in FORMER_MODULES:
+        sys.modules[f"lattice_sampler.{name}"] = sys.modules["lattice_sampler"]
+
+
+def check_version(state: dict[str, Any], kind: str) -> dict[str, Any]:
+    """Return a stored state in today's format, without its version number."""
+    state = dict(state)
+    version = state.pop("format_version", None)
+    if version not in range(1, FORMAT_VERSION + 1):
+        raise ValueError(
+            f"This {kind} was stored in format {version}, and this release of "
+            f"lattice_sampler reads formats up to {FORMAT_VERSION}. Upgrade it."
+        )
+    return state

@@ -1,0 +1,1 @@
+"""The second layer: designs in the user's units."""

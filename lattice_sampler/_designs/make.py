@@ -1,0 +1,114 @@
+"""`make_design`: read the study, build a region, start, improve, and assign levels."""
+
+from typing import Any
+
+import numpy as np
+
+from lattice_sampler._common.typing import Array, Seed
+from lattice_sampler._common.validation import check_count, check_flag, check_size
+from lattice_sampler._designs.cut import window_around
+from lattice_sampler._designs.improve import improved, supported
+from lattice_sampler._designs.levels import warn_of_empty_levels, with_levels
+from lattice_sampler._designs.options import Options
+from lattice_sampler._designs.repeats import without_repeats
+from lattice_sampler._designs.start import start_design
+from lattice_sampler._designs.study import read_study
+from lattice_sampler._points.sequences.score import score
+from lattice_sampler._space.regions.constraints import read_constraints
+from lattice_sampler._space.regions.region import Region
+from lattice_sampler._space.tables.write import require_pandas
+
+
+def _spread(n: int, region: Region, runs: Array, untied: list[int], options: Options) -> Array:
+    """Return n feasible points, before their levels are balanced."""
+    if len(runs) == 0 and region.share == 1:
+        points = options.sampler.random(n)
+        if region.is_whole or region.contains(points).all():
+            return points  # Nothing binds, so the sampler has applied every option.
+    options.ignore(["design_size"], "with existing runs or a constraint, a design is made for n")
+    window = window_around(region, options.rng)
+    starts = [
+        start_design(n, region, window, runs, untied, options) for _ in range(options.trials())
+    ]
+    scored = len(starts) > 1 or callable(options.criterion)
+    points = min(starts, key=lambda start: score(start, options.criterion) if scored else 0)
+    return improved(points, region, runs, untied, options)
+
+
+def design_in(region: Region, n: int, runs: Array, options: Options) -> Array:
+    """Return the n points of a design around existing `runs`."""
+    untied = region.untied_axes(options.rng)
+    points = with_levels(_spread(n, region, runs, untied, options), region, runs, untied)
+    if region.cube.continuous:
+        points = supported(points, region, runs, options)
+    else:
+        points = without_repeats(points, region, runs, untied, options.rng)
+    warn_of_empty_levels(points, region, runs, untied)
+    return points
+
+
+def make_design(
+    n: int,
+    bounds: Any,
+    *,
+    existing: Any = None,
+    constraint: Any = None,
+    edge_weight: float = 0.0,
+    as_frame: bool = False,
+    rng: Seed = None,
+    **sampler_options: Any,
+) -> Any:
+    """Return n space-filling runs, in the user's units.
+
+    Levels of a discrete factor are balanced, counting existing runs, unless a
+    constraint involves it. An all-discrete space repeats no row until it is exhausted,
+    as far as unequal probabilities allow.
+
+    Parameters
+    ----------
+    n : int
+        Number of new runs.
+    bounds : pair, sequence, array, scipy.optimize.Bounds or dict
+        As for `DesignScaler`. One factor for all columns gives as many columns as
+        `existing` has, or as ``d=`` says, or else one.
+    existing : array_like, DataFrame, list of dicts or dict of lists, optional
+        Runs to keep away from. They may repeat, or lie outside the bounds. With
+        named bounds, columns are matched by name and any others are ignored.
+    constraint : callable, LinearConstraint, NonlinearConstraint, or a list of these
+        A callable takes an array of runs, one to a row, and returns a boolean for
+        each. With named bounds, ``X["name"]`` gives a column too. A
+        `LinearConstraint` may hold equalities, as for a mixture, and be however thin.
+    edge_weight : float from 0 to 1, default 0
+        Moves continuous factors toward their faces, by
+        ``u -> (1 - w) u + w (1 - cos(pi u)) / 2``.
+    as_frame : bool, default False
+        Return a pandas DataFrame, each column in the dtype of its factor.
+    rng : int, Generator, RandomState or SeedSequence, optional
+    **sampler_options
+        Those of `DensestPackingSampler`, such as ``optimization="imse"`` for a
+        surrogate. Each acts on the design returned, or warns that it cannot.
+
+    Returns
+    -------
+    ndarray or DataFrame of shape (n, number of factors)
+        An array holds floats, or objects if a factor is not numeric.
+
+    Examples
+    --------
+    >>> runs = make_design(30, {"load": (1, 5), "alloy": ["A", "B", "C"]}, rng=0)
+    >>> [list(runs[:, 1]).count(alloy) for alloy in "ABC"]
+    [10, 10, 10]
+    """
+    n = check_count(n, "n")
+    study = read_study(bounds, existing, "existing", edge_weight, sampler_options.pop("d", None))
+    cube = study.cube
+    check_size(n, len(cube.space.factors), "n")
+    if check_flag(as_frame, "as_frame"):
+        require_pandas()
+    options = Options(cube.d, rng, sampler_options)
+    constraints = read_constraints(constraint, cube.space)
+    if n == 0:
+        return study.write(np.empty((0, cube.d)), as_frame)
+    region = Region(cube, constraints, options.rng)
+    points = design_in(region, n, study.runs, options) if cube.d else np.empty((n, 0))
+    return study.write(points, as_frame)

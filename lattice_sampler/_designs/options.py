@@ -1,0 +1,70 @@
+"""The sampler's options, as they apply to a design that is not the sampler's own."""
+
+import difflib
+from typing import Any
+
+import numpy as np
+
+from lattice_sampler._common.progress import warn
+from lattice_sampler._common.seeds import draw_entropy
+from lattice_sampler._common.typing import Seed
+from lattice_sampler._points.sampler import DensestPackingSampler
+
+DEFAULTS = DensestPackingSampler.__init__.__kwdefaults__ or {}
+OWN_KEYWORDS = ("existing", "constraint", "edge_weight", "as_frame", "d")
+# Whole designs compared under a criterion other than ψ, by default and at most.
+STUDY_TRIALS = 8
+MAX_STUDY_TRIALS = 32
+
+
+class Options:
+    """Checks the options, and says which of them cannot act.
+
+    Attributes
+    ----------
+    sampler : DensestPackingSampler
+        Has all the options, and makes the design of a plain box.
+    rng : Generator
+        For everything else.
+    """
+
+    def __init__(self, d: int, rng: Seed, given: dict[str, Any]) -> None:
+        for name in given.keys() - DEFAULTS.keys():
+            close = difflib.get_close_matches(name, [*OWN_KEYWORDS, *DEFAULTS], n=1)
+            raise TypeError(
+                f"make_design() got an unexpected keyword argument {name!r}."
+                + "".join(f" Did you mean {other!r}?" for other in close)
+            )
+        self.sampler = DensestPackingSampler(d, rng=rng, **given)
+        self.rng = np.random.default_rng(
+            draw_entropy(self.sampler.rng) if self.sampler.scramble else 0
+        )
+        self.optimization = self.sampler.optimization
+        self.criterion = given.get("criterion", DEFAULTS["criterion"])
+        self._given = {
+            name: value
+            for name, value in given.items()
+            if not (value is None or (isinstance(value, str) and value == DEFAULTS[name]))
+        }
+
+    @property
+    def lattice(self) -> dict[str, Any]:
+        """The options that choose a lattice, where they differ from the defaults."""
+        return {name: self._given[name] for name in ("lattice", "rotation") if name in self._given}
+
+    def trials(self) -> int:
+        """Return how many whole designs to compare."""
+        trials = self._given.get("n_trials", STUDY_TRIALS if "criterion" in self._given else 1)
+        if trials > MAX_STUDY_TRIALS:
+            warn(
+                f"n_trials={trials} is cut to {MAX_STUDY_TRIALS}: with existing runs or a "
+                "constraint, each trial is a whole design."
+            )
+        return min(trials, MAX_STUDY_TRIALS)
+
+    def ignore(self, names: list[str], reason: str) -> None:
+        """Warn, once, of each of these options that was given."""
+        for name in names:
+            if (value := self._given.pop(name, None)) is not None:
+                shown = f"{name}={value!r}" if np.isscalar(value) else name
+                warn(f"{shown} has no effect here: {reason}.")

@@ -1,0 +1,141 @@
+"""Pick a batch of points from a pool."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial.distance import cdist
+from scipy.stats import rankdata
+
+from lattice_sampler._common.neighbours import nearest
+from lattice_sampler._common.progress import Progress
+from lattice_sampler._common.typing import Array
+from lattice_sampler._common.validation import check_count, check_matrix, check_reals
+from lattice_sampler._space.factors.discrete import GAP_SHARE
+from lattice_sampler._space.tables.columns import by_name, is_absent, split_columns
+from lattice_sampler._space.tables.read import Cells, empty_rows
+
+# A candidate's worth is its score's quantile to this power, so the top 11% count
+# for at least half as much as the best.
+SCORE_POWER = 6
+# Rows this close, relative to the size of the pool, differ only by rounding.
+SAME_POINT = 1e-12
+
+
+def _greedy(
+    pool: Array, n: int, gaps: Array, first: int | None, worth: Array | None, radius: float
+) -> tuple[Array, float]:
+    """Return n picks, and the distance from the last pick to its nearest neighbour."""
+    gaps, picks, gap = gaps.copy(), np.empty(n, dtype=np.intp), 0.0
+    progress = Progress(f"Selecting {n} points", n)
+    for i in range(n):
+        if i == 0 and first is not None:
+            pick = first
+        elif worth is None:
+            pick = int(gaps.argmax())
+        else:
+            # The second term breaks ties between equal scores by distance.
+            room = np.minimum(gaps, radius) + 1e-9 * gaps
+            pick = int((worth * room * (gaps > SAME_POINT)).argmax())
+        if (gap := gaps[pick]) <= SAME_POINT:
+            raise ValueError(
+                f"candidates is too small a pool for n={n}: only {i} of its rows differ "
+                "from one another and from existing."
+            )
+        picks[i] = pick
+        np.minimum(gaps, cdist(pool[pick, None], pool)[0], out=gaps)
+        progress.advance()
+    return picks, gap
+
+
+def _read_existing(existing: Any, candidates: Any, width: int) -> Array:
+    if is_absent(existing):
+        return np.empty((0, width))
+    columns = split_columns(existing, "existing")
+    if columns.names and hasattr(candidates, "columns"):
+        columns = by_name(columns, list(candidates.columns), "existing", extra=True)
+    if len(columns.arrays) != width:
+        raise ValueError(f"existing has {len(columns.arrays)} columns, but candidates has {width}.")
+    rows = np.flatnonzero(~empty_rows(columns.arrays))
+    names = columns.names or range(width)
+    pairs = zip(columns.arrays, names, strict=True)
+    return np.column_stack(
+        [Cells(a[rows], rows, f"existing, column {k!r}").finite() for a, k in pairs]
+    )
+
+
+def _same_in_single(pool: Array, runs: Array) -> Array:
+    """Tell which rows differ from their run only as a double does from its float32."""
+    with np.errstate(over="ignore"):
+        alike = pool.astype(np.float32) == runs.astype(np.float32)
+    widths = np.ptp(pool, axis=0)
+    close = (np.abs(pool - runs) <= GAP_SHARE * widths) | (widths == 0)
+    return (alike & close).all(axis=1)
+
+
+def _read_worth(scores: ArrayLike, size: int) -> Array:
+    values = check_reals(scores, "scores")
+    if values.shape not in ((size,), (size, 1)):
+        raise ValueError(
+            f"scores must hold one number for each of the {size} candidates, "
+            f"got shape {values.shape}."
+        )
+    if np.isnan(values).any():
+        raise ValueError(f"scores has NaN, first in row {np.isnan(values).argmax()}.")
+    # Tied scores share their lowest rank, so a plateau of zeros is worth little.
+    return (rankdata(values.ravel(), method="min") / size) ** SCORE_POWER
+
+
+def select_points(
+    candidates: ArrayLike,
+    n: int,
+    *,
+    existing: ArrayLike | None = None,
+    scores: ArrayLike | None = None,
+) -> Array:
+    """Pick n rows of a pool that are far apart and, if scored, score high.
+
+    Distances are Euclidean in the coordinates given, so scale unlike units to the
+    unit cube first. Time is proportional to n times the size of the pool.
+
+    Parameters
+    ----------
+    candidates : array_like of shape (m, d)
+    n : int
+    existing : array_like of shape (k, d), optional
+        Runs to keep away from. None of them is picked again.
+    scores : array_like of shape (m,), optional
+        Higher is better. Only their order matters.
+
+    Returns
+    -------
+    ndarray of shape (n,)
+        Positions of distinct rows of `candidates`, in the order picked.
+
+    Examples
+    --------
+    >>> pool = np.linspace(0, 1, 11)[:, None]
+    >>> select_points(pool, 2, existing=[[0.0]])
+    array([10,  5])
+    """
+    pool, n = check_matrix(candidates, "candidates"), check_count(n, "n")
+    runs = _read_existing(existing, candidates, pool.shape[1])
+    worth = None if scores is None else _read_worth(scores, len(pool))
+    if n > len(pool):
+        raise ValueError(f"candidates is too small a pool for n={n}: it has {len(pool)} rows.")
+    if n == 0:
+        return np.empty(0, dtype=np.intp)
+
+    corner, size = pool.min(axis=0), np.ptp(pool, axis=0).max() or 1.0
+    given, pool = pool, np.ascontiguousarray((pool - corner) / size)
+    if len(runs):
+        (gaps, rows), first = nearest(pool, (runs - corner) / size), None
+        gaps[_same_in_single(given, runs[rows])] = 0
+    else:
+        gaps = np.full(len(pool), 2.0 * pool.shape[1])  # Farther than any two rows.
+        first = int(cdist(pool.mean(axis=0)[None], pool).argmax())
+    picks, spacing = _greedy(pool, n, gaps, first, None, 0)
+    if worth is None:
+        return picks
+    # A candidate loses worth as it comes closer than the spacing of that even batch.
+    return _greedy(pool, n, gaps, None, worth, spacing)[0]

@@ -1,0 +1,95 @@
+"""Read a study: the factors, and the runs that are already made."""
+
+import numbers
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lattice_sampler._common.typing import Array
+from lattice_sampler._common.validation import check_count
+from lattice_sampler._space.factors.bounds import parse_bounds
+from lattice_sampler._space.factors.discrete import Levels
+from lattice_sampler._space.factors.space import Space
+from lattice_sampler._space.regions.cube import Cube
+from lattice_sampler._space.tables.columns import Columns, is_absent, split_columns
+from lattice_sampler._space.tables.read import Cells, filled_cells, match_columns
+from lattice_sampler._space.tables.write import to_array, to_pandas
+
+
+def _values(space: Space, cells: list[Cells]) -> list[Array]:
+    """Return numbers, and levels as the bounds spell them. A fixed factor has its one value."""
+    columns = []
+    for factor, column in zip(space.factors, cells, strict=True):
+        if factor.fixed:
+            columns.append(factor.from_unit(np.full(len(column.rows), 0.5)))
+        elif isinstance(factor, Levels) and not factor.ordered:
+            index = column.levels(factor)
+            known = factor.values(np.nan_to_num(index).astype(int))
+            columns.append(
+                np.where(np.isnan(index), column.array, known) if np.isnan(index).any() else known
+            )
+        else:
+            columns.append(column.finite())
+    return columns
+
+
+class Study(NamedTuple):
+    """A cube, and the runs that are already in it.
+
+    Attributes
+    ----------
+    cube : Cube
+    runs : ndarray
+        Their points, without the table's wholly empty rows.
+    values : list of ndarray
+        The same runs in the user's units, a column for each factor.
+    kept : ndarray of bool
+        Which rows of the table those are.
+    names : list or None
+        Of the table's columns, where the bounds have none of their own.
+    """
+
+    cube: Cube
+    runs: Array
+    values: list[Array]
+    kept: Array
+    names: list[Any] | None
+
+    def with_more(self, table: Any, label: str) -> "Study":
+        """Return the study with the runs of another table after its own."""
+        if is_absent(table):
+            return self
+        space = Space(self.cube.space.factors, self.cube.space.names or self.names)
+        cells = filled_cells(
+            match_columns(split_columns(table, label), space, label), space, label
+        )[0]
+        pairs = zip(self.values, _values(space, cells), strict=True)
+        runs = np.vstack([self.runs, self.cube.locate(cells)])
+        return self._replace(runs=runs, values=[np.concatenate(pair) for pair in pairs])
+
+    def write(self, points: Array, as_frame: bool) -> Any:
+        """Return points as runs in the user's units."""
+        space, columns = self.cube.space, self.cube.values(points)
+        return to_pandas(space, columns, self.names) if as_frame else to_array(space, columns)
+
+
+def read_study(bounds: Any, table: Any, label: str, edge_weight: Any = 0.0, d: Any = None) -> Study:
+    """Return the study, or raise an error that names the argument at fault."""
+    if not isinstance(edge_weight, numbers.Real) or not 0 <= float(edge_weight) <= 1:
+        raise ValueError(f"edge_weight must be a number from 0 to 1, got {edge_weight!r}.")
+    d = None if d is None else check_count(d, "d", 1)
+    columns = None if is_absent(table) else split_columns(table, label)
+    space = parse_bounds(bounds, d or (len(columns.arrays) if columns else None))
+    if d not in (None, len(space.factors)):
+        raise ValueError(f"d is {d}, but bounds has {len(space.factors)} factors.")
+    cube = Cube(space, float(edge_weight))
+    if columns is None:
+        columns = Columns([np.empty(0)] * len(space.factors), None)
+    cells, kept = filled_cells(match_columns(columns, space, label), space, label)
+    return Study(
+        cube,
+        cube.locate(cells),
+        _values(space, cells),
+        kept,
+        None if space.names else columns.names,
+    )

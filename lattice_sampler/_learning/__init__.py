@@ -1,0 +1,1 @@
+"""The third layer: learning from responses, with surrogates, batches and campaigns."""

@@ -1,0 +1,1 @@
+"""Batches of new runs, chosen from the responses so far."""

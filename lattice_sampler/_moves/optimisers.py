@@ -1,6 +1,0 @@
-"""The optimisations that move points freely, by name."""
-
-from lattice_sampler._moves.imse import lower_variance
-from lattice_sampler._moves.maxpro import lower_psi
-
-DESCENTS = {"imse": lower_variance, "maxpro": lower_psi}

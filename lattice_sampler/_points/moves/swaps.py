@@ -1,0 +1,191 @@
+"""Improve a design by swapping values within its columns, which keeps its margins.
+
+The energy is log ψ plus a soft minimum of distances. Each is a sum over pairs of a
+product over columns. So with K one column's factors and W the product of the
+others', ``W @ K.T`` prices every swap in that column at once.
+"""
+
+import math
+
+import numpy as np
+
+from lattice_sampler._common.progress import Progress
+from lattice_sampler._common.typing import Array
+
+# Rows that swap among themselves in one step, at a cost quadratic in their number.
+MAX_BLOCK = 512
+# Pairs held at once: the rows of a block times all rows.
+MAX_HELD_PAIRS = 1 << 19
+# Smaller blocks offer too few swaps to pay.
+MIN_BLOCK = 64
+# Pairs visited over all steps, which bounds the time whatever n and d are.
+SWAP_WORK = 60_000_000
+STEP_OVERHEAD = 12_000
+MAX_SWEEPS = 40
+MAX_SWAPS = 48
+# The soft minimum acts like the sum of distances to the power -2 * SHARPNESS.
+SHARPNESS = 35.0
+# The weight of log separation is this times √d, up to a limit: distances
+# concentrate as d grows, so the same gain is worth more.
+DISTANCE_WEIGHT = 1.3
+MAX_DISTANCE_WEIGHT = 6.0
+# Factors below exp(LEAST_LOG) are raised to it: subnormal floats are very slow.
+LEAST_LOG = -32.0
+# Keeps ψ finite where a fixed row shares a value.
+TINY_SQUARE = 1e-14
+# A sweep over all columns that lowers the energy by less than this is the last.
+MIN_GAIN = 5e-4
+# In a small design descent stops in a shallow minimum, so the first sweeps anneal,
+# from this temperature times 1/(nd).
+MAX_WARM_POINTS = 200
+WARM_SHARE = 5 / 8
+TEMPERATURE = 0.4
+
+
+def _exp(logs: Array) -> Array:
+    return np.exp(np.maximum(logs, LEAST_LOG, out=logs), out=logs)
+
+
+class _Block:
+    """The pair sums of the first `size` rows of a design against all its rows."""
+
+    def __init__(self, columns: Array, size: int, weight: float) -> None:
+        self.columns, self.size, self.weight = columns, size, weight
+        self.log_products = np.zeros((size, columns.shape[1]), dtype=np.float32)
+        self.distances = np.zeros_like(self.log_products)
+        for column in columns:
+            squares = self.squares(column)
+            self.distances += squares
+            self.log_products += np.log(squares)
+        # A row is infinitely far from itself.
+        np.fill_diagonal(self.distances, np.inf)
+        np.fill_diagonal(self.log_products, np.inf)
+
+    def squares(self, column: Array) -> Array:
+        squares = np.subtract.outer(column[: self.size], column)
+        squares *= squares
+        squares += TINY_SQUARE
+        np.fill_diagonal(squares, 1)
+        return squares
+
+    def factors(self, squares: Array) -> tuple[Array, Array]:
+        """Return W and K, with the two energies side by side."""
+        d, n = self.columns.shape
+        weights, kernel = np.empty((2, self.size, 2 * n), dtype=np.float32)
+        shares = _exp(self.log_products.min() - self.log_products)
+        shares *= 1 / (d * shares.sum())
+        np.multiply(shares, squares, out=weights[:, :n])
+        np.reciprocal(squares, out=kernel[:, :n])
+
+        closest = self.distances.min()
+        rate = SHARPNESS / closest
+        own = squares * -rate
+        logs = closest - self.distances
+        logs *= rate
+        others = _exp(logs - own)
+        kernel[:, n:] = _exp(own)
+        scale = self.weight / (2 * SHARPNESS) / _exp(logs).sum()
+        np.multiply(others, scale, out=weights[:, n:])
+        for matrix in (weights, kernel):
+            np.fill_diagonal(matrix[:, :n], 0)
+            np.fill_diagonal(matrix[:, n:], 0)
+        return weights, kernel
+
+    def improve(self, k: int, allowances: Array) -> float:
+        """Make the best disjoint swaps in column k, and return the gain."""
+        column = self.columns[k]
+        squares = self.squares(column)
+        i, j, gain = _best_swaps(*self.factors(squares), allowances)
+        if len(i):
+            column[i], column[j] = column[j], column[i]
+            swapped = self.squares(column)
+            self.distances += swapped - squares
+            swapped /= squares
+            self.log_products += np.log(swapped)
+        return gain
+
+
+def _best_swaps(weights: Array, kernel: Array, allowances: Array) -> tuple[Array, Array, float]:
+    """Return disjoint pairs of rows whose joint swap lowers the energy, and by how much.
+
+    Each row's allowance is taken off the price of its best swap.
+    """
+    size, n = len(weights), weights.shape[1] // 2
+    halves = (slice(0, size), slice(n, n + size))
+    changes = weights @ kernel.T
+    changes -= changes.diagonal().copy()[:, None]
+    for half in halves:
+        changes += weights[:, half] * kernel[:, half]
+    changes = changes + changes.T
+    np.fill_diagonal(changes, np.inf)
+    partners = changes.argmin(axis=1)
+    best = changes[np.arange(size), partners] - allowances
+    rows = np.argsort(best)[: min(np.count_nonzero(best < -1e-7), 2 * MAX_SWAPS)]
+    used: set[int] = set()
+    pairs = []
+    for pair in zip(rows.tolist(), partners[rows].tolist(), strict=True):
+        if used.isdisjoint(pair):
+            used.update(pair)
+            pairs.append(pair)
+    i, j = np.array(pairs[:MAX_SWAPS], dtype=np.intp).reshape(-1, 2).T
+
+    # Two swaps affect each other's price only through the four pairs between them.
+    interactions = np.zeros((len(i), len(i)))
+    for half in halves:
+        w, k = (matrix[i, half] - matrix[j, half] for matrix in (weights, kernel))
+        interactions += (w[:, i] - w[:, j]) * (k[:, i] - k[:, j])
+    prices, accepted, gain = best[i].astype(float), [], 0.0
+    for swap in range(len(i)):
+        if prices[swap] < 0:
+            accepted.append(swap)
+            gain -= prices[swap]
+            prices += interactions[swap]
+    return i[accepted], j[accepted], gain
+
+
+def can_refine(n: int, d: int) -> bool:
+    """Tell whether the bounded work reaches enough of a design to matter."""
+    return MAX_HELD_PAIRS // n >= MIN_BLOCK and n * n * d <= 8 * SWAP_WORK
+
+
+def refine(
+    points: Array,
+    fixed: Array,
+    rng: np.random.Generator,
+    weight: float | None = None,
+    temperature: float = TEMPERATURE,
+) -> Array:
+    """Return `points` with better pairings of the same values, around `fixed` rows.
+
+    `weight` is that of log separation beside log ψ, and by default grows with d.
+    """
+    (m, d), n = points.shape, len(points) + len(fixed)
+    if m < 2 or n < 3 or d < 2 or not can_refine(n, d):
+        return points
+    blocks = math.ceil(m / min(MAX_BLOCK, MAX_HELD_PAIRS // n))
+    size = m // blocks
+    steps = min(SWAP_WORK // (size * n + STEP_OVERHEAD), MAX_SWEEPS * d * blocks)
+    progress = Progress(f"Refining {m} points", steps)
+    weight = weight or min(DISTANCE_WEIGHT * math.sqrt(d), MAX_DISTANCE_WEIGHT)
+    columns = np.ascontiguousarray(np.vstack([points, fixed]).T, dtype=np.float32)
+    order = np.arange(m)
+    block, gain = _Block(columns, size, weight), 0.0
+    warm_steps = int(WARM_SHARE * steps) if steps == MAX_SWEEPS * d and n <= MAX_WARM_POINTS else 0
+    for step in range(steps):
+        if blocks > 1 and step and step % d == 0:
+            # Rotating the moving rows gives each its turn; shuffling mixes them.
+            turn = step // d % blocks
+            moved = np.roll(np.arange(m), -size) if turn else rng.permutation(m)
+            order, columns[:, :m] = order[moved], columns[:, moved]
+            block = _Block(columns, size, weight)
+        heat = temperature * (1 - step / warm_steps) / (n * d) if step < warm_steps else 0
+        gain += block.improve(step % d, heat * rng.exponential(size=size))
+        if (step + 1) % (d * blocks) == 0:
+            if gain < MIN_GAIN:
+                break
+            gain = 0.0
+        progress.advance()
+    # The swaps were made in single precision; their ranks give back the exact values.
+    ranks = np.empty((m, d), dtype=np.intp)
+    ranks[order] = columns[:, :m].argsort(axis=1).argsort(axis=1).T
+    return np.take_along_axis(np.sort(points, axis=0), ranks, axis=0)

@@ -1,0 +1,324 @@
+"""The `QMCEngine`: its arguments and its state. The designs are made elsewhere."""
+
+import threading
+from typing import Any, Literal, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lattice_sampler._common.parallel import row_slices, run
+from lattice_sampler._common.progress import warn
+from lattice_sampler._common.seeds import draw_entropy
+from lattice_sampler._common.stored import FORMAT_VERSION, check_version
+from lattice_sampler._common.typing import Array, Criterion, Seed
+from lattice_sampler._common.validation import check_count, check_flag, check_size, check_workers
+from lattice_sampler._points import scipy_engine
+from lattice_sampler._points.moves.optimisers import DESCENTS
+from lattice_sampler._points.sequences import per_draw
+from lattice_sampler._points.sequences.interior import to_open_cube
+from lattice_sampler._points.sequences.recipe import Recipe, check_recipe
+from lattice_sampler._points.sequences.start import start_sequence
+from lattice_sampler._points.sequences.stored import (
+    dump_cursor,
+    dump_recipe,
+    load_cursor,
+    load_recipe,
+)
+from lattice_sampler._points.sequences.stream import Cursor
+
+# Independent streams of random numbers, all from one seed.
+DESIGN_STREAM, OPTIMIZER_STREAM, SCIPY_STREAM, REPLICATE_STREAM = range(4)
+# What building a design may take, as a multiple of its own size.
+MEMORY_FACTOR = 4
+
+
+class _Position(NamedTuple):
+    """All that a draw changes, so that one assignment commits it."""
+
+    design_size: int | None
+    num_generated: int = 0
+    cursor: Cursor | None = None
+
+
+def _check_optimization(optimization: Any) -> str | None:
+    if optimization is None or optimization is scipy_engine.REPLICATE:
+        return optimization
+    name = optimization.lower() if isinstance(optimization, str) else None
+    if name not in ("latin", *DESCENTS, *per_draw.OPTIMIZERS):
+        raise ValueError(
+            f"{optimization!r} is not a valid optimization method. "
+            "optimization must be None, 'imse', 'maxpro', 'latin', 'random-cd' or 'lloyd'."
+        )
+    return name
+
+
+class DensestPackingSampler(scipy_engine.Engine):
+    """Space-filling designs whose points stay far apart in every projection.
+
+    The first `design_size` points are a rotated lattice packing, cut to the unit
+    cube. Later points fill its gaps, without end. Above d=16 the design is a refined
+    Latin hypercube instead.
+
+    Parameters
+    ----------
+    d : int
+        Number of dimensions, up to 10,000.
+    design_size : int, optional
+        Size of the base design. By default, the first non-empty draw sets it.
+        Once it is known, how draws are split does not matter.
+    lattice : {"densest", "covering", "integer"} or array_like of shape (d, d)
+        The densest packing, the thinnest covering, Z^d, or a generator matrix.
+    rotation : {"auto", "magic", "random"}
+        The best available; the paper's rotations; or uniformly random ones.
+    criterion : {"maxpro", "separation"} or callable
+        What chooses among candidates: the paper's ψ, its φ over orders 2 to d, or a
+        function from a design to a number, of which lower is better.
+    n_trials : int, optional
+        Candidates compared. By default 100 for magic or random rotations (10 above
+        d=8), and for the catalogue a number that falls as the design grows.
+    scramble : bool, default True
+        False gives one fixed design, whatever `rng` is.
+    optimization : {None, "imse", "maxpro", "latin", "random-cd", "lloyd"}
+        "imse" moves the points to lower a Gaussian process's error, and "maxpro" to
+        lower ψ and raise the separation. Both lean toward the faces, so are not
+        uniform. "latin" refines the design into a Latin hypercube. The other two are
+        SciPy's, and work on each draw by itself, so with them splits do matter.
+    rng : int, sequence of int, Generator, RandomState or SeedSequence, optional
+        A seed gives the same points within a release. A later release may give
+        better ones.
+    seed : optional
+        SciPy's older name for `rng`.
+
+    References
+    ----------
+    Xu He, "Lattice-based designs possessing quasi-optimal separation distance on
+    all projections", Biometrika, doi:10.1093/biomet/asaa057.
+
+    Examples
+    --------
+    >>> from lattice_sampler import metrics
+    >>> sampler = DensestPackingSampler(d=8, rng=0)
+    >>> design = sampler.random(256)
+    >>> round(metrics.separation(design), 4)  # sqrt(2) * 256 ** (-1 / 8)
+    0.7071
+    >>> sampler.random(20).shape  # in the gaps of the first 256
+    (20, 8)
+    """
+
+    def __init__(
+        self,
+        d: int,
+        *,
+        design_size: int | None = None,
+        lattice: Literal["densest", "covering", "integer"] | ArrayLike = "densest",
+        rotation: Literal["auto", "magic", "random"] = "auto",
+        criterion: Literal["maxpro", "separation"] | Criterion = "maxpro",
+        n_trials: int | None = None,
+        scramble: bool = True,
+        optimization: Literal["imse", "maxpro", "latin", "random-cd", "lloyd"] | None = None,
+        rng: Seed = None,
+        seed: Seed = None,
+    ) -> None:
+        recipe = check_recipe(d, lattice, rotation, criterion, n_trials)
+        if design_size is not None:
+            design_size = check_count(design_size, "design_size", 1)
+            check_size(design_size, recipe.d, "design_size")
+        scramble = check_flag(scramble, "scramble")
+        optimizer = _check_optimization(optimization)
+        if rng is not None and seed is not None:
+            raise TypeError("Got multiple values for the seed: pass rng or seed, not both.")
+        entropy = draw_entropy(rng) if seed is None else draw_entropy(seed, "seed")
+        self._lock = threading.RLock()
+        self._set_up(recipe, design_size, scramble, optimizer, entropy)
+
+    def _set_up(
+        self,
+        recipe: Recipe,
+        design_size: int | None,
+        scramble: bool,
+        optimization: str | None,
+        entropy: int,
+    ) -> None:
+        self._recipe, self._given_size, self._entropy = recipe, design_size, entropy
+        self.scramble, self._optimizer = scramble, optimization
+        self._position = _Position(design_size)
+        self._attach(recipe.d, np.random.default_rng([SCIPY_STREAM, entropy]))
+
+    def _stream(self, *key: int) -> np.random.Generator:
+        entropy = self._entropy if self.scramble else 0
+        return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=key))
+
+    @property
+    def optimization(self) -> str | None:
+        """The argument of the same name."""
+        return self._optimizer
+
+    @property
+    def design_size(self) -> int | None:
+        """The size of the base design, or None until a draw sets it."""
+        return self._position.design_size
+
+    @property
+    def num_generated(self) -> int:
+        """The number of points drawn or skipped so far."""
+        return self._position.num_generated
+
+    @num_generated.setter
+    def num_generated(self, value: int) -> None:
+        if value != self.num_generated:
+            raise AttributeError("num_generated is read-only: use reset or fast_forward.")
+
+    def _advance(self, n: int, workers: int, keep: bool) -> tuple[Array, _Position]:
+        """Return the next n points and the position after them, changing nothing."""
+        size, done, cursor = self._position
+        check_size(done + n, self.d, "n" if done == 0 else "n, with the points drawn so far,")
+        if n == 0:
+            return np.empty((0, self.d)), self._position
+        size = size or n
+        if self.d == 0:
+            return np.empty((n, 0)), _Position(size, done + n)
+        if keep:
+            per_draw.check_effort(n, self.d, self.optimization)
+        try:
+            if cursor is None:
+                rng = self._stream(DESIGN_STREAM)
+                cursor = start_sequence(self._recipe, size, self.optimization, rng, workers)
+            points, cursor = cursor.take(n, workers, keep)
+        except MemoryError as error:
+            rows = max(size, done + n)
+            raise MemoryError(
+                f"n is too large for the free memory: making {rows:,} points in {self.d} "
+                f"dimensions needs up to {MEMORY_FACTOR * 8e-9 * rows * self.d + 0.2:.1f} GB."
+            ) from error
+        return points, _Position(size, done + n, cursor)
+
+    def random(self, n: int = 1, *, workers: int = 1) -> Array:
+        """Draw the next n points.
+
+        Parameters
+        ----------
+        n : int, default 1
+        workers : int, default 1
+            Threads for large draws, or -1 for one per core. The points are the same.
+
+        Returns
+        -------
+        ndarray of shape (n, d)
+            Strictly between 0 and 1.
+        """
+        n, workers = check_count(n, "n"), check_workers(workers)
+        with self._lock:
+            points, position = self._advance(n, workers, keep=True)
+            if self._must_be_uniform():
+                rng = np.random.default_rng([REPLICATE_STREAM, self.num_generated, self._entropy])
+                points = per_draw.unbiased(points, rng)
+            elif self.optimization in per_draw.OPTIMIZERS:
+                rng = self._stream(OPTIMIZER_STREAM, self.num_generated)
+                points = per_draw.optimized(points, self.optimization, rng)
+            run(lambda part: to_open_cube(points[part]), row_slices(n, self.d), workers)
+            self._position = position
+        return points
+
+    def _must_be_uniform(self) -> bool:
+        """Tell whether SciPy is about to average over this draw."""
+        consumer = self._consumer()
+        leans = consumer == "distribution" and self.optimization in DESCENTS
+        return leans or consumer == "quadrature" or self.optimization == scipy_engine.REPLICATE
+
+    def integers(
+        self,
+        l_bounds: ArrayLike,
+        *,
+        u_bounds: ArrayLike | None = None,
+        n: int = 1,
+        endpoint: bool = False,
+        workers: int = 1,
+    ) -> Array:
+        """Draw n rows of integers, as `scipy.stats.qmc.QMCEngine.integers` does.
+
+        They run from `l_bounds` up to `u_bounds`, or from 0 up to `l_bounds` if
+        that is the only bound. `endpoint` includes the upper bound.
+        """
+        given = (0, l_bounds) if u_bounds is None else (l_bounds, u_bounds)
+        low, high = map(np.asarray, given)
+        if low.dtype.kind not in "iu" or high.dtype.kind not in "iu":
+            raise ValueError("'u_bounds' and 'l_bounds' must be integers or array-like of integers")
+        if {low.shape, high.shape} - {(), (1,), (self.d,)}:
+            raise ValueError(
+                f"'l_bounds' and 'u_bounds' must be broadcastable to d={self.d} values."
+            )
+        counts = high.astype(object) - low.astype(object) + bool(endpoint)
+        if np.any(counts < 1):
+            raise ValueError("Bounds are not consistent: 'l_bounds' must be below 'u_bounds'.")
+        if np.any(counts > 2**53) or np.any(high > np.iinfo(np.int64).max):
+            raise ValueError("'l_bounds' and 'u_bounds' must fit int64 and be within 2**53.")
+        steps = self.random(n, workers=workers) * np.asarray(counts, dtype=float)
+        return low.astype(np.int64) + steps.astype(np.int64)
+
+    def fast_forward(self, n: int) -> Self:
+        """Skip the next n points, and return the sampler.
+
+        This makes the points, so takes about as long as drawing them.
+        """
+        n = check_count(n, "n")
+        with self._lock:
+            position = self._advance(n, 1, keep=False)[1]
+            if self.design_size is None and n > 0:
+                warn(
+                    f"fast_forward({n}) on a fresh sampler sets design_size={n}. To resume "
+                    "a design, pass the design_size that it was drawn with."
+                )
+            self._position = position
+        return self
+
+    def reset(self) -> Self:
+        """Go back to the start, forgetting a `design_size` that a draw set."""
+        with self._lock:
+            self._set_up(
+                self._recipe, self._given_size, self.scramble, self.optimization, self._entropy
+            )
+        return self
+
+    def _replicate_options(self) -> dict[str, Any]:
+        """Return the options of a replicate, which is shifted, so not worth choosing."""
+        return vars(self._recipe) | {"n_trials": 1}
+
+    def __repr__(self) -> str:
+        options = vars(self._recipe) | {
+            "design_size": self.design_size,
+            "scramble": self.scramble,
+            "optimization": self.optimization,
+        }
+        defaults = DensestPackingSampler.__init__.__kwdefaults__ or {}
+        shown = [
+            f"{name}={value.tolist() if isinstance(value, np.ndarray) else value!r}"
+            for name, value in options.items()
+            if name == "d" or isinstance(value, np.ndarray) or value != defaults[name]
+        ]
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        own = {*self._INHERITED, "_recipe", "_given_size", "_entropy", "_position", "scramble"}
+        own |= {"_optimizer", "_lock"}
+        position = self._position  # Read once, since another thread may be drawing.
+        return {
+            "format_version": FORMAT_VERSION,
+            "recipe": dump_recipe(self._recipe),
+            "given_size": self._given_size,
+            "scramble": self.scramble,
+            "optimization": self.optimization,
+            "entropy": self._entropy,
+            "design_size": position.design_size,
+            "num_generated": position.num_generated,
+            "cursor": dump_cursor(position.cursor),
+            "attributes": {name: value for name, value in vars(self).items() if name not in own},
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = check_version(state, "sampler")
+        settings = (state[key] for key in ("given_size", "scramble", "optimization", "entropy"))
+        self._lock = threading.RLock()
+        self._set_up(load_recipe(state["recipe"]), *settings)
+        cursor = load_cursor(state["cursor"])
+        self._position = _Position(state["design_size"], state["num_generated"], cursor)
+        self.__dict__.update(state["attributes"])

@@ -1,0 +1,82 @@
+"""Designs moved down an energy, and their continuation around the points already made."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lattice_sampler._common.progress import warn
+from lattice_sampler._common.typing import Array
+from lattice_sampler._points.moves.optimisers import DESCENTS
+from lattice_sampler._points.moves.picks import candidate_count, pick_gaps
+from lattice_sampler._points.moves.scene import LATER_SHARE, Scene
+from lattice_sampler._points.moves.support import cube_floors, nudged
+from lattice_sampler._points.sequences.order import MAX_FARTHEST_FIRST, farthest_first
+from lattice_sampler._points.sequences.stream import Cursor, Source
+from lattice_sampler._space.regions.region import Region
+
+# A block adds half as many points again, within these limits.
+BLOCK_LIMITS = (8, 256)
+# Past this total, continuing would take minutes.
+MAX_CONTINUED = 2048
+
+
+def _scene(earlier: Array, size: int, rng: np.random.Generator) -> Scene:
+    d = earlier.shape[1]
+    region = Region.whole(d, rng)
+    return Scene(region, earlier, list(range(d)), max(size, len(earlier) // LATER_SHARE))
+
+
+@dataclass(frozen=True, eq=False)
+class Gaps:
+    """Continues a design with blocks that are picked from its gaps, and then moved.
+
+    Attributes
+    ----------
+    optimization : str
+    size : int
+        That of the base design.
+    earlier : ndarray
+        All the points so far.
+    inner : Source
+        Takes over when they are too many.
+    seed : int
+        For the next block.
+    """
+
+    optimization: str
+    size: int
+    earlier: Array
+    inner: Source
+    seed: int
+
+    def advance(self, workers: int) -> Cursor:
+        """Return a cursor at the next block."""
+        (made, d), rng = self.earlier.shape, np.random.default_rng(self.seed)
+        n = min(int(np.clip(made // 2, *BLOCK_LIMITS)), MAX_CONTINUED - made)
+        if n <= 0:
+            warn(
+                f"optimization={self.optimization!r} continues a design up to {MAX_CONTINUED:,} "
+                f"points. Those after the first {made:,} are spread out among themselves, but "
+                "are not optimised, and no longer fill the gaps exactly."
+            )
+            return self.inner.advance(workers)
+        scene = _scene(self.earlier, self.size, rng)
+        candidates = rng.random((candidate_count(n, d), d))
+        block = pick_gaps(candidates, n, self.earlier, scene.region.cube, {})
+        block = DESCENTS[self.optimization](scene.pull_back(n, rng)(block, block), scene, rng)
+        block = farthest_first(block, self.earlier)
+        earlier, seed = np.vstack([self.earlier, block]), int(rng.integers(2**63))
+        return Cursor(block, Gaps(self.optimization, self.size, earlier, self.inner, seed))
+
+
+def descended_sequence(
+    latin: Cursor, n: int, optimization: str, rng: np.random.Generator
+) -> Cursor:
+    """Return a cursor at the design made from the n-point Latin hypercube at `latin`."""
+    block, none = latin.pending[:n], latin.pending[:0].copy()
+    scene = _scene(none, n, rng)
+    block = DESCENTS[optimization](block, scene, rng)
+    block = nudged(block, cube_floors(*block.shape), scene.pull_back(n, rng))
+    if n <= MAX_FARTHEST_FIRST:
+        block = farthest_first(block, none)
+    return Cursor(block, Gaps(optimization, n, block, latin.source, int(rng.integers(2**63))))

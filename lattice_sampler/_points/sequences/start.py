@@ -1,0 +1,50 @@
+"""Start the sequence that a recipe describes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lattice_sampler._common.validation import MAX_LATTICE_DIMENSION
+from lattice_sampler._points.moves.optimisers import DESCENTS
+from lattice_sampler._points.sequences.cosets import lattice_sequence
+from lattice_sampler._points.sequences.descended import descended_sequence
+from lattice_sampler._points.sequences.latin import latin_sequence
+from lattice_sampler._points.sequences.recipe import Recipe
+from lattice_sampler._points.sequences.score import score
+from lattice_sampler._points.sequences.stream import Cursor
+from lattice_sampler._points.sequences.tiles import tiled_sequence
+
+# Refinement already lowers ψ; only another criterion needs designs to choose from.
+TILED_TRIALS = 4
+# Above d=8 cuts are slow, and a descent leaves little of the best one's lead.
+DESCENT_TRIALS = 2
+
+
+def start_sequence(
+    recipe: Recipe, n: int, optimization: str | None, rng: np.random.Generator, workers: int
+) -> Cursor:
+    """Return a cursor whose first block is the base design of n points."""
+    if optimization in DESCENTS:
+        if (
+            8 < recipe.d <= MAX_LATTICE_DIMENSION
+            and recipe.criterion == "maxpro"
+            and recipe.n_trials is None
+        ):
+            recipe = replace(recipe, n_trials=DESCENT_TRIALS)
+        return descended_sequence(_latin_start(recipe, n, rng, workers), n, optimization, rng)
+    if optimization == "latin" or recipe.d > MAX_LATTICE_DIMENSION:
+        return _latin_start(recipe, n, rng, workers)
+    return lattice_sequence(recipe, n, rng, workers)
+
+
+def _latin_start(recipe: Recipe, n: int, rng: np.random.Generator, workers: int) -> Cursor:
+    if recipe.d <= MAX_LATTICE_DIMENSION:
+        return latin_sequence(lattice_sequence(recipe, n, rng, workers, final=False), rng, workers)
+    trials = recipe.n_trials or (1 if recipe.criterion == "maxpro" else TILED_TRIALS)
+    candidates = (
+        latin_sequence(tiled_sequence(recipe.d, n, rng, workers), rng, workers)
+        for _ in range(trials)
+    )
+    if trials == 1:
+        return next(candidates)
+    return min(candidates, key=lambda cursor: score(cursor.pending, recipe.criterion))

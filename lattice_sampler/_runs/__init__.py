@@ -1,1 +1,0 @@
-"""Runs in the user's units: `make_design` and `next_batch`."""

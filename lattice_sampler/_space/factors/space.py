@@ -1,0 +1,22 @@
+"""All the factors of a study."""
+
+from dataclasses import dataclass
+
+from lattice_sampler._space.factors.continuous import Factor
+
+
+@dataclass(frozen=True)
+class Space:
+    """A list of factors, with their names if they have any."""
+
+    factors: list[Factor]
+    names: list[str] | None
+
+    @property
+    def numeric(self) -> bool:
+        """Whether an array of floats can hold every factor."""
+        return all(factor.numeric for factor in self.factors)
+
+    def name(self, k: int) -> str:
+        """Return what messages call factor k."""
+        return repr(self.names[k] if self.names else k)

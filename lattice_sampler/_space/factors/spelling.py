@@ -1,0 +1,107 @@
+"""Recognise names, numbers and levels, as files and people write them."""
+
+import datetime
+import math
+import numbers
+import re
+import unicodedata
+import warnings
+from collections import defaultdict
+from collections.abc import Hashable, Iterator
+from typing import Any
+
+import numpy as np
+
+from lattice_sampler._space.categorical import level_key
+
+# Words that pandas reads from a file as a missing value, in lower case.
+READ_AS_MISSING = frozenset(
+    ["", "none", "na", "n/a", "#n/a", "#na", "<na>", "nan", "-nan", "null", "#n/a n/a"]
+)
+# The comma in 0,25 can only be a decimal point; that in 1,250 may mark thousands.
+DECIMAL_COMMA = re.compile(r"(?![+-]?[1-9]\d{0,2},\d{3}$)[+-]?\d*,\d+(e[+-]?\d+)?")
+# Thousands are plainly marked by a space, by a mark that repeats, or by one before another.
+GROUPED = re.compile(
+    r"(?![+-]?\d+[.,]\d+$)[+-]?[1-9]\d{0,2}"
+    r"(?P<mark>[ ,.'])\d{3}((?P=mark)\d{3})*((?!(?P=mark))[.,]\d+)?"
+)
+ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+
+
+def trimmed(text: str) -> str:
+    """Return text without surrounding spaces or a byte-order mark, in one Unicode form."""
+    return unicodedata.normalize("NFKC", text).replace("\ufeff", "").replace("\u200b", "").strip()
+
+
+def folded(name: Any) -> Any:
+    """Return a name in the form in which case and surrounding spaces do not count."""
+    return trimmed(name).casefold() if isinstance(name, str) else name
+
+
+def is_missing(value: Any) -> bool:
+    """Tell whether a cell is empty: None, NaN, NaT, pandas' NA, or blank."""
+    if isinstance(value, str):
+        return not trimmed(value)
+    if isinstance(value, numbers.Real | np.datetime64):
+        return bool(value != value)
+    return value is None or type(value).__name__ in ("NAType", "NaTType")
+
+
+def to_number(value: Any) -> float:
+    """Return the number in a cell, or NaN if it is empty. Raise `ValueError` for text."""
+    if is_missing(value):
+        return math.nan
+    if isinstance(value, str):
+        value = folded(value).replace("\u2212", "-")
+        if DECIMAL_COMMA.fullmatch(value):
+            value = value.replace(",", ".")
+        elif grouped := GROUPED.fullmatch(value):
+            value = value.replace(grouped["mark"], "").replace(",", ".")
+    if isinstance(value, np.complexfloating | np.datetime64 | np.timedelta64):
+        raise ValueError(f"{value!r} is not a real number")
+    return float(value)
+
+
+def _meanings(value: Any) -> Iterator[Hashable]:
+    """Yield what a value may stand for, from the strictest reading to the loosest."""
+    text = trimmed(str(value))
+    yield "text", text
+    yield "folded", text.casefold()
+    if isinstance(value, datetime.date | np.datetime64 | str) and ISO_DATE.match(text):
+        with warnings.catch_warnings(action="ignore"):  # NumPy warns of time zones.
+            try:
+                yield "moment", np.datetime64(text, "us").item()
+            except ValueError:
+                return
+    try:
+        number = to_number({"true": 1, "false": 0}.get(text.casefold(), value))
+    except (TypeError, ValueError, OverflowError):
+        return
+    yield "number", number
+    # Doubles that differ by rounding, and a double and its float32, agree in one of these.
+    if abs(number) < 1e38 and number % 1:
+        yield "rounded", f"{number:.12g}"
+        yield "single", float(np.float32(number))
+
+
+class Speller:
+    """Finds which of some levels a cell holds."""
+
+    def __init__(self, levels: tuple[Any, ...]) -> None:
+        self.levels = levels
+        self.exact = {level_key(level): i for i, level in enumerate(levels)}
+        self.missing = [i for i, level in enumerate(levels) if level is None] or [
+            i for i, level in enumerate(levels) if folded(str(level)) in READ_AS_MISSING
+        ]
+        self.loose: dict[Hashable, list[int]] = defaultdict(list)
+        for i, level in enumerate(levels):
+            for meaning in _meanings(level):
+                self.loose[meaning].append(i)
+
+    def readings(self, value: Any) -> list[int]:
+        """Return the levels that fit best: one, or none, or several if it is ambiguous."""
+        if is_missing(value) and not (isinstance(value, str) and value in self.exact):
+            return self.missing
+        if (key := level_key(value)) in self.exact:
+            return [self.exact[key]]
+        return next((self.loose[key] for key in _meanings(value) if key in self.loose), [])

@@ -1,0 +1,77 @@
+"""Read the X of a scikit-learn estimator, and keep its record of the columns."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+from scipy.sparse import issparse
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_array, validate_data
+
+from lattice_sampler._space.categorical import Categorical, plain
+from lattice_sampler._space.factors.space import Space
+from lattice_sampler._space.factors.spelling import folded, is_missing
+from lattice_sampler._space.tables.columns import Columns, has_names, split_columns
+from lattice_sampler._space.tables.read import Cells, NotANumberError, match_columns
+
+
+def estimator_columns(estimator: BaseEstimator, X: Any, min_rows: int = 0) -> Columns:
+    """Return the columns of X. An array's shape is refused in scikit-learn's own words."""
+    if not has_names(X):
+        X = X if hasattr(X, "__array__") or issparse(X) else np.asarray(X, dtype=object)
+        X = check_array(
+            X, dtype=None, ensure_all_finite=False, ensure_min_samples=min_rows, estimator=estimator
+        )
+    columns = split_columns(X, "X")
+    if not columns.arrays or len(columns.arrays[0]) < min_rows:
+        raise ValueError("X must have at least one column, and a row to fit.")
+    return columns
+
+
+def bounds_of(columns: Columns) -> list[Any]:
+    """Return the range of each column of numbers, and the levels of each other column."""
+    bounds: list[Any] = []
+    for k, array in enumerate(columns.arrays):
+        cells = Cells(array, np.arange(len(array)), f"X, column {k}")
+        try:
+            numbers = cells.numbers()
+        except NotANumberError:
+            levels = [plain(cell) for cell in array if not is_missing(cell)]
+            if not all(isinstance(level, Hashable) for level in levels):
+                raise
+            bounds.append(Categorical(list(dict.fromkeys(levels))))
+        else:
+            finite = numbers[np.isfinite(numbers)]
+            bounds.append((float(finite.min()), float(finite.max())) if len(finite) else (0, 1))
+    return bounds
+
+
+def record_columns(estimator: BaseEstimator, columns: Columns) -> None:
+    """Set `n_features_in_`, and `feature_names_in_` if the columns have names."""
+    estimator.n_features_in_ = len(columns.arrays)
+    vars(estimator).pop("feature_names_in_", None)
+    if columns.names and all(isinstance(name, str) for name in columns.names):
+        estimator.feature_names_in_ = np.array(columns.names, dtype=object)
+
+
+def columns_as_fitted(estimator: BaseEstimator, X: Any, space: Space, extra: bool) -> Columns:
+    """Return a column for each factor, if X is laid out as it was in `fit`."""
+    columns = estimator_columns(estimator, X)
+    fitted = list(getattr(estimator, "feature_names_in_", []))
+    if space.names is not None:
+        reordered = fitted and list(map(folded, fitted)) != list(map(folded, space.names))
+        if columns.names is None and reordered:
+            raise ValueError(
+                f"X has no column names, and its order could be that of bounds, "
+                f"{space.names}, or that seen in fit, {fitted}. Pass a DataFrame."
+            )
+    elif columns.names is None:
+        validate_data(
+            estimator, np.empty((1, len(columns.arrays))), reset=False, skip_check_array=True
+        )
+    elif list(map(folded, fitted)) != list(map(folded, columns.names)):
+        if hasattr(X, "columns"):
+            validate_data(estimator, X, reset=False, skip_check_array=True)
+        elif fitted:
+            space = Space(space.factors, fitted)
+    return match_columns(columns, space, "X", extra)

@@ -1,0 +1,160 @@
+"""Read the cells of a table as the values of factors, or name the row and column at fault."""
+
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+
+from lattice_sampler._common.typing import Array
+from lattice_sampler._space.categorical import level_key, plain
+from lattice_sampler._space.factors.continuous import Factor
+from lattice_sampler._space.factors.discrete import Discrete, Levels
+from lattice_sampler._space.factors.space import Space
+from lattice_sampler._space.factors.spelling import is_missing, to_number
+from lattice_sampler._space.tables.columns import Columns, by_name, has_names, split_columns
+
+
+class NotANumberError(ValueError, TypeError):
+    """A cell holds something else. scikit-learn expects a `TypeError` for that."""
+
+
+class Cells(NamedTuple):
+    """One column of a table, with what a message needs to point at a cell.
+
+    Attributes
+    ----------
+    array : ndarray
+    rows : ndarray
+        Each cell's row in the user's table, counted from 0.
+    label : str
+        The argument and the column.
+    """
+
+    array: Array
+    rows: Array
+    label: str
+
+    def refuse(self, faulty: Array, reason: str, shown: str = "", hint: str = "") -> NoReturn:
+        """Raise an error about the first faulty cell."""
+        first = int(faulty.argmax())
+        raise ValueError(
+            f"{self.label}, holds {shown or repr(plain(self.array[first]))}, {reason} "
+            f"(row {self.rows[first]}, counting from 0). {hint}".strip()
+        )
+
+    def numbers(self) -> Array:
+        """Return the cells as doubles, with NaN for empty ones."""
+        if self.array.dtype != object:
+            return self.array.astype(float)
+        numbers = np.empty(len(self.array))
+        for i, cell in enumerate(self.array):
+            try:
+                numbers[i] = cell if type(cell) is float else to_number(cell)
+            except (TypeError, ValueError, OverflowError) as error:
+                comma = isinstance(cell, str) and "," in cell
+                hint = " Read the file with decimal=',' or thousands=',', as it means." * comma
+                raise NotANumberError(
+                    f"{self.label}, must be real numbers, but holds {cell!r} in row "
+                    f"{self.rows[i]}: {error}.{hint}"
+                ) from None
+        return numbers
+
+    def finite(self) -> Array:
+        """Return the cells as finite doubles."""
+        numbers = self.numbers()
+        if np.isnan(numbers).any():
+            self.refuse(np.isnan(numbers), "where a value is needed", "NaN or nothing")
+        if np.isinf(numbers).any():
+            self.refuse(np.isinf(numbers), "where a finite value is needed", "infinity")
+        return numbers
+
+    def levels(self, factor: Discrete) -> Array:
+        """Return the index of each cell's level, or NaN for a value that is no level."""
+        if not isinstance(factor, Levels) or (factor.numeric and factor.ordered):
+            return factor.match(self.finite())
+        index, seen = np.empty(len(self.array)), {}
+        for i, cell in enumerate(map(plain, self.array)):
+            if (key := (type(cell), level_key(cell))) not in seen:
+                seen[key] = factor.speller.readings(cell)
+            found = seen[key]
+            if len(found) > 1 or (not found and is_missing(cell)):
+                self._refuse_level(i, [factor.levels[k] for k in found])
+            index[i] = found[0] if found else np.nan
+        return index
+
+    def _refuse_level(self, i: int, readings: list[Any]) -> NoReturn:
+        here, empty = np.arange(len(self.array)) == i, is_missing(self.array[i])
+        if not readings:
+            self.refuse(here, "where a level is needed", "NaN or nothing")
+        hint = "Read the file with dtype=str and keep_default_na=False."
+        self.refuse(here, f"which could be any of {readings}", "nothing" * empty, hint)
+
+
+def _missing(array: Array) -> Array:
+    if array.dtype == object:
+        return np.fromiter(map(is_missing, array), dtype=bool, count=len(array))
+    return np.isnan(array)
+
+
+def empty_rows(arrays: list[Array]) -> Array:
+    """Tell which rows have nothing in any of the columns."""
+    empty = _missing(arrays[0])
+    for array in arrays[1:]:
+        empty[empty] = _missing(array[empty])
+    return empty
+
+
+def _may_be_empty(factor: Factor) -> bool:
+    return isinstance(factor, Levels) and not factor.ordered and bool(factor.speller.missing)
+
+
+def match_columns(columns: Columns, space: Space, label: str, extra: bool = True) -> Columns:
+    """Return a column for each factor: by name if both have names, and else by position."""
+    if space.names is not None and columns.names is not None:
+        return by_name(columns, space.names, label, extra)
+    if len(columns.arrays) != len(space.factors):
+        raise ValueError(
+            f"{label} has {len(columns.arrays)} columns, but bounds has "
+            f"{len(space.factors)} factors."
+        )
+    return columns
+
+
+def filled_cells(columns: Columns, space: Space, label: str) -> tuple[list[Cells], Array]:
+    """Return each factor's cells without the wholly empty rows, and which rows are kept."""
+    kept = ~empty_rows(columns.arrays) | all(map(_may_be_empty, space.factors))
+    rows = np.flatnonzero(kept)
+    cells = [
+        Cells(array[rows], rows, f"{label}, column {space.name(k)}")
+        for k, array in enumerate(columns.arrays)
+    ]
+    return cells, kept
+
+
+def read_responses(y: Any, kept: Array) -> tuple[Array, bool]:
+    """Return responses as doubles of shape (n, k), and whether they came as one vector.
+
+    NaN, or an empty cell, marks a failed run. `kept` tells which rows of X are not empty.
+    """
+    if not has_names(y):
+        y = (
+            np.asarray(y)
+            if hasattr(y, "__array__")
+            else np.asarray([] if y is None else y, dtype=object)
+        )
+    is_vector = not has_names(y) and y.ndim == 1
+    columns = split_columns(y[:, None] if is_vector else y, "y")
+    if not columns.arrays:
+        raise ValueError("y must hold at least one response.")
+    if (n := len(columns.arrays[0])) != len(kept):
+        raise ValueError(f"y has {n} rows, but X has {len(kept)}: their lengths must match.")
+    responses = np.empty((n, len(columns.arrays)))
+    for k, array in enumerate(columns.arrays):
+        cells = Cells(
+            array, np.arange(n), f"y, column {columns.names[k] if columns.names else k!r}"
+        )
+        responses[:, k] = cells.numbers()
+        if (infinite := np.isinf(responses[:, k])).any():
+            cells.refuse(infinite, "but must be finite", "infinity", "Use NaN for a failed run.")
+        if (orphans := ~kept & ~np.isnan(responses[:, k])).any():
+            cells.refuse(orphans, "but that row of X is empty or all NaN")
+    return responses, is_vector

@@ -1,0 +1,194 @@
+"""Surrogate, against scikit-learn's process and its own checks."""
+
+import importlib
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+from sklearn.exceptions import NotFittedError
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
+from sklearn.model_selection import cross_val_score
+from sklearn.utils import estimator_checks
+
+from lattice_sampler import Surrogate, make_design
+from lattice_sampler._learning import surrogate
+from lattice_sampler._learning.models import likelihood
+
+RNG = np.random.default_rng(0)
+U, TEST = RNG.random((70, 3)), RNG.random((300, 3))
+BOUNDS = [(0, 10), (-1, 1), (100, 300)]
+
+
+def scaled(unit):
+    return stats.qmc.scale(unit, *np.transpose(BOUNDS))
+
+
+def truth(unit):
+    return 50 + 10 * np.sin(5 * unit[:, 0]) * (1 + unit[:, 1])
+
+
+NOISY = truth(U) + RNG.normal(0, 0.5, 70)
+
+
+def error(predictions, expected):
+    return np.sqrt(np.mean((predictions - expected) ** 2))
+
+
+@estimator_checks.parametrize_with_checks([Surrogate(), Surrogate((-3, 3), noise=0.1)])
+def test_estimator_checks(estimator, check):
+    check(estimator)
+
+
+def test_feature_name_checks():
+    estimator_checks.check_dataframe_column_names_consistency("Surrogate", Surrogate())
+
+
+@pytest.mark.parametrize("noise", ["auto", 0.4])
+def test_predictions_are_scikit_learns_at_the_same_kernel(noise):
+    model = Surrogate(BOUNDS, noise=noise).fit(scaled(U), NOISY)
+    kernel = model._fitted.processes[0].deviation ** 2 * Matern(model.length_scales_, nu=2.5)
+    oracle = GaussianProcessRegressor(kernel, alpha=model.noise_**2, optimizer=None)
+    centred = NOISY - NOISY.mean()
+    mean, std = oracle.fit(U, centred).predict(TEST, return_std=True)
+    assert_allclose(
+        model.predict(scaled(TEST), return_std=True), [mean + NOISY.mean(), std], rtol=1e-5
+    )
+    for i in (0, 33):
+        rest = np.arange(70) != i
+        left_out = oracle.fit(U[rest], centred[rest]).predict(U[[i]])[0] + NOISY.mean()
+        assert model.loo_predictions_[i] == pytest.approx(left_out)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_the_fit_is_scikit_learns():
+    kernel = ConstantKernel() * Matern([0.4] * 3, (0.03, 300), nu=2.5) + WhiteKernel(0.01)
+    oracle = GaussianProcessRegressor(kernel, normalize_y=True).fit(U, NOISY)
+    model = Surrogate(BOUNDS).fit(scaled(U), NOISY)
+    assert_allclose(model.length_scales_[:2], oracle.kernel_.k1.k2.length_scale[:2], rtol=0.2)
+    assert model.length_scales_[2] > 20
+    assert model.noise_ == pytest.approx(0.5, rel=0.25)
+    assert error(model.predict(scaled(TEST)), oracle.predict(TEST)) < 0.1
+
+
+@pytest.mark.parametrize("noise", ["auto", 0])
+def test_a_simulator_without_noise_is_interpolated(noise):
+    model = Surrogate(BOUNDS, noise=noise).fit(scaled(U), truth(U))
+    assert_allclose(model.predict(scaled(U)), truth(U), atol=0.01)
+    assert model.noise_ < 0.01
+    assert cross_val_score(model, scaled(U), truth(U)).min() > 0.99
+
+
+def test_a_rough_response_is_not_taken_for_noise():
+    x, between = np.linspace(0, 1, 80)[:, None], np.linspace(0.01, 0.99, 57)[:, None]
+    model = Surrogate().fit(x, np.sin(60 * x[:, 0]))
+    assert error(model.predict(between), np.sin(60 * between[:, 0])) < 0.01
+
+
+@pytest.mark.parametrize("seed", [3, 12])
+def test_a_weak_factor_with_no_linear_effect_is_found(seed, monkeypatch):
+    """On these runs of the wing weight function, both fixed starts lose the sweep angle."""
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "docs" / "benchmarks")
+    function, bounds = importlib.import_module("functions").FUNCTIONS["wing weight"]
+    X = np.random.default_rng(seed).random((140, 14))
+    y = function(*stats.qmc.scale(X[:, :10], *np.transpose(bounds)).T)
+    assert Surrogate((0, 1)).fit(X, y).length_scales_[3] < 30
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_strong_factor_with_no_trend_is_found_among_many(seed):
+    def simulate(U):
+        x = U.T - 0.5
+        return 5 * x[0] / (1 + x[1]) + 5 * (x[2] - x[3]) ** 2 + 40 * x[4] ** 3 - 5 * x[4] + x[5]
+
+    X, test = make_design(160, (0, 1), d=16, n_trials=1, rng=seed), RNG.random((200, 16))
+    assert error(Surrogate((0, 1)).fit(X, simulate(X)).predict(test), simulate(test)) < 0.2
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1e200])
+def test_the_responses_units_do_not_matter(scale):
+    usual, extreme = (Surrogate().fit(U, NOISY * s).predict(TEST, True) for s in (1, scale))
+    assert_allclose(np.array(extreme) / scale, usual, rtol=1e-3)
+
+
+def test_categories_have_no_order_and_factors_keep_their_own_scales():
+    def simulate(runs):
+        effect = runs["kind"].map({"a": 0, "b": 3, "c": -1, "d": 2}).astype(float)
+        return effect + np.log(runs["rate"]) + runs["load"] ** 2 + runs["k"] / 2
+
+    bounds = {
+        "kind": list("abcd"),
+        "rate": stats.loguniform(1e-4, 1),
+        "fixed": (2, 2),
+        "load": stats.norm(),
+        "k": stats.poisson(2),
+    }
+    X, test = (make_design(n, bounds, as_frame=True, rng=n) for n in (60, 300))
+    models = [Surrogate(bounds | {"kind": list(k)}).fit(X, simulate(X)) for k in ("abcd", "cadb")]
+    first, second = (model.predict(test[list(test)[::-1]].assign(note="")) for model in models)
+    assert_allclose(first, second, atol=0.02)
+    assert error(first, simulate(test)) < 0.03 * simulate(test).std()
+    assert np.isinf(models[0].length_scales_).tolist() == [False, False, True, False, False]
+    with pytest.raises(ValueError, match="'e', which is not among its levels"):
+        models[0].predict(test.assign(kind="e"))
+    with pytest.warns(UserWarning, match="'d', which is not among its levels"):
+        Surrogate(bounds | {"kind": list("abc")}).fit(X, simulate(X))
+
+
+def test_without_bounds_text_is_categories():
+    X = pd.DataFrame({"x": U[:, 0], "kind": np.where(U[:, 1] < 0.5, "a", "b")})
+    model = Surrogate().fit(X, y := X["x"] + 5 * (X["kind"] == "a"))
+    assert_allclose(model.predict(X), y, atol=0.01)
+    with pytest.warns(UserWarning, match="'c', which is not among"):
+        model.predict(X.assign(kind="c"))
+
+
+def test_failed_runs_stay_out_and_responses_are_fitted_apart():
+    y = np.column_stack([NOISY, np.where(np.arange(70) < 9, np.nan, 1e6 * U[:, 2])])
+    both = Surrogate(BOUNDS).fit(scaled(U), y)
+    alone = Surrogate(BOUNDS).fit(scaled(U[9:]), y[9:, 1])
+    assert_allclose(both.predict(scaled(TEST))[:, 1], alone.predict(scaled(TEST)))
+    assert_array_equal(np.isnan(both.loo_predictions_), np.isnan(y))
+    assert (both.length_scales_.shape, both.noise_.shape) == ((2, 3), (2,))
+
+
+def test_replicates_give_the_noise_and_a_constant_is_predicted():
+    y = np.tile(truth(U[:10]), 8) + np.random.default_rng(1).normal(0, 0.3, 80)
+    assert Surrogate().fit(np.tile(U[:10], (8, 1)), y).noise_ == pytest.approx(0.3, rel=0.25)
+    assert_allclose(Surrogate().fit(U, np.full(70, 0.1)).predict(TEST), 0.1)
+
+
+def test_past_the_limits_less_is_done_or_the_fit_is_refused(monkeypatch):
+    monkeypatch.setattr(likelihood, "SEARCHED_RUNS", 30)
+    monkeypatch.setattr(likelihood, "FINISHED_RUNS", 50)
+    with pytest.warns(UserWarning, match="from 50 of the 70 runs"):
+        assert error(Surrogate().fit(U, truth(U)).predict(TEST), truth(TEST)) < 0.2
+    monkeypatch.setattr(surrogate, "MAX_FITTED_RUNS", 69)
+    with pytest.raises(ValueError, match="X has 70 runs, and the limit is 69"):
+        Surrogate().fit(U, truth(U))
+
+
+@pytest.mark.parametrize(
+    ("settings", "y", "message"),
+    [
+        ({"noise": -1}, NOISY, "noise must be"),
+        ({"noise": "none"}, NOISY, "noise must be"),
+        ({"random_state": -1}, NOISY, "random_state must be"),
+        ({"bounds": [(0, 1)] * 2}, NOISY, "X has 3 columns, but bounds has 2"),
+        ({}, NOISY[1:], "y has 69 rows, but X has 70"),
+        ({}, np.append(NOISY[1:], np.inf), "holds infinity.*row 69"),
+        ({}, NOISY * np.nan, "NaN in every run"),
+    ],
+)
+def test_a_failed_fit_names_the_cause_and_changes_nothing(settings, y, message):
+    fresh, fitted = Surrogate(**settings), Surrogate().fit(U[:9, :2], NOISY[:9])
+    before = fitted.predict(TEST[:, :2])
+    for model in (fresh, fitted.set_params(**settings)):
+        with pytest.raises(ValueError, match=message):
+            model.fit(U, y)
+    with pytest.raises(NotFittedError):
+        fresh.predict(U)
+    assert_array_equal(fitted.predict(TEST[:, :2]), before)

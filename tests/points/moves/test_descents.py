@@ -1,0 +1,131 @@
+"""optimization="imse" and "maxpro": their gains, and the contract that they share."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.optimize import LinearConstraint
+from scipy.spatial.distance import cdist
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import Matern
+
+from lattice_sampler import DensestPackingSampler, make_design, metrics
+from lattice_sampler._points.moves import effort, imse
+from lattice_sampler._points.sequences import descended
+
+BOTH = pytest.mark.parametrize("name", ["imse", "maxpro"])
+
+
+def mean_variance(X, nodes):
+    process = GaussianProcessRegressor(Matern(1.2, nu=2.5), optimizer=None).fit(X, X[:, 0])
+    return np.mean(process.predict(nodes, return_std=True)[1] ** 2)
+
+
+def check_columns(X, n):
+    assert np.minimum(X, 1 - X).min() >= 1 / (20 * n)
+    assert np.diff(np.sort(X, axis=0), axis=0).min(initial=1) > 1e-9
+
+
+@BOTH
+@pytest.mark.parametrize(("d", "n"), [(1, 1), (1, 9), (2, 2), (3, 1), (5, 37), (20, 25), (70, 6)])
+def test_values_are_distinct_and_off_the_faces_in_later_draws_too(name, d, n):
+    sampler = DensestPackingSampler(d, optimization=name, rng=0)
+    check_columns(np.vstack([sampler.random(n), sampler.random(min(n, 8))]), n)
+
+
+@BOTH
+def test_later_draws_fill_the_gaps(name):
+    sampler = DensestPackingSampler(3, optimization=name, rng=0)
+    first, second = sampler.random(30), sampler.random(30)
+    assert metrics.separation(np.vstack([first, second])) > 0.5 * metrics.separation(first)
+
+
+@pytest.mark.parametrize(("d", "n"), [(3, 30), (6, 60)])
+def test_imse_lowers_a_processs_variance(d, n):
+    nodes = np.random.default_rng(0).random((3000, d))
+    moved, start = (make_design(n, (0, 1), d=d, optimization=o, rng=0) for o in ("imse", "latin"))
+    assert mean_variance(moved, nodes) < 0.93 * mean_variance(start, nodes)
+
+
+def test_imse_does_not_collapse_columns():
+    X = DensestPackingSampler(6, optimization="imse", rng=0).random(60)
+    assert metrics.margin_fill_distance(X).mean() < 0.03
+    assert metrics.maxpro(X) < 60  # Sobol points have 77.
+
+
+@pytest.mark.parametrize(
+    ("d", "n", "maxpro", "separation"),
+    [
+        (2, 20, 1.06 * 25.65, 0.99 * 0.2403),
+        (2, 100, 1.05 * 92.6, 0.96 * 0.1075),
+        (3, 30, 1.05 * 26.68, 0.3612),
+        (4, 40, 27.3, 0.4729),
+        (4, 400, 111.38, 0.96 * 0.2659),
+        (8, 80, 27.96, 0.8178),
+        (16, 160, 30.5, 1.237),
+    ],
+)
+def test_maxpro_matches_the_best_r_packages_on_both_counts(d, n, maxpro, separation):
+    X = DensestPackingSampler(d, optimization="maxpro", rng=0).random(n)
+    assert metrics.maxpro(X) < maxpro
+    assert metrics.separation(X) > separation
+
+
+STUDIES = {
+    "existing": {"existing": np.random.default_rng(0).random((15, 3))},
+    "predicate": {"constraint": lambda X: (X**2).sum(axis=1) < 1},
+    "inequality": {"constraint": LinearConstraint([1, 1, 1], ub=1)},
+    "mixture": {"constraint": LinearConstraint([1, 1, 1], 1, 1)},
+}
+
+
+@BOTH
+@pytest.mark.parametrize("study", STUDIES.values(), ids=STUDIES)
+def test_make_design_improves_the_design_that_it_returns(name, study):
+    plain, moved = (
+        make_design(25, [(0, 1)] * 3, optimization=o, rng=0, **study) for o in (None, name)
+    )
+    check_columns(moved, 25)
+    plain, moved = (np.vstack([X, study.get("existing", X[:0])]) for X in (plain, moved))
+    if name == "imse":
+        nodes = make_design(1500, [(0, 1)] * 3, constraint=study.get("constraint"), rng=1)
+        assert mean_variance(moved, nodes) < 0.97 * mean_variance(plain, nodes)
+    else:
+        own = slice(25)
+        psi = [
+            (1 / np.prod((X[own, None] - X) ** 2 + np.eye(25, len(X))[..., None], axis=2)).sum()
+            for X in (plain, moved)
+        ]
+        assert psi[1] < 0.9 * psi[0]
+        gaps = [np.sort(cdist(X[own], X), axis=1)[:, 1].min() for X in (plain, moved)]
+        assert gaps[1] > 0.93 * gaps[0]
+
+
+@BOTH
+@pytest.mark.parametrize("existing", [None, [[0.5, "a", 2, 50]]])
+def test_levels_stay_balanced(name, existing):
+    bounds = [(0, 1), list("abc"), stats.randint(0, 4), range(100)]
+    X = make_design(24 - bool(existing), bounds, existing=existing, optimization=name, rng=0)
+    X = np.vstack([X, *(np.array(existing or [], dtype=object))])
+    assert [set(np.unique(x, return_counts=True)[1]) for x in X.T] == [{1}, {8}, {6}, {1}]
+
+
+@BOTH
+def test_past_the_limit_less_is_done_with_a_warning(name, monkeypatch):
+    monkeypatch.setitem(effort.MAX_MOVED_ROWS, name, 20)
+    with pytest.warns(UserWarning, match="21 points in 2 dimensions.*not optimised"):
+        X = DensestPackingSampler(2, optimization=name, rng=0).random(21)
+    assert (np.arange(21) == np.sort(np.floor(21 * X), axis=0).T).all()
+
+
+def test_few_steps_are_warned_of(monkeypatch):
+    monkeypatch.setattr(imse, "IMSE_WORK", 5e7)
+    with pytest.warns(UserWarning, match="takes only"):
+        DensestPackingSampler(2, optimization="imse", rng=0).random(20)
+
+
+def test_a_long_continuation_warns_and_goes_on(monkeypatch):
+    monkeypatch.setattr(descended, "MAX_CONTINUED", 15)
+    sampler = DensestPackingSampler(2, design_size=10, optimization="maxpro", rng=0)
+    first = sampler.random(15)
+    with pytest.warns(UserWarning, match="after the first 15"):
+        assert len(np.unique(np.vstack([first, sampler.random(100)]), axis=0)) == 115

@@ -8,7 +8,7 @@ from designs import ours, random_cd, sobol
 
 from lattice_sampler import Surrogate, make_design, next_batch, select_points
 from lattice_sampler._points.moves.imse import lower_variance
-from lattice_sampler._points.moves.scene import set_scene
+from lattice_sampler._points.moves.problem import placement_problem
 from lattice_sampler._space.regions.region import Region
 
 FIRST_SHARE = 0.4
@@ -31,8 +31,8 @@ def edge_weighted(d, n, seed):
 
 def imse_from_sobol(d, n, seed):
     rng = np.random.default_rng(seed)
-    scene = set_scene(Region.whole(d, rng), np.empty((0, d)), n, [])
-    return lower_variance(sobol(d, n, seed), scene, rng)
+    problem = placement_problem(Region.whole(d, rng), np.empty((0, d)), n, [])
+    return lower_variance(sobol(d, n, seed), problem, rng)
 
 
 def our_batch(n, U, y, rng):

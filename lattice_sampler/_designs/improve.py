@@ -7,7 +7,7 @@ from lattice_sampler._common.progress import warn
 from lattice_sampler._common.typing import Array, PullBack
 from lattice_sampler._designs.options import Options
 from lattice_sampler._points.moves.optimisers import DESCENTS
-from lattice_sampler._points.moves.scene import set_scene
+from lattice_sampler._points.moves.problem import placement_problem
 from lattice_sampler._points.moves.support import cube_floors, nudged, region_floors, swapped
 from lattice_sampler._points.moves.swaps import refine
 from lattice_sampler._points.sequences.latin import by_rank
@@ -42,9 +42,9 @@ def improved(
     name, fixed = options.optimization, region.cube.obstacles(runs)
     if name == "latin":
         return _latin(points, region, fixed, options.rng)
-    scene = set_scene(region, fixed, len(points), untied)
-    if name in DESCENTS and scene.axes:
-        return DESCENTS[name](points, scene, options.rng)
+    problem = placement_problem(region, fixed, len(points), untied)
+    if name in DESCENTS and problem.axes:
+        return DESCENTS[name](points, problem, options.rng)
     cause = "no factor can move" if name in DESCENTS else "it knows no constraint or existing run"
     options.ignore(["optimization"], cause)
     return points
@@ -72,7 +72,7 @@ def supported(points: Array, region: Region, runs: Array, options: Options) -> A
         return points
     if not region.is_whole:
         floors = region_floors(n, region.probes[:, axes], options.optimization in DESCENTS, rng)
-    pull_back = set_scene(region, runs, len(points), []).pull_back(len(points), rng)
+    pull_back = placement_problem(region, runs, len(points), []).pull_back(len(points), rng)
     if options.optimization == "latin":
         return nudged(points, floors, _within_cells(pull_back, points), runs, axes)
     # A spare would bring its own levels, and may be too near a face for an optimised design.

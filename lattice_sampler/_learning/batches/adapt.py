@@ -15,7 +15,7 @@ from lattice_sampler._learning.batches.clearance import Clearance
 from lattice_sampler._learning.models.process import factorised, leave_one_out, standardised
 from lattice_sampler._points.energies.descent import normalised
 from lattice_sampler._points.energies.variance import Kernel, Reductions, variance_gradient
-from lattice_sampler._points.moves.scene import Scene
+from lattice_sampler._points.moves.problem import Problem
 
 # Quadrature nodes in all, and in each step of the descent.
 NODES = 4096
@@ -59,18 +59,18 @@ def error_weights(kernel: Kernel, inputs: Array, y: Array, nodes: Array) -> Arra
     return weights
 
 
-def _candidates(scene: Scene, n: int, clearance: Clearance, rng: np.random.Generator) -> Array:
-    region, count = scene.region, max(BATCH_CANDIDATES, CANDIDATES_PER_RUN * n)
+def _candidates(problem: Problem, n: int, clearance: Clearance, rng: np.random.Generator) -> Array:
+    region, count = problem.region, max(BATCH_CANDIDATES, CANDIDATES_PER_RUN * n)
     if region.rows is not None:
         rows = rng.permutation(region.rows)[: 64 * count]
         return rows[np.argsort(clearance.gaps(rows) == 0, kind="stable")[:count]]
-    points = scene.held(region.uniform(count, rng, least=2 * n))
+    points = problem.held(region.uniform(count, rng, least=2 * n))
     # The variance is largest near the faces, where few uniform points are.
     pushed = points.copy()
-    pushed[:, scene.axes] = (1 - np.cos(np.pi * points[:, scene.axes])) / 2
+    pushed[:, problem.axes] = (1 - np.cos(np.pi * points[:, problem.axes])) / 2
     if not region.is_whole:
         pushed[::2] = points[::2]
-    return scene.pull_back(len(points), rng)(points, pushed)
+    return problem.pull_back(len(points), rng)(points, pushed)
 
 
 def _greedy(candidates: Array, n: int, reductions: list[Reductions], clearance: Clearance) -> Array:
@@ -95,7 +95,7 @@ def _greedy(candidates: Array, n: int, reductions: list[Reductions], clearance: 
 
 def _moved(
     batch: Array,
-    scene: Scene,
+    problem: Problem,
     encode: Encode,
     inputs: Array,
     nodes: Array,
@@ -103,7 +103,7 @@ def _moved(
     rng: np.random.Generator,
 ) -> Array:
     """Move the whole batch down the same weighted variance."""
-    cube, m, total = scene.region.cube, len(batch), len(batch) + len(inputs)
+    cube, m, total = problem.region.cube, len(batch), len(batch) + len(inputs)
     cost = total * (
         400 * (total + NODES_PER_STEP) + total**2 / 6 + 2 * m * (total + NODES_PER_STEP)
     )
@@ -113,8 +113,8 @@ def _moved(
         return batch
     # A factor with levels needs a step that reaches the next one.
     cells = {axis: max(1 / f.count, LEAST_LEVEL_STEP) for axis, f in cube.discrete.items()}
-    sizes = [cells.get(axis, JACOBIAN_STEP) for axis in scene.axes]
-    nudges = np.eye(cube.d)[scene.axes] * np.array(sizes)[:, None]
+    sizes = [cells.get(axis, JACOBIAN_STEP) for axis in problem.axes]
+    nudges = np.eye(cube.d)[problem.axes] * np.array(sizes)[:, None]
 
     def gradient(points: Array, done: float) -> Array:
         inward = np.where(points > 0.5, -1, 1)
@@ -127,17 +127,17 @@ def _moved(
         for kernel, weights in targets:
             by_input = scales * variance_gradient(kernel, moving, fixed, some, weights[part])
             by_axis = np.zeros_like(points)
-            by_axis[:, scene.axes] = np.einsum("aij,ij->ia", beside - here, by_input) / sizes
-            slopes += normalised(scene.tangent(by_axis * inward))
-        return scene.with_psi(slopes, points, BATCH_PSI_WEIGHT)
+            by_axis[:, problem.axes] = np.einsum("aij,ij->ia", beside - here, by_input) / sizes
+            slopes += normalised(problem.tangent(by_axis * inward))
+        return problem.with_psi(slopes, points, BATCH_PSI_WEIGHT)
 
-    return scene.descend(batch, gradient, steps, BATCH_STEP_SIZE, rng)
+    return problem.descend(batch, gradient, steps, BATCH_STEP_SIZE, rng)
 
 
 @tight_loop()
 def adapted_batch(
     n: int,
-    scene: Scene,
+    problem: Problem,
     clearance: Clearance,
     encode: Encode,
     inputs: Array,
@@ -146,7 +146,7 @@ def adapted_batch(
     rng: np.random.Generator,
 ) -> Array:
     """Return n points. `inputs` are those of all runs, and `responses` those of the first."""
-    region, cube = scene.region, scene.region.cube
+    region, cube = problem.region, problem.region.cube
     uniform = next(region.quadratures(NODES, rng))
     # Where runs fail, there is no response to learn.
     lost = clearance.is_lost(uniform)
@@ -158,14 +158,14 @@ def adapted_batch(
             Target(kernel, error_weights(kernel, inputs[made], responses[made, k], nodes))
         )
 
-    candidates = _candidates(scene, n, clearance, rng)
+    candidates = _candidates(problem, n, clearance, rng)
     offered, half = encode(cube.values(candidates)), slice(NODES // 2)
     reductions = [Reductions(k, inputs, offered, nodes[half], w[half]) for k, w in targets]
     picks = _greedy(candidates, n, reductions, clearance)
     del reductions
-    if not scene.axes or region.rows is not None:
+    if not problem.axes or region.rows is not None:
         return picks
-    batch = _moved(picks, scene, encode, inputs, nodes, targets, rng)
+    batch = _moved(picks, problem, encode, inputs, nodes, targets, rng)
     # A run that has moved too near another goes back, which may crowd a further one.
     while True:
         gaps = np.minimum(clearance.gaps(batch), nearest(clearance.place(batch))[0])

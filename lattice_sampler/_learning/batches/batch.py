@@ -13,7 +13,7 @@ from lattice_sampler._designs.study import read_study
 from lattice_sampler._learning.batches.adapt import adapted_batch
 from lattice_sampler._learning.batches.beliefs import kernels_for, read_model
 from lattice_sampler._learning.batches.clearance import Clearance
-from lattice_sampler._points.moves.scene import set_scene
+from lattice_sampler._points.moves.problem import placement_problem
 from lattice_sampler._space.regions.constraints import read_constraints
 from lattice_sampler._space.regions.region import Region
 from lattice_sampler._space.tables.read import read_responses
@@ -102,14 +102,14 @@ def next_batch(
 
     inputs = beliefs.encode(everything.values) if len(runs) else runs
     kernels = kernels_for(beliefs, cube, inputs[: len(responses)], responses, generator)
-    scene = set_scene(region, runs, len(runs) + n, region.untied_axes(generator))
+    problem = placement_problem(region, runs, len(runs) + n, region.untied_axes(generator))
     if not kernels:
-        options = Options(cube.d, generator, {"optimization": "imse" if scene.axes else None})
+        options = Options(cube.d, generator, {"optimization": "imse" if problem.axes else None})
         return study.write(design_in(region, n, runs, options), as_frame)
     missing = np.zeros((len(runs), responses.shape[1]), dtype=bool)
     missing[: len(responses)] = np.isnan(responses)
-    clearance = Clearance(scene, missing[:, list(kernels)], n)
+    clearance = Clearance(problem, missing[:, list(kernels)], n)
     points = adapted_batch(
-        n, scene, clearance, beliefs.encode, inputs, responses, kernels, generator
+        n, problem, clearance, beliefs.encode, inputs, responses, kernels, generator
     )
     return study.write(points, as_frame)

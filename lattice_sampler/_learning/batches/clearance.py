@@ -4,7 +4,7 @@ import numpy as np
 
 from lattice_sampler._common.neighbours import nearest
 from lattice_sampler._common.typing import Array
-from lattice_sampler._points.moves.scene import Scene
+from lattice_sampler._points.moves.problem import Problem
 
 # New runs keep this share of the usual gap from other runs, and all of it from failed ones.
 CLEAR_SHARE = 0.2
@@ -13,13 +13,13 @@ CLEAR_SHARE = 0.2
 class Clearance:
     """How near to the runs a new one may land."""
 
-    def __init__(self, scene: Scene, missing: Array, n: int) -> None:
+    def __init__(self, problem: Problem, missing: Array, n: int) -> None:
         """`missing` marks responses. A run that lacks one has failed, and all, is lost."""
-        self.cube = cube = scene.region.cube
-        self.spans = np.where(np.isin(cube.owners, cube.continuous), scene.spans[cube.owners], 1)
-        self.runs = cube.features(scene.fixed) / self.spans
+        self.cube = cube = problem.region.cube
+        self.spans = np.where(np.isin(cube.owners, cube.continuous), problem.spans[cube.owners], 1)
+        self.runs = cube.features(problem.fixed) / self.spans
         self.failed, self.lost = self.runs[missing.any(axis=1)], np.asarray(missing.all(axis=1))
-        gaps = nearest(self.place(scene.region.probes), self.runs)[0]
+        gaps = nearest(self.place(problem.region.probes), self.runs)[0]
         self.gap = np.median(gaps) * (len(self.runs) / (len(self.runs) + n)) ** (1 / cube.d)
         self.least = max(CLEAR_SHARE * self.gap, 1e-12)
 

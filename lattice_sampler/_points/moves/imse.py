@@ -6,7 +6,7 @@ from lattice_sampler._common.typing import Array
 from lattice_sampler._points.energies.matern import Matern, usual_length
 from lattice_sampler._points.energies.variance import variance_gradient
 from lattice_sampler._points.moves.effort import affordable_steps
-from lattice_sampler._points.moves.scene import Scene
+from lattice_sampler._points.moves.problem import Problem
 
 # A small design affords more steps, which average over more models.
 STEPS = 450
@@ -29,18 +29,18 @@ PSI_WEIGHT = 0.3
 IMSE_WORK = 4e11
 
 
-def lower_variance(points: Array, scene: Scene, rng: np.random.Generator) -> Array:
+def lower_variance(points: Array, problem: Problem, rng: np.random.Generator) -> Array:
     """Return the points, moved to where a Gaussian process would learn most."""
-    cube, (m, d) = scene.region.cube, points.shape
-    n = m + len(scene.fixed)
+    cube, (m, d) = problem.region.cube, points.shape
+    n = m + len(problem.fixed)
     count = n + SPARE_NODES
     cost = n * (count * (250 + 2 * m + len(cube.owners)) + n * n + 50 * m * d)
     wanted = min(STEPS, max(LEAST_STEPS, STEPS_TIMES_POINTS // n))
     steps = affordable_steps("imse", n, d, wanted, IMSE_WORK / cost)
     if steps == 0:
         return points
-    quadratures, spans = scene.region.quadratures(count, rng), scene.spans
-    fixed, ordered = cube.features(scene.fixed), cube.ordered
+    quadratures, spans = problem.region.quadratures(count, rng), problem.spans
+    fixed, ordered = cube.features(problem.fixed), cube.ordered
 
     def gradient(points: Array, done: float) -> Array:
         active = np.greater(rng.random(d), rng.uniform(0, MAX_INERT_CHANCE))
@@ -49,13 +49,13 @@ def lower_variance(points: Array, scene: Scene, rng: np.random.Generator) -> Arr
         lengths = LENGTH_SHARE * usual_length(active.sum()) * spans * np.exp(logs)
         used = active[cube.owners]
         kernel = Matern(lengths[cube.owners[used]], NUGGET)
-        nodes = cube.features(scene.held(next(quadratures)))[:, used]
+        nodes = cube.features(problem.held(next(quadratures)))[:, used]
         by_feature = np.zeros((m, len(used)))
         moving = cube.features(points)[:, used]
         by_feature[:, used] = variance_gradient(kernel, moving, fixed[:, used], nodes)
 
         variance = np.zeros((m, d))
         variance[:, ordered] = by_feature[:, : len(ordered)]
-        return scene.with_psi(variance, points, PSI_WEIGHT)
+        return problem.with_psi(variance, points, PSI_WEIGHT)
 
-    return scene.descend(points, gradient, steps, STEP_SIZE, rng)
+    return problem.descend(points, gradient, steps, STEP_SIZE, rng)

@@ -12,7 +12,7 @@ from lattice_sampler._common.typing import Array
 from lattice_sampler._points.energies.descent import normalised
 from lattice_sampler._points.energies.spacing import log_crowding, log_psi
 from lattice_sampler._points.moves.effort import affordable_steps
-from lattice_sampler._points.moves.scene import Scene
+from lattice_sampler._points.moves.problem import Problem
 from lattice_sampler._points.moves.swaps import refine
 from lattice_sampler._space.regions.region import FACE_DIVISOR
 
@@ -96,29 +96,29 @@ def _in_cube(points: Array, steps: int, rng: np.random.Generator) -> Array:
     return _move_gaps(points, steps, FINAL_POWER)[1]
 
 
-def _in_scene(points: Array, scene: Scene, steps: int, rng: np.random.Generator) -> Array:
-    cube = scene.region.cube
-    n, d = len(points) + len(scene.fixed), cube.d
-    fixed, ordered = cube.features(scene.fixed), cube.ordered
+def _in_problem(points: Array, problem: Problem, steps: int, rng: np.random.Generator) -> Array:
+    cube = problem.region.cube
+    n, d = len(points) + len(problem.fixed), cube.d
+    fixed, ordered = cube.features(problem.fixed), cube.ordered
 
     def gradient(points: Array, done: float) -> Array:
         slopes = np.zeros_like(points)
         crowding = log_crowding(cube.features(points), fixed, POWER * (1 + done) / 2)[1]
         slopes[:, ordered] = _weight(n, d) * crowding[:, : len(ordered)]
         softening = SOFTENING[0] ** (1 - done) * SOFTENING[1] ** done / n
-        return normalised(slopes + scene.psi_gradient(points, softening))
+        return normalised(slopes + problem.psi_gradient(points, softening))
 
-    return scene.descend(points, gradient, steps, STEP_SHARE * n ** (-1 / d), rng)
+    return problem.descend(points, gradient, steps, STEP_SHARE * n ** (-1 / d), rng)
 
 
 @tight_loop()
-def lower_psi(points: Array, scene: Scene, rng: np.random.Generator) -> Array:
+def lower_psi(points: Array, problem: Problem, rng: np.random.Generator) -> Array:
     """Return the points with a lower ψ, and about as large a separation or larger."""
     m, d = points.shape
-    n, cube = m + len(scene.fixed), scene.region.cube
-    alone = scene.region.is_whole and n == m and not cube.discrete
+    n, cube = m + len(problem.fixed), problem.region.cube
+    alone = problem.region.is_whole and n == m and not cube.discrete
     wanted = STEPS if alone else 3 * STEPS
     steps = affordable_steps("maxpro", n, d, wanted, MAXPRO_WORK / (m * n * (d + 4)))
     if steps == 0 or n == 1:
         return points
-    return _in_cube(points, steps, rng) if alone else _in_scene(points, scene, steps, rng)
+    return _in_cube(points, steps, rng) if alone else _in_problem(points, problem, steps, rng)

@@ -8,7 +8,7 @@ from lattice_sampler._common.progress import warn
 from lattice_sampler._common.typing import Array
 from lattice_sampler._points.moves.optimisers import DESCENTS
 from lattice_sampler._points.moves.picks import candidate_count, pick_gaps
-from lattice_sampler._points.moves.scene import LATER_SHARE, Scene
+from lattice_sampler._points.moves.problem import LATER_SHARE, Problem
 from lattice_sampler._points.moves.support import cube_floors, nudged
 from lattice_sampler._points.sequences.order import MAX_FARTHEST_FIRST, farthest_first
 from lattice_sampler._points.sequences.stream import Cursor, Source
@@ -20,10 +20,10 @@ BLOCK_LIMITS = (8, 256)
 MAX_CONTINUED = 2048
 
 
-def _scene(earlier: Array, size: int, rng: np.random.Generator) -> Scene:
+def _problem(earlier: Array, size: int, rng: np.random.Generator) -> Problem:
     d = earlier.shape[1]
     region = Region.whole(d, rng)
-    return Scene(region, earlier, list(range(d)), max(size, len(earlier) // LATER_SHARE))
+    return Problem(region, earlier, list(range(d)), max(size, len(earlier) // LATER_SHARE))
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,10 +60,10 @@ class Gaps:
                 "are not optimised, and no longer fill the gaps exactly."
             )
             return self.inner.advance(workers)
-        scene = _scene(self.earlier, self.size, rng)
+        problem = _problem(self.earlier, self.size, rng)
         candidates = rng.random((candidate_count(n, d), d))
-        block = pick_gaps(candidates, n, self.earlier, scene.region.cube, {})
-        block = DESCENTS[self.optimization](scene.pull_back(n, rng)(block, block), scene, rng)
+        block = pick_gaps(candidates, n, self.earlier, problem.region.cube, {})
+        block = DESCENTS[self.optimization](problem.pull_back(n, rng)(block, block), problem, rng)
         block = farthest_first(block, self.earlier)
         earlier, seed = np.vstack([self.earlier, block]), int(rng.integers(2**63))
         return Cursor(block, Gaps(self.optimization, self.size, earlier, self.inner, seed))
@@ -74,9 +74,9 @@ def descended_sequence(
 ) -> Cursor:
     """Return a cursor at the design made from the n-point Latin hypercube at `latin`."""
     block, none = latin.pending[:n], latin.pending[:0].copy()
-    scene = _scene(none, n, rng)
-    block = DESCENTS[optimization](block, scene, rng)
-    block = nudged(block, cube_floors(*block.shape), scene.pull_back(n, rng))
+    problem = _problem(none, n, rng)
+    block = DESCENTS[optimization](block, problem, rng)
+    block = nudged(block, cube_floors(*block.shape), problem.pull_back(n, rng))
     if n <= MAX_FARTHEST_FIRST:
         block = farthest_first(block, none)
     return Cursor(block, Gaps(optimization, n, block, latin.source, int(rng.integers(2**63))))

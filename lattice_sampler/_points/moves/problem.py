@@ -19,7 +19,7 @@ PSI_SOFTENING = 0.03
 
 
 @dataclass(frozen=True, eq=False)
-class Scene:
+class Problem:
     """The setting of a descent.
 
     Attributes
@@ -85,9 +85,11 @@ class Scene:
         return descend(pull_back(points, points), along, pull_back, steps, size)
 
 
-def set_scene(region: Region, fixed: Array, n: int, untied: list[int]) -> Scene:
-    """Return the scene for n points, where the discrete axes `untied` are unconstrained."""
+def placement_problem(region: Region, fixed: Array, n: int, untied: list[int]) -> Problem:
+    """Return the problem for n points, where the discrete axes `untied` are unconstrained."""
     cube = region.cube
     least = MAX_HELD_LEVELS if cube.continuous else 0
     levels = [a for a in untied if cube.discrete[a].ordered and cube.discrete[a].count > least]
-    return Scene(region, fixed, sorted(cube.continuous + levels), max(n, len(fixed) // LATER_SHARE))
+    return Problem(
+        region, fixed, sorted(cube.continuous + levels), max(n, len(fixed) // LATER_SHARE)
+    )

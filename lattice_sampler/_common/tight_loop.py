@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 from functools import cache
 
 import numpy as np
-from threadpoolctl import ThreadpoolController  # scikit-learn requires it.
+from threadpoolctl import ThreadpoolController
 
 KEPT_VALUES = 1 << 21
 

@@ -1,10 +1,10 @@
 """`make_design`: read the study, build a region, start, improve, and assign levels."""
 
-from typing import Any
+from typing import Any, Literal, overload
 
 import numpy as np
 
-from lattice_sampler._common.typing import Array, Seed
+from lattice_sampler._common.typing import Array, BoundsLike, ConstraintLike, DataFrame, Seed, Table
 from lattice_sampler._common.validation import check_count, check_flag, check_size
 from lattice_sampler._designs.cut import window_around
 from lattice_sampler._designs.improve import improved, supported
@@ -47,17 +47,53 @@ def design_in(region: Region, n: int, runs: Array, options: Options) -> Array:
     return points
 
 
+@overload
 def make_design(
     n: int,
-    bounds: Any,
+    bounds: BoundsLike,
     *,
-    existing: Any = None,
-    constraint: Any = None,
+    existing: Table | None = ...,
+    constraint: ConstraintLike | None = ...,
+    edge_weight: float = ...,
+    as_frame: Literal[False] = ...,
+    rng: Seed = ...,
+    **sampler_options: Any,
+) -> Array: ...
+@overload
+def make_design(
+    n: int,
+    bounds: BoundsLike,
+    *,
+    existing: Table | None = ...,
+    constraint: ConstraintLike | None = ...,
+    edge_weight: float = ...,
+    as_frame: Literal[True],
+    rng: Seed = ...,
+    **sampler_options: Any,
+) -> DataFrame: ...
+@overload
+def make_design(
+    n: int,
+    bounds: BoundsLike,
+    *,
+    existing: Table | None = ...,
+    constraint: ConstraintLike | None = ...,
+    edge_weight: float = ...,
+    as_frame: bool,
+    rng: Seed = ...,
+    **sampler_options: Any,
+) -> Array | DataFrame: ...
+def make_design(
+    n: int,
+    bounds: BoundsLike,
+    *,
+    existing: Table | None = None,
+    constraint: ConstraintLike | None = None,
     edge_weight: float = 0.0,
     as_frame: bool = False,
     rng: Seed = None,
     **sampler_options: Any,
-) -> Any:
+) -> Array | DataFrame:
     """Return n space-filling runs, in the user's units.
 
     Levels of a discrete factor are balanced, counting existing runs, unless a

@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from lattice_sampler._common.stored import FORMAT_VERSION, check_version
-from lattice_sampler._common.typing import Array
+from lattice_sampler._common.typing import Array, BoundsLike, Table
 from lattice_sampler._common.validation import check_option
 from lattice_sampler._space.factors.bounds import parse_bounds
 from lattice_sampler._space.factors.continuous import Factor
@@ -32,7 +32,7 @@ Convert: TypeAlias = Callable[[Factor, Cells, str], Array]
 class _Scaler(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """Both directions. Fitting learns only the number and names of the columns."""
 
-    bounds: Any
+    bounds: BoundsLike
     out_of_bounds: OutOfBounds
     _takes_unit_cube: bool
 
@@ -40,7 +40,7 @@ class _Scaler(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         check_option(self.out_of_bounds, "out_of_bounds", ("raise", "clip", "extrapolate"))
         return parse_bounds(self.bounds, width)
 
-    def fit(self, X: ArrayLike, y: Any = None) -> Self:
+    def fit(self, X: Table, y: object = None) -> Self:
         """Check the bounds against the columns of X, and return the scaler."""
         columns = estimator_columns(self, X, min_rows=1)
         space = self._space(len(columns.arrays))
@@ -116,15 +116,17 @@ class DesignScaler(_Scaler):
 
     _takes_unit_cube = True
 
-    def __init__(self, bounds: Any = (0, 1), *, out_of_bounds: OutOfBounds = "raise") -> None:
+    def __init__(
+        self, bounds: BoundsLike = (0, 1), *, out_of_bounds: OutOfBounds = "raise"
+    ) -> None:
         self.bounds = bounds
         self.out_of_bounds = out_of_bounds
 
-    def transform(self, X: ArrayLike) -> Array:
+    def transform(self, X: Table) -> Array:
         """Return X in the user's units: floats, or objects if a factor is not numeric."""
         return self._from_unit(X, forward=True)
 
-    def inverse_transform(self, X: ArrayLike) -> Array:
+    def inverse_transform(self, X: Table) -> Array:
         """Return X in the unit cube."""
         return self._to_unit(X, forward=False)
 
@@ -156,14 +158,16 @@ class UnitCubeScaler(_Scaler):
 
     _takes_unit_cube = False
 
-    def __init__(self, bounds: Any = (0, 1), *, out_of_bounds: OutOfBounds = "extrapolate") -> None:
+    def __init__(
+        self, bounds: BoundsLike = (0, 1), *, out_of_bounds: OutOfBounds = "extrapolate"
+    ) -> None:
         self.bounds = bounds
         self.out_of_bounds = out_of_bounds
 
-    def transform(self, X: ArrayLike) -> Array:
+    def transform(self, X: Table) -> Array:
         """Return X in the unit cube."""
         return self._to_unit(X, forward=True)
 
-    def inverse_transform(self, X: ArrayLike) -> Array:
+    def inverse_transform(self, X: Table) -> Array:
         """Return X in the user's units: floats, or objects if a factor is not numeric."""
         return self._from_unit(X, forward=False)

@@ -3,13 +3,13 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.spatial.distance import cdist
 from scipy.stats import rankdata
 
 from lattice_sampler._common.neighbours import nearest
 from lattice_sampler._common.progress import Progress
-from lattice_sampler._common.typing import Array
+from lattice_sampler._common.typing import Array, Table
 from lattice_sampler._common.validation import check_count, check_matrix, check_reals
 from lattice_sampler._space.factors.discrete import GAP_SHARE
 from lattice_sampler._space.tables.columns import by_name, is_absent, split_columns
@@ -87,12 +87,12 @@ def _read_worth(scores: ArrayLike, size: int) -> Array:
 
 
 def select_points(
-    candidates: ArrayLike,
+    candidates: Table,
     n: int,
     *,
-    existing: ArrayLike | None = None,
+    existing: Table | None = None,
     scores: ArrayLike | None = None,
-) -> Array:
+) -> NDArray[np.intp]:
     """Pick n rows of a pool that are far apart and, if scored, score high.
 
     Distances are Euclidean in the coordinates given, so scale unlike units to the

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lattice_sampler._common.typing import Array
+from lattice_sampler._common.typing import Array, DataFrame
 from lattice_sampler._common.validation import check_count
 from lattice_sampler._space.factors.bounds import parse_bounds
 from lattice_sampler._space.factors.discrete import Levels
@@ -67,7 +67,7 @@ class Study(NamedTuple):
         runs = np.vstack([self.runs, self.cube.locate(cells)])
         return self._replace(runs=runs, values=[np.concatenate(pair) for pair in pairs])
 
-    def write(self, points: Array, as_frame: bool) -> Any:
+    def write(self, points: Array, as_frame: bool) -> Array | DataFrame:
         """Return points as runs in the user's units."""
         space, columns = self.cube.space, self.cube.values(points)
         return to_pandas(space, columns, self.names) if as_frame else to_array(space, columns)

@@ -1,4 +1,4 @@
-"""What the user hears while work goes on: progress in the log, and warnings."""
+"""Progress reports in the log, and warnings that point at the caller's line."""
 
 import logging
 import sys
@@ -7,25 +7,27 @@ import warnings
 
 LOGGER = logging.getLogger("lattice_sampler")
 SECONDS_BETWEEN_REPORTS = 2.0
+# Their frames can lie between the user's and ours: decorators, pipelines, `qmc_quad`.
+LIBRARIES = sys.stdlib_module_names | {"lattice_sampler", "numpy", "scipy", "sklearn", "joblib"}
 
 
 def warn(message: str) -> None:
-    """Give a `UserWarning` that points at the user's line, however deep it is raised."""
+    """Issue a `UserWarning`, attributed to the innermost frame of the user's own code."""
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("lattice_sampler."):
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in LIBRARIES:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, UserWarning, stacklevel=level)
 
 
 class Progress:
-    """Logs how far a task has got, but only once it has run for a while."""
+    """Log the completed percentage of a task, at most once every few seconds."""
 
     def __init__(self, task: str, total: float) -> None:
         self._task, self._total, self._done = task, total, 0.0
         self._last = time.monotonic()
 
     def advance(self, amount: float = 1) -> None:
-        """Count some more work as done."""
+        """Add `amount` to the completed work."""
         self._done += amount
         if (now := time.monotonic()) - self._last >= SECONDS_BETWEEN_REPORTS:
             self._last = now

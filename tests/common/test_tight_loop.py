@@ -1,3 +1,4 @@
+import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from lattice_sampler._common.tight_loop import tight_loop
@@ -15,4 +16,17 @@ def test_overlapping_loops_hold_one_thread_until_the_last_ends():
         first.__exit__(None, None, None)
         assert threads() <= {1}
         second.__exit__(None, None, None)
+        assert threads() == before
+
+
+@pytest.mark.parametrize("error", [ValueError, KeyboardInterrupt])
+def test_an_error_restores_the_threads(error):
+    @tight_loop()
+    def fail():
+        raise error
+
+    with threadpool_limits(2):
+        before = threads()
+        with pytest.raises(error):
+            fail()
         assert threads() == before

@@ -16,6 +16,7 @@ from lattice_sampler._common.stored import FORMAT_VERSION, LAYOUTS, check_versio
 from lattice_sampler._common.typing import Array, Seed
 from lattice_sampler._learning.models.inputs import model_inputs
 from lattice_sampler._learning.models.process import Process, fit_process
+from lattice_sampler._learning.responses import read_responses
 from lattice_sampler._space.factors.bounds import parse_bounds
 from lattice_sampler._space.factors.discrete import is_number
 from lattice_sampler._space.regions.cube import Cube
@@ -25,7 +26,7 @@ from lattice_sampler._space.tables.estimators import (
     estimator_columns,
     record_columns,
 )
-from lattice_sampler._space.tables.read import Cells, filled_cells, match_columns, read_responses
+from lattice_sampler._space.tables.read import Cells, filled_cells, match_columns
 
 # Their correlation matrix takes 800 MB, and a fit holds two.
 MAX_FITTED_RUNS = 10_000

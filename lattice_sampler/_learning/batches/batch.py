@@ -13,10 +13,10 @@ from lattice_sampler._designs.study import read_study
 from lattice_sampler._learning.batches.adapt import adapted_batch
 from lattice_sampler._learning.batches.beliefs import kernels_for, read_model
 from lattice_sampler._learning.batches.clearance import Clearance
+from lattice_sampler._learning.responses import read_responses
 from lattice_sampler._points.moves.problem import placement_problem
 from lattice_sampler._space.regions.constraints import read_constraints
 from lattice_sampler._space.regions.region import Region
-from lattice_sampler._space.tables.read import read_responses
 from lattice_sampler._space.tables.write import require_pandas
 
 # The work is cubic in the runs, and the memory quadratic.

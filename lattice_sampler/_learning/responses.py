@@ -16,7 +16,7 @@ def read_responses(y: Any, kept: Array) -> tuple[Array, bool]:
     are not empty.
     """
     if isinstance(y, np.ma.MaskedArray) and not has_names(y):
-        y = np.where(np.ma.getmaskarray(y), None, y.data.astype(object))
+        y = y.astype(object).filled(np.nan)
     elif not has_names(y):
         y = (
             np.asarray(y)

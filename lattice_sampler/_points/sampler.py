@@ -1,6 +1,7 @@
 """The `QMCEngine`: its arguments and its state. The designs are made elsewhere."""
 
 import threading
+from dataclasses import replace
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -33,11 +34,13 @@ MEMORY_FACTOR = 4
 
 
 class _Position(NamedTuple):
-    """All that a draw changes, so that one assignment commits it."""
+    """The state that a draw changes, kept together so that one assignment commits it."""
 
     design_size: int | None
     num_generated: int = 0
     cursor: Cursor | None = None
+    # The last so many of `num_generated` have been counted, but the cursor is still before them.
+    lag: int = 0
 
 
 def _check_optimization(optimization: Any) -> str | None:
@@ -168,29 +171,38 @@ class DensestPackingSampler(scipy_engine.Engine):
         if value != self.num_generated:
             raise AttributeError("num_generated is read-only: use reset or fast_forward.")
 
-    def _advance(self, n: int, workers: int, keep: bool) -> tuple[Array, _Position]:
-        """Return the next n points and the position after them, changing nothing."""
-        size, done, cursor = self._position
+    def _count(self, n: int) -> _Position:
+        """Return the position with n more points counted, but not yet generated."""
+        size, done, cursor, lag = self._position
         check_size(done + n, self.d, "n" if done == 0 else "n, with the points drawn so far,")
-        if n == 0:
-            return np.empty((0, self.d)), self._position
-        size = size or n
-        if self.d == 0:
-            return np.empty((n, 0)), _Position(size, done + n)
-        if keep:
-            per_draw.check_effort(n, self.d, self.optimization)
+        return _Position(size or n or None, done + n, cursor, lag + n)
+
+    def _generate(
+        self, position: _Position, n: int, workers: int, replicate: bool = False
+    ) -> tuple[Array, _Position]:
+        """Move the cursor up to the count. Return the last n points, and the new position.
+
+        With `replicate`, a new sequence is neither chosen among candidates nor optimised.
+        """
+        size, done, cursor, lag = position
+        if size is None or self.d == 0:
+            return np.empty((n, self.d)), position
         try:
             if cursor is None:
+                recipe = self._replicate_recipe if replicate else self._recipe
+                optimization = None if replicate else self.optimization
                 rng = self._stream(DESIGN_STREAM)
-                cursor = start_sequence(self._recipe, size, self.optimization, rng, workers)
-            points, cursor = cursor.take(n, workers, keep)
+                cursor = start_sequence(recipe, size, optimization, rng, workers)
+            if lag > n:
+                cursor = cursor.take(lag - n, workers, keep=False)[1]
+            points, cursor = cursor.take(n, workers)
         except MemoryError as error:
-            rows = max(size, done + n)
+            rows = max(size, done)
             raise MemoryError(
                 f"n is too large for the free memory: making {rows:,} points in {self.d} "
                 f"dimensions needs up to {MEMORY_FACTOR * 8e-9 * rows * self.d + 0.2:.1f} GB."
             ) from error
-        return points, _Position(size, done + n, cursor)
+        return points, _Position(size, done, cursor)
 
     def random(self, n: int = 1, *, workers: int = 1) -> Array:
         """Draw the next n points.
@@ -207,23 +219,31 @@ class DensestPackingSampler(scipy_engine.Engine):
             Strictly between 0 and 1.
         """
         n, workers = check_count(n, "n"), check_workers(workers)
+        if n == 0:
+            return np.empty((0, self.d))
         with self._lock:
-            points, position = self._advance(n, workers, keep=True)
+            position = self._count(n)
             if self._must_be_uniform():
+                # The sampler's own points are skipped, and made only if a later draw needs them.
+                points = self._generate(_Position(n, n, lag=n), n, workers, replicate=True)[0]
                 rng = np.random.default_rng([REPLICATE_STREAM, self.num_generated, self._entropy])
                 points = per_draw.unbiased(points, rng)
-            elif self.optimization in per_draw.OPTIMIZERS:
-                rng = self._stream(OPTIMIZER_STREAM, self.num_generated)
-                points = per_draw.optimized(points, self.optimization, rng)
+            else:
+                per_draw.check_effort(n, self.d, self.optimization)
+                points, position = self._generate(position, n, workers)
+                if self.optimization in per_draw.OPTIMIZERS:
+                    rng = self._stream(OPTIMIZER_STREAM, self.num_generated)
+                    points = per_draw.optimized(points, self.optimization, rng)
             run(lambda part: to_open_cube(points[part]), row_slices(n, self.d), workers)
             self._position = position
         return points
 
     def _must_be_uniform(self) -> bool:
-        """Tell whether SciPy is about to average over this draw."""
+        """Return whether SciPy will average over this draw, and the design would bias that."""
         consumer = self._consumer()
-        leans = consumer == "distribution" and self.optimization in DESCENTS
-        return leans or consumer == "quadrature" or self.optimization == scipy_engine.REPLICATE
+        if consumer == "distribution" and self.optimization in DESCENTS:
+            return True
+        return consumer == "quadrature" or self.optimization == scipy_engine.REPLICATE
 
     def integers(
         self,
@@ -260,10 +280,11 @@ class DensestPackingSampler(scipy_engine.Engine):
 
         This makes the points, so takes about as long as drawing them.
         """
-        n = check_count(n, "n")
+        if (n := check_count(n, "n")) == 0:
+            return self
         with self._lock:
-            position = self._advance(n, 1, keep=False)[1]
-            if self.design_size is None and n > 0:
+            position = self._generate(self._count(n), 0, 1)[1]
+            if self.design_size is None:
                 warn(
                     f"fast_forward({n}) on a fresh sampler sets design_size={n}. To resume "
                     "a design, pass the design_size that it was drawn with."
@@ -279,9 +300,13 @@ class DensestPackingSampler(scipy_engine.Engine):
             )
         return self
 
+    @property
+    def _replicate_recipe(self) -> Recipe:
+        """One candidate is enough for a replicate, which is then shifted at random."""
+        return replace(self._recipe, n_trials=1)
+
     def _replicate_options(self) -> dict[str, Any]:
-        """Return the options of a replicate, which is shifted, so not worth choosing."""
-        return vars(self._recipe) | {"n_trials": 1}
+        return vars(self._replicate_recipe)
 
     def __repr__(self) -> str:
         options = vars(self._recipe) | {
@@ -301,6 +326,8 @@ class DensestPackingSampler(scipy_engine.Engine):
         own = {*self._INHERITED, "_recipe", "_given_size", "_entropy", "_position", "scramble"}
         own |= {"_optimizer", "_lock"}
         position = self._position  # Read once, since another thread may be drawing.
+        if position.lag and position.cursor is not None:
+            position = self._generate(position, 0, 1)[1]  # The format has no key for the lag.
         return {
             "format_version": FORMAT_VERSION,
             "recipe": dump_recipe(self._recipe),
@@ -319,6 +346,7 @@ class DensestPackingSampler(scipy_engine.Engine):
         settings = (state[key] for key in ("given_size", "scramble", "optimization", "entropy"))
         self._lock = threading.RLock()
         self._set_up(load_recipe(state["recipe"]), *settings)
-        cursor = load_cursor(state["cursor"])
-        self._position = _Position(state["design_size"], state["num_generated"], cursor)
+        cursor, done = load_cursor(state["cursor"]), state["num_generated"]
+        lag = done if cursor is None else 0
+        self._position = _Position(state["design_size"], done, cursor, lag)
         self.__dict__.update(state["attributes"])

@@ -1,6 +1,7 @@
 """The QMCEngine contract, for each kind of design."""
 
 import logging
+import pickle
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -188,7 +189,56 @@ def test_replicates_do_not_repeat_the_search():
     scored = []
     engine = DensestPackingSampler(2, criterion=lambda X: scored.append(1) or 0, n_trials=5, rng=0)
     integrate.qmc_quad(lambda x: x[0], [0, 0], [1, 1], n_estimates=4, n_points=16, qrng=engine)
-    assert len(scored) == 5 + 3
+    assert len(scored) == 4
+
+
+def integrate_with(engine):
+    return integrate.qmc_quad(lambda x: x[0], [0], [1], n_estimates=2, n_points=12, qrng=engine)
+
+
+AVERAGES = {
+    "qmc_quad": integrate_with,
+    "normal": lambda engine: qmc.MultivariateNormalQMC([0], engine=engine).random(12),
+    "multinomial": lambda engine: qmc.MultinomialQMC([0.5, 0.5], 12, engine=engine).random(1),
+}
+
+
+@pytest.mark.parametrize("average", AVERAGES.values(), ids=AVERAGES)
+@pytest.mark.parametrize("drawn", [0, 5])
+def test_a_replicate_is_not_optimised_and_counts_as_a_skip(average, drawn, monkeypatch):
+    monkeypatch.setattr(imse, "STEPS", 10)
+    engine, twin = (DensestPackingSampler(1, optimization="imse", rng=0) for _ in range(2))
+    engine.random(drawn), twin.random(drawn), twin.random(12)
+    with monkeypatch.context() as patch:
+        patch.setattr(imse, "variance_gradient", lambda *_: pytest.fail("it was optimised"))
+        average(engine)
+    assert (engine.num_generated, engine.design_size) == (drawn + 12, drawn or 12)
+    stored, expected = pickle.loads(pickle.dumps(engine)), twin.random(3)
+    assert_array_equal(engine.random(3), expected)
+    assert_array_equal(stored.random(3), expected)
+
+
+def test_a_second_integral_gets_another_first_replicate():
+    engine = DensestPackingSampler(1, scramble=False, rng=0)
+    first, second = qmc_points(engine), qmc_points(engine)
+    assert not np.isin(first, second).any()
+
+
+def qmc_points(engine):
+    """Return the points that `qmc_quad` draws from the engine itself."""
+    seen = []
+    integrate.qmc_quad(
+        lambda x: seen.append(x) or x[0], [0], [1], n_estimates=2, n_points=12, qrng=engine
+    )
+    return seen[-2]
+
+
+def test_multinomial_counts_are_unbiased_with_an_optimised_engine():
+    """Each draw of ten has one point in each tenth, which an optimised sequence does not."""
+    engine = DensestPackingSampler(1, optimization="imse", rng=0)
+    counts = qmc.MultinomialQMC([0.03, 0.07, 0.9], 10, engine=engine).random(200)
+    assert (counts[:, 2] == 9).all()
+    assert stats.binomtest(int(counts[:, 0].sum()), 200, 0.3).pvalue > 0.01
 
 
 def test_a_multivariate_normal_keeps_its_variance_with_an_engine_that_leans():

@@ -14,7 +14,7 @@ def branches(a, b):
 
 
 def four_branch(a, b):
-    """The series system fails with its weakest branch, with a probability of 0.0045."""
+    """The series system fails with its weakest branch, with a probability of 0.0044."""
     return branches(a, b).min(axis=0)
 
 

@@ -1,4 +1,4 @@
-"""Five set-ups on third-party physics packages. Each function makes one run."""
+"""Five set-ups on third-party packages, on which the library is tuned. Each makes one run."""
 
 from functools import cache
 
@@ -104,20 +104,21 @@ def exchanger(flow, other_flow, bore, length, viscosity, outer_film, fouling):
     return (heat - 20 * flow * friction * length / bore * speed**2 / 2) / 1000
 
 
-def _each(run):
+def each(run):
+    """Return a function that makes a run for each element of its arguments."""
     return np.vectorize(run, otypes=[float])
 
 
 SIMULATORS = {
-    "flame": (_each(flame), [(0.5, 1.6), (300, 800), (1, 30), (0, 0.8), (0, 0.2), (0.17, 0.3)]),
-    "solar": (_each(solar), [
+    "flame": (each(flame), [(0.5, 1.6), (300, 800), (1, 30), (0, 0.8), (0, 0.2), (0.17, 0.3)]),
+    "solar": (each(solar), [
         (0, 70), (90, 270), (0.1, 0.6), (-0.005, -0.002), (1, 1.8), (15, 35),
     ]),
-    "steam": (_each(steam), [
+    "steam": (each(steam), [
         (40, 180), (700, 870), (0.1, 0.5), (700, 870), (300, 340), (0.75, 0.92),
     ]),
-    "coating": (_each(coating), [(60, 130), (60, 150), (40, 110), (1.9, 2.4), (0, 45)]),
-    "exchanger": (_each(exchanger), [
+    "coating": (each(coating), [(60, 130), (60, 150), (40, 110), (1.9, 2.4), (0, 45)]),
+    "exchanger": (each(exchanger), [
         (0.3, 1.5), (0.2, 2), (0.02, 0.05), (5, 40), (4e-4, 1.2e-3), (500, 4000), (0, 6e-4),
     ]),
 }  # fmt: skip

@@ -58,7 +58,9 @@ class _Scaler(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         if forward or (has_names(X) and hasattr(self, "feature_names_in_")):
             columns = columns_as_fitted(self, X, space, extra=False)
         else:
-            columns = match_columns(estimator_columns(self, X), space, "X", extra=False)
+            columns = match_columns(
+                estimator_columns(self, X, space=space), space, "X", extra=False
+            )
         cells, kept = filled_cells(columns, space, "X")
         pairs = zip(space.factors, cells, strict=True)
         return space, [with_gaps(convert(f, c, self.out_of_bounds), kept) for f, c in pairs]

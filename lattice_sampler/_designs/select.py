@@ -12,7 +12,15 @@ from lattice_sampler._common.progress import Progress
 from lattice_sampler._common.typing import Array, Table
 from lattice_sampler._common.validation import check_count, check_matrix, check_reals
 from lattice_sampler._space.factors.discrete import GAP_SHARE
-from lattice_sampler._space.tables.columns import by_name, is_absent, split_columns
+from lattice_sampler._space.tables.columns import (
+    Columns,
+    all_columns,
+    by_name,
+    has_names,
+    is_absent,
+    unmasked,
+    without_index,
+)
 from lattice_sampler._space.tables.read import Cells, empty_rows
 
 # A candidate's worth is its score's quantile to this power, so the top 11% count
@@ -48,19 +56,36 @@ def _greedy(
     return picks, gap
 
 
-def _read_existing(existing: Any, candidates: Any, width: int) -> Array:
-    if is_absent(existing):
+def _read_candidates(candidates: Any, existing: Columns | None) -> tuple[Array, list[Any] | None]:
+    """Return the candidates as a matrix, and the names of its columns if they have any."""
+    if not has_names(candidates):
+        return check_matrix(unmasked(candidates), "candidates"), None
+    columns = whole = all_columns(candidates, "candidates")
+    if existing is not None:
+        columns = without_index(whole, existing.names or len(existing.arrays))
+    if hasattr(candidates, "columns") and columns.names == whole.names:
+        return check_matrix(candidates, "candidates"), columns.names
+    if not columns.arrays:
+        raise ValueError("candidates must have at least one column.")
+    return _as_matrix(columns, np.arange(len(columns.arrays[0])), "candidates"), columns.names
+
+
+def _read_existing(columns: Columns | None, names: list[Any] | None, width: int) -> Array:
+    """Return the existing runs in the candidates' columns, without the wholly empty rows."""
+    if columns is None:
         return np.empty((0, width))
-    columns = split_columns(existing, "existing")
-    if columns.names and hasattr(candidates, "columns"):
-        columns = by_name(columns, list(candidates.columns), "existing", extra=True)
+    if columns.names and names:
+        columns = by_name(columns, names, "existing", extra=True)
+    columns = without_index(columns, width)
     if len(columns.arrays) != width:
         raise ValueError(f"existing has {len(columns.arrays)} columns, but candidates has {width}.")
-    rows = np.flatnonzero(~empty_rows(columns.arrays))
-    names = columns.names or range(width)
-    pairs = zip(columns.arrays, names, strict=True)
+    return _as_matrix(columns, np.flatnonzero(~empty_rows(columns.arrays)), "existing")
+
+
+def _as_matrix(columns: Columns, rows: Array, label: str) -> Array:
+    pairs = zip(columns.arrays, columns.names or range(len(columns.arrays)), strict=True)
     return np.column_stack(
-        [Cells(a[rows], rows, f"existing, column {k!r}").finite() for a, k in pairs]
+        [Cells(array[rows], rows, f"{label}, column {name!r}").finite() for array, name in pairs]
     )
 
 
@@ -100,9 +125,11 @@ def select_points(
 
     Parameters
     ----------
-    candidates : array_like of shape (m, d)
+    candidates : array_like, DataFrame, list of dicts or dict of lists, of shape (m, d)
+        Every column is a coordinate. That includes an index written by ``to_csv``, unless
+        `existing` lacks it, so read such a file with ``index_col=0``.
     n : int
-    existing : array_like of shape (k, d), optional
+    existing : like candidates, of shape (k, d), optional
         Runs to keep away from. None of them is picked again.
     scores : array_like of shape (m,), optional
         Higher is better. Only their order matters.
@@ -118,8 +145,10 @@ def select_points(
     >>> select_points(pool, 2, existing=[[0.0]])
     array([10,  5])
     """
-    pool, n = check_matrix(candidates, "candidates"), check_count(n, "n")
-    runs = _read_existing(existing, candidates, pool.shape[1])
+    columns = None if is_absent(existing) else all_columns(existing, "existing")
+    pool, names = _read_candidates(candidates, columns)
+    n = check_count(n, "n")
+    runs = _read_existing(columns, names, pool.shape[1])
     worth = None if scores is None else _read_worth(scores, len(pool))
     if n > len(pool):
         raise ValueError(f"candidates is too small a pool for n={n}: it has {len(pool)} rows.")

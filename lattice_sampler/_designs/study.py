@@ -11,8 +11,8 @@ from lattice_sampler._space.factors.bounds import parse_bounds
 from lattice_sampler._space.factors.discrete import Levels
 from lattice_sampler._space.factors.space import Space
 from lattice_sampler._space.regions.cube import Cube
-from lattice_sampler._space.tables.columns import Columns, is_absent, split_columns
-from lattice_sampler._space.tables.read import Cells, filled_cells, match_columns
+from lattice_sampler._space.tables.columns import Columns, all_columns, is_absent
+from lattice_sampler._space.tables.read import Cells, factor_columns, filled_cells, match_columns
 from lattice_sampler._space.tables.write import to_array, to_pandas
 
 
@@ -60,9 +60,8 @@ class Study(NamedTuple):
         if is_absent(table):
             return self
         space = Space(self.cube.space.factors, self.cube.space.names or self.names)
-        cells = filled_cells(
-            match_columns(split_columns(table, label), space, label), space, label
-        )[0]
+        columns = match_columns(all_columns(table, label), space, label)
+        cells = filled_cells(columns, space, label)[0]
         pairs = zip(self.values, _values(space, cells), strict=True)
         runs = np.vstack([self.runs, self.cube.locate(cells)])
         return self._replace(runs=runs, values=[np.concatenate(pair) for pair in pairs])
@@ -78,7 +77,7 @@ def read_study(bounds: Any, table: Any, label: str, edge_weight: Any = 0.0, d: A
     if not isinstance(edge_weight, numbers.Real) or not 0 <= float(edge_weight) <= 1:
         raise ValueError(f"edge_weight must be a number from 0 to 1, got {edge_weight!r}.")
     d = None if d is None else check_count(d, "d", 1)
-    columns = None if is_absent(table) else split_columns(table, label)
+    columns = None if is_absent(table) else factor_columns(table, label, bounds, d)
     space = parse_bounds(bounds, d or (len(columns.arrays) if columns else None))
     if d not in (None, len(space.factors)):
         raise ValueError(f"d is {d}, but bounds has {len(space.factors)} factors.")

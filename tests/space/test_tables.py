@@ -177,3 +177,16 @@ def test_polars_output_has_proper_dtypes():
     assert frame.dtypes == kinds
     assert frame.rows() == list(map(tuple, DesignScaler(bounds).fit_transform(unit)))
     assert scaler.transform(scaler.inverse_transform(frame)).rows() == frame.rows()
+
+
+@pytest.mark.parametrize("dtype", [float, int, object])
+@pytest.mark.parametrize(
+    "form", [lambda X: X, list, lambda X: {"a": X[:, 0], "b": list(X[:, 1])}], ids=range(3)
+)
+def test_masked_cells_are_empty(form, dtype):
+    X = np.ma.masked_equal(np.array([[1, 2], [-9, -9], [3, 4]], dtype=dtype), -9)
+    scaler = UnitCubeScaler((0, 4))
+    assert_array_equal(scaler.fit_transform(form(X)), [[0.25, 0.5], [np.nan] * 2, [0.75, 1]])
+    X[2, 1] = np.ma.masked
+    with pytest.raises(ValueError, match=r"column 1, holds NaN or nothing.*row 2"):
+        make_design(1, (0, 4), existing=form(X))

@@ -127,14 +127,26 @@ def _factor(given: Any, label: str) -> Factor:
     )
 
 
-def parse_bounds(bounds: Any, width: int | None = None) -> Space:
-    """Return the space. One factor for all columns is repeated `width` times, or once."""
+def _without_arrays(bounds: Any) -> Any:
+    """Return SciPy's `Bounds` or a 2-D array as pairs, and any other bounds as they are."""
     if isinstance(bounds, Bounds):
         pairs = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
         bounds = pairs[0] if len(pairs) == 1 else pairs
-    if isinstance(bounds, np.ndarray) and bounds.ndim == 2:
-        # As lists, its rows must be pairs: a row of lows and one of highs are not levels.
-        bounds = bounds.tolist()
+    # The rows of an array must be pairs: a row of lows and a row of highs are not levels.
+    return bounds.tolist() if isinstance(bounds, np.ndarray) and bounds.ndim == 2 else bounds
+
+
+def expected_columns(bounds: Any) -> list[str] | int | None:
+    """Return the names of the factors, or their number, or None if `bounds` fits any number."""
+    bounds = _without_arrays(bounds)
+    if isinstance(bounds, Mapping):
+        return list(bounds)
+    return None if _is_one_factor(bounds) else len(bounds)
+
+
+def parse_bounds(bounds: Any, width: int | None = None) -> Space:
+    """Return the space. One factor for all columns is repeated `width` times, or once."""
+    bounds = _without_arrays(bounds)
     if isinstance(bounds, Mapping):
         if not all(isinstance(name, str) for name in bounds):
             raise ValueError(f"The names in bounds must be strings, got {list(bounds)!r}.")

@@ -17,6 +17,11 @@ class Space:
         """Whether an array of floats can hold every factor."""
         return all(factor.numeric for factor in self.factors)
 
+    @property
+    def expected_columns(self) -> list[str] | int:
+        """The names of the factors, or else their number."""
+        return self.names or len(self.factors)
+
     def name(self, k: int) -> str:
         """Return what messages call factor k."""
         return repr(self.names[k] if self.names else k)

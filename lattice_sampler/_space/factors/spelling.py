@@ -39,12 +39,12 @@ def folded(name: Any) -> Any:
 
 
 def is_missing(value: Any) -> bool:
-    """Tell whether a cell is empty: None, NaN, NaT, pandas' NA, or blank."""
+    """Tell whether a cell is empty: None, NaN, NaT, pandas' NA, masked, or blank."""
     if isinstance(value, str):
         return not trimmed(value)
     if isinstance(value, numbers.Real | np.datetime64):
         return bool(value != value)
-    return value is None or type(value).__name__ in ("NAType", "NaTType")
+    return value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant")
 
 
 def to_number(value: Any) -> float:

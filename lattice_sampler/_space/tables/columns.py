@@ -1,6 +1,5 @@
 """Split any form of table into columns, and match them to names."""
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -8,10 +7,8 @@ import numpy as np
 from scipy.sparse import issparse
 
 from lattice_sampler._common.typing import Array
-from lattice_sampler._space.factors.spelling import folded, is_missing
-
-# What pandas and polars call a column that has no heading.
-NAMELESS = re.compile(r"(Unnamed: \d+)?")
+from lattice_sampler._space.factors.spelling import folded
+from lattice_sampler._space.tables.unnamed import CategoryTest, Expected, data_columns
 
 
 class Columns(NamedTuple):
@@ -42,11 +39,28 @@ def is_absent(table: Any) -> bool:
     return table is None or getattr(table, "shape", None) in ((0,), (0, 0))
 
 
+def unmasked(values: Any) -> Any:
+    """Return a masked array with NaN or None in its masked cells, and anything else as it is."""
+    if not isinstance(values, np.ma.MaskedArray) or values.dtype.names or not values.mask.any():
+        return values
+    empty = np.array(np.nan if values.dtype.kind == "f" else None)
+    return np.where(values.mask, empty, values.data)
+
+
 def as_column(cells: Any) -> Array:
     """Return a vector: of numbers if the source holds them so, and otherwise of objects."""
+    cells = unmasked(cells)
     if hasattr(cells, "__array__") and (array := np.asarray(cells)).dtype.kind in "fiub":
         return array
     return np.fromiter(cells, dtype=object, count=len(cells))
+
+
+def as_array(table: Any) -> Array:
+    """Return an array or nested lists as an array in which each cell keeps its own type."""
+    if hasattr(table, "__array__"):
+        return np.asarray(unmasked(table))
+    rows = list(map(unmasked, table)) if isinstance(table, list | tuple) else table
+    return np.asarray(rows, dtype=object)
 
 
 def _from_mapping(table: Mapping[Any, Any], label: str) -> Columns:
@@ -71,20 +85,10 @@ def _from_records(rows: Sequence[Mapping[Any, Any]]) -> Columns:
     return Columns([as_column([row.get(name) for row in rows]) for name in names], names)
 
 
-def _without_padding(arrays: list[Array], names: list[Any]) -> Columns:
-    """Drop what a CSV file adds: the index that `to_csv` wrote, and nameless empty columns."""
-    kept = [
-        k
-        for k, (array, name) in enumerate(zip(arrays, names, strict=True))
-        if not (NAMELESS.fullmatch(str(name)) and (k == 0 or all(map(is_missing, array))))
-    ]
-    return Columns([arrays[k] for k in kept], [names[k] for k in kept])
-
-
-def split_columns(table: Any, label: str) -> Columns:
-    """Return the columns of an array, nested lists, a frame, records or a dict of columns."""
+def all_columns(table: Any, label: str) -> Columns:
+    """Return every column of an array, nested lists, a frame, records or a dict of columns."""
     if hasattr(table, "iloc") and hasattr(table, "columns"):
-        return _without_padding([as_column(c) for _, c in table.items()], list(table.columns))
+        return Columns([as_column(c) for _, c in table.items()], list(table.columns))
     if isinstance(table, Mapping) and has_names(table):
         return _from_mapping(table, label)
     if is_records(table):
@@ -92,16 +96,31 @@ def split_columns(table: Any, label: str) -> Columns:
     if has_names(table):
         names = getattr(table, "column_names", None) or getattr(table, "columns", None)
         names = list(table.dtype.names if names is None else names)
-        return _without_padding([as_column(table[name]) for name in names], names)
+        return Columns([as_column(table[name]) for name in names], names)
     if issparse(table):
         raise TypeError(f"{label} is sparse, and must be dense: call its toarray().")
-    array = np.asarray(table) if hasattr(table, "__array__") else np.asarray(table, dtype=object)
+    array = as_array(table)
     if array.ndim != 2:
         raise ValueError(
             f"{label} must be 2-D, a row of one length for each run; got shape {array.shape}. "
             "Reshape your data."
         )
     return Columns(list(map(as_column, array.T)), None)
+
+
+def without_index(
+    columns: Columns, expected: Expected, is_category: CategoryTest | None = None
+) -> Columns:
+    """Drop the index and the empty columns that a CSV file adds, as `data_columns` decides."""
+    if not columns.names:
+        return columns
+    kept = data_columns(columns.arrays, columns.names, expected, is_category)
+    return Columns([columns.arrays[k] for k in kept], [columns.names[k] for k in kept])
+
+
+def split_columns(table: Any, label: str, expected: Expected = None) -> Columns:
+    """Return the columns of a table that hold data, given the names or the number expected."""
+    return without_index(all_columns(table, label), expected)
 
 
 def by_name(columns: Columns, names: Sequence[Any], label: str, extra: bool) -> Columns:

@@ -11,18 +11,26 @@ from sklearn.utils.validation import check_array, validate_data
 from lattice_sampler._space.categorical import Categorical, plain
 from lattice_sampler._space.factors.space import Space
 from lattice_sampler._space.factors.spelling import folded, is_missing
-from lattice_sampler._space.tables.columns import Columns, has_names, split_columns
-from lattice_sampler._space.tables.read import Cells, NotANumberError, match_columns
+from lattice_sampler._space.tables.columns import Columns, as_array, has_names, split_columns
+from lattice_sampler._space.tables.read import Cells, NotANumberError, factor_columns, match_columns
 
 
-def estimator_columns(estimator: BaseEstimator, X: Any, min_rows: int = 0) -> Columns:
-    """Return the columns of X. An array's shape is refused in scikit-learn's own words."""
+def estimator_columns(
+    estimator: BaseEstimator, X: Any, min_rows: int = 0, space: Space | None = None
+) -> Columns:
+    """Return the columns of X, for the fitted `space` or else for the estimator's `bounds`.
+
+    An array of the wrong shape is refused in scikit-learn's own words.
+    """
     if not has_names(X):
-        X = X if hasattr(X, "__array__") or issparse(X) else np.asarray(X, dtype=object)
+        X = X if issparse(X) else as_array(X)
         X = check_array(
             X, dtype=None, ensure_all_finite=False, ensure_min_samples=min_rows, estimator=estimator
         )
-    columns = split_columns(X, "X")
+    if space is None:
+        columns = factor_columns(X, "X", estimator.bounds)
+    else:
+        columns = split_columns(X, "X", space.expected_columns)
     if not columns.arrays or len(columns.arrays[0]) < min_rows:
         raise ValueError("X must have at least one column, and a row to fit.")
     return columns
@@ -56,7 +64,7 @@ def record_columns(estimator: BaseEstimator, columns: Columns) -> None:
 
 def columns_as_fitted(estimator: BaseEstimator, X: Any, space: Space, extra: bool) -> Columns:
     """Return a column for each factor, if X is laid out as it was in `fit`."""
-    columns = estimator_columns(estimator, X)
+    columns = estimator_columns(estimator, X, space=space)
     fitted = list(getattr(estimator, "feature_names_in_", []))
     if space.names is not None:
         reordered = fitted and list(map(folded, fitted)) != list(map(folded, space.names))

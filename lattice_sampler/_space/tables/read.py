@@ -6,11 +6,12 @@ import numpy as np
 
 from lattice_sampler._common.typing import Array
 from lattice_sampler._space.categorical import level_key, plain
+from lattice_sampler._space.factors.bounds import expected_columns, parse_bounds
 from lattice_sampler._space.factors.continuous import Factor
 from lattice_sampler._space.factors.discrete import Discrete, Levels
 from lattice_sampler._space.factors.space import Space
 from lattice_sampler._space.factors.spelling import is_missing, to_number
-from lattice_sampler._space.tables.columns import Columns, by_name
+from lattice_sampler._space.tables.columns import Columns, all_columns, by_name, without_index
 
 
 class NotANumberError(ValueError, TypeError):
@@ -107,8 +108,25 @@ def _may_be_empty(factor: Factor) -> bool:
     return isinstance(factor, Levels) and not factor.ordered and bool(factor.speller.missing)
 
 
+def factor_columns(table: Any, label: str, bounds: Any, d: int | None = None) -> Columns:
+    """Return the columns of a table of runs, before `bounds` is parsed to their number.
+
+    `bounds` is None if it is to be inferred from the table, and `d` is the number of factors
+    if the user has given it.
+    """
+
+    def is_category(column: Array) -> bool:
+        if bounds is None:
+            return len(set(map(level_key, column))) < len(column)
+        factor = parse_bounds(bounds).factors[0]
+        return isinstance(factor, Levels) and any(map(factor.speller.readings, column))
+
+    return without_index(all_columns(table, label), expected_columns(bounds) or d, is_category)
+
+
 def match_columns(columns: Columns, space: Space, label: str, extra: bool = True) -> Columns:
     """Return a column for each factor: by name if both have names, and else by position."""
+    columns = without_index(columns, space.expected_columns)
     if space.names is not None and columns.names is not None:
         return by_name(columns, space.names, label, extra)
     if len(columns.arrays) != len(space.factors):

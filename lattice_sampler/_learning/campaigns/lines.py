@@ -1,0 +1,122 @@
+"""The format of a campaign's file: a header, then a line for each change to a run.
+
+docs/campaigns.md describes it. To change it, raise `FORMAT`, and go on reading the older ones.
+"""
+
+import json
+from pathlib import Path
+from typing import Any, get_args
+
+from lattice_sampler._learning.campaigns.levels import LevelCodec, is_json_number
+from lattice_sampler._learning.campaigns.results import in_form
+from lattice_sampler._learning.campaigns.runs import Run, Status, entries, response_form
+from lattice_sampler._space.factors.space import Space
+
+FORMAT = 1
+SIGNATURE = {"lattice_sampler": "campaign"}
+STATUSES = get_args(Status)
+
+
+def _line(fields: dict[str, Any]) -> bytes:
+    text = json.dumps(fields, ensure_ascii=False, allow_nan=False)
+    return text.encode("utf-8", "backslashreplace") + b"\n"
+
+
+def _object(line: bytes) -> dict[str, Any]:
+    try:
+        fields = json.loads(line.decode("utf-8"))
+    except UnicodeDecodeError:
+        raise ValueError("it is not UTF-8 text") from None
+    except (ValueError, RecursionError):
+        raise ValueError("it is not valid JSON") from None
+    if not isinstance(fields, dict):
+        raise ValueError("it is not a JSON object")
+    return fields
+
+
+class LineFormat:
+    """Turns the runs of one space into lines, and back."""
+
+    def __init__(self, space: Space, path: Path) -> None:
+        self._path = path
+        self._codecs = dict(zip(space.names or [], map(LevelCodec, space.factors), strict=True))
+        self.header = _line({**SIGNATURE, "format": FORMAT, "factors": list(self._codecs)})
+
+    def write(self, run: Run) -> bytes:
+        """Return a run's line."""
+        x = {name: codec.write(run.x[name]) for name, codec in self._codecs.items()}
+        fields = run._replace(x=x)._asdict()
+        return _line({key: value for key, value in fields.items() if value is not None})
+
+    def read(self, lines: list[bytes], torn: bytes) -> dict[int, Run]:
+        """Return each run as its last line has it, by rising id. `torn` is a cut-off last line."""
+        filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
+        if not filled and self.header.startswith(torn):
+            return {}
+        self._check_header(filled[0][1] if filled else torn)
+        runs, numbers = {}, {}
+        try:
+            for number, line in filled[1:]:
+                run = self._run(_object(line))
+                runs[run.id], numbers[run.id] = run, number
+            form = response_form(runs.values())
+            for key, run in runs.items():
+                number = numbers[key]
+                runs[key] = run._replace(y=in_form(run.y, form))
+        except ValueError as error:
+            raise ValueError(
+                f"{self._path}, line {number}, cannot be read: {error}. "
+                "The file is unchanged: mend or delete that line."
+            ) from None
+        return dict(sorted(runs.items()))
+
+    def _check_header(self, line: bytes) -> None:
+        try:
+            header = _object(line)
+            version, names = header.get("format"), header.get("factors")
+            if not SIGNATURE.items() <= header.items() or type(version) is not int or version < 1:
+                raise ValueError("it is not a campaign's header")
+        except ValueError as error:
+            reason = "it is not UTF-8 text" if b"\0" in line else error
+            raise ValueError(
+                f"{self._path} is not a campaign's file, or its line 1 is damaged: {reason}. "
+                "The file is unchanged."
+            ) from None
+        if version > FORMAT:
+            raise ValueError(
+                f"{self._path} is in format {version}, and this release of lattice_sampler "
+                f"reads formats up to {FORMAT}. Upgrade it."
+            )
+        if not isinstance(names, list) or sorted(map(str, names)) != sorted(self._codecs):
+            raise ValueError(
+                f"bounds has the factors {list(self._codecs)}, but {self._path} has {names}. "
+                "For other factors, start a new file, and tell it the runs that still apply."
+            )
+
+    def _run(self, fields: dict[str, Any]) -> Run:
+        if unknown := fields.keys() - Run._fields:
+            raise ValueError(f"it has the unknown keys {sorted(unknown)}")
+        run = Run._make(map(fields.get, Run._fields))
+        values = entries(run.y)
+        valid = {
+            "id": type(run.id) is int and run.id > 0,
+            "status": run.status in STATUSES,
+            "x": isinstance(run.x, dict) and run.x.keys() == self._codecs.keys(),
+            "y": len(values) > 0
+            and all(is_json_number(v) or (v is None and run.status != "done") for v in values)
+            and (run.y is None or run.has_ended),
+            "seconds": run.seconds is None or is_json_number(run.seconds),
+            "message": run.message is None or isinstance(run.message, str),
+        }
+        for key, is_valid in valid.items():
+            if not is_valid:
+                raise ValueError(
+                    f"{key} is {fields[key]!r}" if key in fields else f"it lacks {key}"
+                )
+        x = {}
+        for name, codec in self._codecs.items():
+            try:
+                x[name] = codec.read(run.x[name])
+            except ValueError as error:
+                raise ValueError(f"the factor {name!r} {error}") from None
+        return run._replace(x=x)

@@ -1,0 +1,127 @@
+"""Where a run is made: in this thread, on the user's executor, or in a process of our own."""
+
+import os
+import threading
+import uuid
+from collections.abc import Callable
+from concurrent.futures import CancelledError, Executor, Future
+from functools import partial
+from typing import Any
+
+from joblib import cpu_count  # type: ignore[import-untyped]
+from joblib.externals.loky import ProcessPoolExecutor  # type: ignore[import-untyped]
+
+from lattice_sampler._learning.campaigns.remote import Outcome, attempt, die_with
+from lattice_sampler._learning.campaigns.runs import Run
+
+# A run that is lost this often, each time with its worker, is taken to be the cause.
+ATTEMPTS = 3
+# What loky and Dask raise when a worker dies. They are named, since Dask is optional.
+WORKER_DEATHS = ("TerminatedWorkerError", "KilledWorker")
+THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+# An idle process ends after this, and starts again on demand. On Windows, so does an orphan.
+IDLE_SECONDS = 300
+
+
+class Worker:
+    """Makes one run at a time, in the calling thread."""
+
+    def __init__(self, simulate: Callable[..., Any]) -> None:
+        self._simulate = simulate
+
+    def _task(self, run: Run) -> Callable[[], Any]:
+        # One callable hides the arguments from Dask, which would look for tasks in them.
+        return partial(attempt, self._simulate, run.settings(), os.getpid(), uuid.uuid4().hex)
+
+    def make(self, run: Run) -> Outcome:
+        """Return what the simulator did. An exception from here is never the simulator's."""
+        return Outcome(*self._task(run)())
+
+    def close(self) -> None:
+        """Give up the run in flight, if there is one. Any thread may call this."""
+
+
+class ExecutorWorker(Worker):
+    """Keeps one run in flight on an executor, which it never shuts down."""
+
+    def __init__(self, simulate: Callable[..., Any], executor: Executor | None) -> None:
+        super().__init__(simulate)
+        self._executor, self._mutex, self._closed = executor, threading.Lock(), False
+        self._future: Future[Any] | None = None
+
+    def _submit(self, task: Callable[[], Any]) -> Future[Any]:
+        assert self._executor is not None
+        return self._executor.submit(task)
+
+    def make(self, run: Run) -> Outcome:
+        errors: list[Exception] = []
+        while len(errors) < ATTEMPTS:
+            try:
+                with self._mutex:
+                    if self._closed:
+                        raise CancelledError
+                    future = self._future = self._submit(self._task(run))
+                return Outcome(*future.result())
+            except Exception as error:
+                errors.append(error)
+        # A pool that stays broken raises one error again and again, which blames no run.
+        deaths = {id(error) for error in errors if type(error).__name__ in WORKER_DEATHS}
+        if len(deaths) == ATTEMPTS:
+            return Outcome(
+                None, None, f"its worker died in each of {ATTEMPTS} attempts", errors[-1]
+            )
+        errors[0].add_note(
+            f"The executor could not make the run with id {run.id}, which has not failed: "
+            "the next call of run makes it."
+        )
+        raise errors[0]
+
+    def close(self) -> None:
+        with self._mutex:
+            self._closed = True
+        if self._future:
+            self._future.cancel()
+
+
+class ProcessWorker(ExecutorWorker):
+    """A process of joblib's. Each has its own pool, so that its death costs no other run."""
+
+    _executor: Any
+
+    def __init__(self, simulate: Callable[..., Any], workers: int) -> None:
+        super().__init__(simulate, None)
+        threads = str(max(cpu_count() // workers, 1))
+        self._environment = {name: os.environ.get(name, threads) for name in THREAD_LIMITS}
+
+    def _submit(self, task: Callable[[], Any]) -> Future[Any]:
+        if self._executor is None or self._future is None or self._future.exception():
+            self._stop(kill=True)
+            self._executor = ProcessPoolExecutor(
+                max_workers=1,
+                timeout=IDLE_SECONDS,
+                initializer=die_with,
+                initargs=(os.getpid(),),
+                env=self._environment,
+            )
+        self._future = None  # If the process died while idle, the next attempt starts another.
+        return super()._submit(task)
+
+    def _stop(self, kill: bool) -> None:
+        if self._executor is not None:
+            self._executor.shutdown(kill_workers=kill)
+
+    def close(self) -> None:
+        with self._mutex:
+            self._closed = True
+            self._stop(kill=self._future is None or not self._future.done())
+
+
+def make_workers(
+    simulate: Callable[..., Any], count: int, executor: Executor | None
+) -> list[Worker]:
+    """Return the workers. No process starts before its first run."""
+    if executor is not None:
+        return [ExecutorWorker(simulate, executor) for _ in range(count)]
+    if count == 1:
+        return [Worker(simulate)]
+    return [ProcessWorker(simulate, count) for _ in range(count)]

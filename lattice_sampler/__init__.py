@@ -6,6 +6,7 @@ from lattice_sampler._designs.make import make_design
 from lattice_sampler._designs.scalers import DesignScaler, UnitCubeScaler
 from lattice_sampler._designs.select import select_points
 from lattice_sampler._learning.batches.batch import next_batch
+from lattice_sampler._learning.campaigns.campaign import Campaign
 from lattice_sampler._learning.surrogate import Surrogate
 from lattice_sampler._points.sampler import DensestPackingSampler
 from lattice_sampler._space.categorical import Categorical
@@ -13,6 +14,7 @@ from lattice_sampler._space.categorical import Categorical
 __version__ = "0.2.0"
 
 __all__ = [
+    "Campaign",
     "Categorical",
     "DensestPackingSampler",
     "DesignScaler",

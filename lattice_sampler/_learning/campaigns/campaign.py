@@ -1,0 +1,248 @@
+"""`Campaign`: its arguments and its public methods. The work is done beside this file."""
+
+import copy
+import os
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import Any, Self
+
+from lattice_sampler._common.progress import warn
+from lattice_sampler._common.seeds import draw_entropy
+from lattice_sampler._common.stored import FORMAT_VERSION, check_version
+from lattice_sampler._common.typing import Array, ConstraintLike, DataFrame, Seed, Table
+from lattice_sampler._common.validation import check_count, check_flag, check_workers
+from lattice_sampler._learning.batches.batch import MAX_BATCH, MAX_CAMPAIGN
+from lattice_sampler._learning.campaigns.learner import Learner, count_done
+from lattice_sampler._learning.campaigns.loop import Loop, queued_runs
+from lattice_sampler._learning.campaigns.record import Record
+from lattice_sampler._learning.campaigns.runs import (
+    Run,
+    factor_array,
+    response_array,
+    response_form,
+    to_frame,
+)
+from lattice_sampler._learning.campaigns.schedule import least_to_adapt
+from lattice_sampler._learning.campaigns.stopping import check_tol
+from lattice_sampler._learning.campaigns.told import read_told
+from lattice_sampler._learning.campaigns.workers import make_workers
+from lattice_sampler._learning.surrogate import Surrogate
+from lattice_sampler._space.factors.spelling import folded
+
+# A number, or an entry for each response, in order or by name. None leaves one out.
+PerResponse = float | Sequence[float | None] | Mapping[str, float | None] | Array
+
+
+def _check_total(total: int, n: int) -> None:
+    if total > MAX_CAMPAIGN:
+        raise ValueError(
+            f"n={n:,} would take the campaign to {total:,} runs, counting pending ones, and the "
+            f"limit is {MAX_CAMPAIGN:,}, which is next_batch's. For more, use make_design."
+        )
+
+
+class Campaign:
+    """A whole study: it chooses runs, has them made, records them, and fits a surrogate.
+
+    Parameters
+    ----------
+    bounds : dict of name to factor
+        Factors are as for `make_design`. None may be named "id".
+    path : str or path, optional
+        A file of JSON Lines that keeps every run. If it exists, the campaign goes on from
+        it. By default, runs are kept only in memory.
+    constraint : callable, LinearConstraint, NonlinearConstraint, or a list of these
+        As for `make_design`.
+    threshold : float, sequence or dict, optional
+        Learn where a response crosses this value, as `next_batch` does. With several
+        responses, give an entry for each, with None for none, or a dict by name.
+    rng : int, Generator, RandomState or SeedSequence, optional
+
+    Examples
+    --------
+    >>> campaign = Campaign({"load": (1, 5), "span": (2, 4)}, rng=0)
+    >>> campaign.run(lambda run: run["load"] * run["span"] ** 3, 20, verbose=False)
+    <Campaign of 2 factors: 20 done>
+    >>> campaign.model.predict({"load": 2, "span": 3}).round()
+    array([54.])
+    """
+
+    def __init__(
+        self,
+        bounds: Mapping[str, object],
+        path: str | os.PathLike[str] | None = None,
+        *,
+        constraint: ConstraintLike | None = None,
+        threshold: PerResponse | None = None,
+        rng: Seed = None,
+    ) -> None:
+        if not isinstance(bounds, Mapping):
+            raise ValueError(f"bounds must be a dict that names each factor, got {bounds!r}.")
+        if "id" in map(folded, bounds):
+            raise ValueError("bounds must not name a factor 'id', which is a run's number.")
+        if not isinstance(path, str | os.PathLike | None):
+            raise ValueError(f"path must be a string, a path or None, got {path!r}.")
+        own = {name: list(f) if isinstance(f, list) else f for name, f in bounds.items()}
+        self._learner = Learner(own, constraint, copy.deepcopy(threshold), draw_entropy(rng))
+        # Absolute, since a simulator may change the working directory.
+        where = None if path is None else Path(path).expanduser().absolute()
+        self._record = Record(self._learner.space, where)
+
+    def run(
+        self,
+        simulate: Callable[[dict[str, Any]], object],
+        n: int,
+        *,
+        workers: int = 1,
+        executor: Executor | None = None,
+        tol: PerResponse | None = None,
+        verbose: bool = True,
+    ) -> Self:
+        """Make runs until n in all have ended, so that a second call resumes or extends.
+
+        The first 40% are an "imse" design, and the rest come from `next_batch`. An exception,
+        a NaN or an infinity is a failed run. If the first six of a call all fail, the first
+        error is raised, and the next call makes those runs again.
+
+        Parameters
+        ----------
+        simulate : callable
+            Takes one run as a dict of factors. Returns a number, a sequence or a dict of them.
+        n : int
+            Up to 5,000. It counts failed runs, and those that were told.
+        workers : int, default 1
+            How many runs to keep in flight, with or without `executor`. -1 is one a core.
+        executor : concurrent.futures.Executor, optional
+            Makes the runs, and is left open. By default one worker is the calling thread, and
+            several are joblib's processes.
+        tol : float, sequence or dict, optional
+            Stop early once `error` is within this. With several responses, it may have an
+            entry for each, as `threshold` does.
+        verbose : bool, default True
+            Print a line of progress.
+
+        Returns
+        -------
+        Campaign
+            This one.
+        """
+        if not callable(simulate):
+            raise ValueError(f"simulate must be a function of one run, got {simulate!r}.")
+        if executor is not None and not callable(getattr(executor, "submit", None)):
+            raise ValueError(f"executor must be a concurrent.futures.Executor, got {executor!r}.")
+        if tol is not None:
+            check_tol(tol)
+        n, verbose = check_count(n, "n"), check_flag(verbose, "verbose")
+        workers = min(check_workers(workers), max(n, 2))
+        with self._record.writing():
+            _check_total(n + sum(run.status == "pending" for run in self._runs()), n)
+            makers = make_workers(simulate, workers, executor)
+            Loop(self._record, self._learner, makers, n, tol, verbose).run()
+        return self
+
+    def ask(self, n: int) -> list[dict[str, Any]]:
+        """Return n new runs to make elsewhere, each a dict of an "id" and the factors.
+
+        They are pending until told, and later runs keep away from them. They are an "imse"
+        design until about two runs a factor have succeeded, and then come from `next_batch`.
+        Any that an interrupted `run` left unmade come first.
+        """
+        if (n := check_count(n, "n")) > MAX_BATCH:
+            raise ValueError(f"n must be at most {MAX_BATCH:,}, got {n:,}. Ask again for more.")
+        with self._record.writing():
+            asked = queued_runs(self._record, self._learner)[:n]
+            if count := n - len(asked):
+                runs = list(self._record.runs.values())
+                _check_total(sum(run.status != "dropped" for run in runs), n)
+                adapt = count_done(runs) >= least_to_adapt(self._learner.cube.d)
+                asked += self._record.numbered(self._learner.choose(count, runs, adapt), "pending")
+            self._record.update([Run(run.id, "pending", run.x) for run in asked])
+        return [{"id": run.id, **run.settings()} for run in asked]
+
+    def tell(self, runs: Table, y: Table) -> None:
+        """Record the responses of runs, in any order. If a row is bad, nothing is recorded.
+
+        Parameters
+        ----------
+        runs : list of dicts, DataFrame, dict of lists, array_like, or one dict
+            The factors as they were really set, which are the values kept. A row with an
+            "id" answers that run, or corrects it, and a row without is a run from elsewhere.
+            A table of ids without any factor stands for the values that were asked.
+        y : array_like, DataFrame, list of dicts or dict of lists
+            For each row, a number, a sequence or a dict of responses. NaN, infinity or an
+            empty cell marks a failed run.
+        """
+        with self._record.writing():
+            self._record.update(read_told(runs, y, self._learner.space, self._record.runs))
+
+    def _runs(self) -> list[Run]:
+        return [run for run in self._record.runs.values() if run.status != "dropped"]
+
+    def _ended(self) -> list[Run]:
+        return [run for run in self._record.runs.values() if run.has_ended]
+
+    @property
+    def X(self) -> Array:
+        """The runs that have ended, by rising id, with columns in the order of `bounds`."""
+        return factor_array(self._ended(), self._learner.space)
+
+    @property
+    def y(self) -> Array:
+        """Their responses, with NaN for failures. Sequences and dicts give a row for each run."""
+        return response_array(self._ended())
+
+    @property
+    def model(self) -> Surrogate:
+        """A `Surrogate` of `X` and `y`. It is fitted when first needed after they change."""
+        return self._learner.model(self._ended())
+
+    @property
+    def error(self) -> float | Array:
+        """The model's estimated RMSE over the feasible region, or NaN if there is no model yet.
+
+        It is an array if `y` has columns. For a response with a threshold, it is the expected
+        share of the region that is predicted on the wrong side.
+        """
+        errors = self._learner.errors(ended := self._ended())
+        return errors if isinstance(response_form(ended), list | dict) else float(errors[0])
+
+    def to_frame(self) -> DataFrame:
+        """Return a pandas DataFrame of every run: id, factors, responses, status, seconds, message.
+
+        The status is "done", "failed", "pending" (asked for) or "queued" (awaiting `run`).
+        """
+        return to_frame(self._runs(), self._learner.space)
+
+    def __repr__(self) -> str:
+        statuses = [run.status for run in self._runs()]
+        counts = ", ".join(f"{statuses.count(s)} {s}" for s in sorted(set(statuses)))
+        d, path = len(self._learner.bounds), self._record.path
+        where = f" in {str(path)!r}" if path else ""
+        return f"<Campaign of {d} factor{'s' * (d > 1)}{where}: {counts or 'no runs'}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        learner, path = self._learner, self._record.path
+        return {
+            "format_version": FORMAT_VERSION,
+            "bounds": learner.bounds,
+            "constraint": learner.constraint,
+            "threshold": learner.threshold,
+            "entropy": learner.entropy,
+            "path": None if path is None else str(path),
+            # With the keys of the file's lines.
+            "runs": [run._asdict() for run in self._record.runs.values()],
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = check_version(state, "campaign")
+        keys = "bounds", "constraint", "threshold", "entropy"
+        self._learner = Learner(*(state[key] for key in keys))
+        path = state["path"]
+        if path is not None and os.path.exists(path):
+            self._record = Record(self._learner.space, Path(path))
+            return
+        if path is not None:
+            warn(f"{path} is missing, so this copy of the campaign keeps its runs only in memory.")
+        self._record = Record(self._learner.space, None)
+        self._record.update([Run(**fields) for fields in state["runs"]])

@@ -1,4 +1,4 @@
-"""Pictures of designs and surrogates. They need matplotlib, from the ``plot`` extra."""
+"""Pictures of designs, surrogates and campaigns. They need matplotlib, from the ``plot`` extra."""
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from lattice_sampler._common.typing import Array
+from lattice_sampler._common.typing import Array, Table
 from lattice_sampler._common.validation import check_matrix
+from lattice_sampler._learning.campaigns.campaign import Campaign
+from lattice_sampler._learning.campaigns.runs import response_form, response_names
 from lattice_sampler._learning.surrogate import Surrogate
 from lattice_sampler._space.factors.discrete import is_number
 from lattice_sampler._space.tables.write import LEVELS_KEY
@@ -18,10 +20,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-__all__ = ["plot_design", "plot_separation", "plot_validation"]
+__all__ = ["plot_design", "plot_progress", "plot_separation", "plot_validation"]
 
 # More panels than this squared are unreadable, and take minutes to draw.
 _MAX_FACTORS = 20
+# Each point of a progress curve costs a fit.
+_PROGRESS_POINTS = 10
 
 
 def _pyplot() -> Any:
@@ -68,7 +72,7 @@ def _groups(batches: ArrayLike | None, n: int) -> dict[str, Array]:
 
 
 def plot_design(
-    X: ArrayLike, *, batches: ArrayLike | None = None, names: Sequence[str] | None = None
+    X: Table, *, batches: ArrayLike | None = None, names: Sequence[str] | None = None
 ) -> "Figure":
     """Draw every pair of factors, with each factor's histogram on the diagonal.
 
@@ -207,4 +211,46 @@ def plot_validation(model: Surrogate, *, ax: "Axes | None" = None) -> "Axes":
     unit = ", standardised" * several
     axes.set(xlabel=f"response{unit}", ylabel=f"leave-one-out prediction{unit}")
     axes.legend()
+    return axes
+
+
+def plot_progress(campaign: Campaign, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw a campaign's estimated error against the number of runs, a line for each response.
+
+    Each of up to ten points is a model fitted to the first so many runs, so the curve serves
+    a campaign that was told its runs or reopened, and ends at ``campaign.error``.
+
+    Parameters
+    ----------
+    campaign : Campaign
+        With at least two runs that succeeded.
+    ax : matplotlib.axes.Axes, optional
+        By default, new axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    pyplot = _pyplot()
+    if not isinstance(campaign, Campaign):
+        raise ValueError(f"campaign must be a Campaign, got {campaign!r}.")
+    learner, runs = campaign._learner, campaign._ended()
+    learner.model(runs)  # This refuses too few runs.
+    first = min(max(learner.cube.d + 3, len(runs) // _PROGRESS_POINTS), len(runs))
+    counts = np.unique(np.geomspace(first, len(runs), _PROGRESS_POINTS).round().astype(int))
+    form = response_form(runs)
+    names, is_share = response_names(form), ~np.isnan(learner.thresholds(form))
+    errors = np.empty((len(counts), len(names)))
+    for row, count in enumerate(counts):
+        errors[row] = learner.earlier_errors(runs[:count])
+    kinds = np.where(is_share, "share on the wrong side", "RMSE").tolist()
+    axes = pyplot.subplots(layout="constrained")[1] if ax is None else ax
+    for name, kind, curve in zip(names, kinds, errors.T, strict=True):
+        axes.plot(counts, curve, marker="o", label=f"{name}: {kind}")
+    if (errors > 0).any():
+        axes.set_yscale("log")
+    axes.set(xlabel="runs", ylabel=f"estimated {kinds[0] if len(set(kinds)) == 1 else 'error'}")
+    axes.locator_params(axis="x", integer=True)
+    if len(names) > 1:
+        axes.legend()
     return axes

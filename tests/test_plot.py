@@ -7,8 +7,8 @@ import pytest
 from matplotlib import pyplot
 from numpy.testing import assert_allclose
 
-from lattice_sampler import Categorical, Surrogate, make_design, metrics
-from lattice_sampler.plot import plot_design, plot_separation, plot_validation
+from lattice_sampler import Campaign, Categorical, Surrogate, make_design, metrics
+from lattice_sampler.plot import plot_design, plot_progress, plot_separation, plot_validation
 
 X = np.random.default_rng(0).random((12, 3))
 
@@ -57,6 +57,20 @@ def test_validation_draws_left_out_predictions_against_responses():
     assert len(plot_validation(Surrogate().fit(X, X[:, :2] ** 2)).collections) == 2
 
 
+def test_progress_is_the_error_that_the_campaign_had_at_each_stage():
+    def told(count):
+        campaign = Campaign(dict.fromkeys("abc", (0, 1)), threshold={"v": 0.5}, rng=0)
+        campaign.tell(X[:count], {"u": np.sin(3 * X[:count, 0]), "v": X[:count, 1] ** 2})
+        return campaign
+
+    given = pyplot.subplots()[1]
+    assert plot_progress(told(9), ax=given) is given
+    assert [line.get_label() for line in given.lines] == ["u: RMSE", "v: share on the wrong side"]
+    assert list(given.lines[0].get_xdata()) == [6, 7, 8, 9]
+    curves = np.column_stack([line.get_ydata() for line in given.lines])
+    assert_allclose(curves[[1, 3]], [told(7).error, told(9).error])
+
+
 def test_separation_curves():
     given = pyplot.subplots()[1]
     assert plot_separation({"all": X, "half": X[:6]}, ax=given) is given
@@ -72,6 +86,8 @@ def test_separation_curves():
         (lambda: plot_design(X[0]), "X must be 2-D"),
         (lambda: plot_validation(X), "model must be"),
         (lambda: plot_validation(Surrogate()), "not fitted"),
+        (lambda: plot_progress(X), "campaign must be"),
+        (lambda: plot_progress(Campaign({"a": (0, 1)})), "needs 2 runs"),
         (lambda: plot_separation(X), "designs must be"),
     ],
 )
@@ -87,6 +103,7 @@ import sys
 sys.modules.update(matplotlib=None, pandas=None)
 import lattice_sampler as ls
 X = ls.make_design(5, [(0, 1), ["a", "b"]])
+print(ls.Campaign({"a": (0, 1)}).run(lambda run: run["a"], 6).X.shape)
 for call in (lambda: ls.plot.plot_design(X), lambda: ls.make_design(5, (0, 1), as_frame=True)):
     try:
         call()
@@ -94,5 +111,6 @@ for call in (lambda: ls.plot.plot_design(X), lambda: ls.make_design(5, (0, 1), a
         print(error)
 """
     output = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
+    assert "(6, 1)" in output
     assert "pip install matplotlib" in output
     assert "pip install pandas" in output

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Sequence
 
 from lattice_sampler._learning.campaigns.record import Record
-from lattice_sampler._learning.campaigns.remote import Outcome
+from lattice_sampler._learning.campaigns.remote import MAX_MESSAGE, Outcome
 from lattice_sampler._learning.campaigns.results import with_result
 from lattice_sampler._learning.campaigns.runs import Response, Run, response_form
 from lattice_sampler._learning.campaigns.workers import ExecutorWorker, Worker
@@ -13,8 +13,11 @@ from lattice_sampler._learning.campaigns.workers import ExecutorWorker, Worker
 # This many failures before any success stop a call. If half of the region fails, bad luck
 # alone does that in under 2% of campaigns.
 FIRST_FAILURES = 6
-# Waits are cut into pieces, since on Windows Ctrl-C does not end one.
-WAIT_SECONDS = 0.5
+# Waits are cut into pieces, since Ctrl-C does not always end one.
+WAIT_SECONDS = 0.1
+# Ctrl-C also kills the programs that a simulator has started. An exception is held this long, so
+# that the calling thread hears of the interrupt first, and the run does not count as failed.
+GRACE_SECONDS = 0.5
 
 
 def _ended(run: Run, outcome: Outcome, form: Response) -> tuple[Run, BaseException | None]:
@@ -26,7 +29,8 @@ def _ended(run: Run, outcome: Outcome, form: Response) -> tuple[Run, BaseExcepti
     try:
         run = with_result(run, outcome.value, form)
     except ValueError as unfit:
-        run = run._replace(status="failed", message=str(unfit))
+        returned = repr(outcome.value)[:MAX_MESSAGE]
+        run = run._replace(status="failed", message=f"{unfit}: simulate returned {returned}")
     if run.status == "done":
         return run, None
     return run, ValueError(f"simulate gave no usable result at {run.x}: {run.message}.")
@@ -129,6 +133,8 @@ class Dispatcher:
         try:
             outcome = worker.make(run)
             with self.changed:
+                if outcome.message is not None and not self._inline:
+                    self.changed.wait_for(lambda: self._closed, GRACE_SECONDS)
                 if not self._closed:
                     self._end(run, outcome)
         except BaseException as error:  # The calling thread raises it.

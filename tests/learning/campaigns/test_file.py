@@ -316,6 +316,27 @@ def test_after_a_kill_only_runs_in_flight_are_made_again(workers, stop, tmp_path
 
 @posix
 @pytest.mark.slow
+def test_ctrl_c_fails_no_run_whose_program_it_kills(tmp_path):
+    script = """
+        import subprocess
+        from concurrent.futures import ThreadPoolExecutor
+        # The calling thread is a little late, as it is in a fit.
+        signal.signal(signal.SIGINT, lambda *_: time.sleep(0.05) or signal.default_int_handler(*_))
+        def external(run):
+            subprocess.run("echo $$ 0 >> calls; exec sleep 60", shell=True, check=True)
+        campaign.run(external, 25, workers=3, executor=ThreadPoolExecutor(3))
+    """
+    process = start(script, tmp_path)
+    try:
+        wait_until(lambda: len(calls_in(tmp_path)) == 3)
+    finally:
+        os.killpg(process.pid, signal.SIGINT)
+    assert process.wait(30) != 0
+    assert len(Campaign(BOUNDS, tmp_path / "runs").y) == 0
+
+
+@posix
+@pytest.mark.slow
 def test_kills_at_any_moment_change_no_run(tmp_path):
     (tmp_path / "quick").touch()
     delays = np.random.default_rng(0).uniform(0, 0.4, 6)

@@ -218,7 +218,7 @@ class Campaign:
         statuses = [run.status for run in self._runs()]
         counts = ", ".join(f"{statuses.count(s)} {s}" for s in sorted(set(statuses)))
         d, path = len(self._learner.bounds), self._record.path
-        where = f" in {str(path)!r}" if path else ""
+        where = f" in {path.name!r}" if path else ""
         return f"<Campaign of {d} factor{'s' * (d > 1)}{where}: {counts or 'no runs'}>"
 
     def __getstate__(self) -> dict[str, Any]:

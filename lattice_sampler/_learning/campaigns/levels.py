@@ -1,8 +1,8 @@
 """Write a factor's values as JSON, and read them back as the very levels of the bounds."""
 
 import ast
-import math
 import re
+import sys
 from typing import Any
 
 from lattice_sampler._space.categorical import level_key
@@ -14,7 +14,7 @@ ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 
 def is_json_number(value: Any) -> bool:
     """Tell whether a value is a built-in number that JSON and a double can both hold."""
-    return type(value) in (int, float) and -math.inf < value < math.inf and abs(value) < 2**1024
+    return type(value) in (int, float) and abs(value) <= sys.float_info.max
 
 
 def _is_json(value: Any) -> bool:
@@ -54,10 +54,12 @@ class LevelCodec:
 
     def read(self, stored: Any) -> Any:
         """Return the value. A level that has left the bounds is its text, unless a literal."""
+        if is_json_number(stored):
+            return stored
         text = stored.get("repr") if isinstance(stored, dict) else None
         if isinstance(text, str) and text in self._levels:
             return self._levels[text]
-        if self._needs_number and not is_json_number(stored):
+        if self._needs_number:
             raise ValueError(f"is {stored!r}, where bounds calls for a number")
         if stored is None and not self._has_none:
             return "None"  # In a table, None would be an empty cell.

@@ -30,10 +30,8 @@ class Report:
         counts = f"{ended}/{self._n} runs ended, {failed} failed, {in_flight} in flight"
         state = f"{counts}, error {error}"
         now = time.monotonic()
-        if self._in_place:
-            is_due = now - self._last >= SCREEN_SECONDS
-        else:
-            is_due = now - self._last >= LOG_SECONDS and state != self._shown
+        pause = SCREEN_SECONDS if self._in_place else LOG_SECONDS
+        is_due = state != self._shown and now - self._last >= pause
         if not self.verbose or not (is_due or ending):
             return
         line = f"{state}, {datetime.timedelta(seconds=round(now - self._start))}"

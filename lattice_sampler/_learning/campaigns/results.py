@@ -22,7 +22,8 @@ def _number(value: Any) -> float:
 
 def read_response(value: Any) -> Response:
     """Return a number, a sequence or a dict as built-in floats, which may not be finite."""
-    if isinstance(value, Mapping):
+    is_labelled = hasattr(value, "iloc") and all(isinstance(name, str) for name in value.index)
+    if isinstance(value, Mapping) or is_labelled:
         return {str(name): _number(entry) for name, entry in value.items()}
     if isinstance(value, list | tuple) or len(getattr(value, "shape", ())) > 0:
         return [_number(entry) for entry in value]

@@ -17,6 +17,7 @@ from lattice_sampler._space.tables.write import require_pandas, to_array
 Status: TypeAlias = Literal["queued", "pending", "done", "failed", "dropped"]
 # What one run gave. None stands for a response that is missing, or for all of them.
 Response: TypeAlias = float | list[float | None] | dict[str, float | None] | None
+CONTAINERS = (list, dict, set, np.ndarray)
 
 
 class Run(NamedTuple):
@@ -40,7 +41,7 @@ class Run(NamedTuple):
     def settings(self) -> dict[str, Any]:
         """Return the factors for a user, who may change them. Other levels keep their identity."""
         return {
-            name: copy.deepcopy(value) if isinstance(value, list | dict | set) else value
+            name: copy.deepcopy(value) if isinstance(value, CONTAINERS) else value
             for name, value in self.x.items()
         }
 

@@ -7,6 +7,7 @@ import signal
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import LinearConstraint
@@ -144,6 +145,7 @@ def test_the_error_is_that_of_the_feasible_region():
         (lambda run: [run["a"]], (6, 1), ["y0"]),
         (lambda run: np.array([run["a"], 2]), (6, 2), ["y0", "y1"]),
         (lambda run: {"lift": run["a"], "drag": 2}, (6, 2), ["lift", "drag"]),
+        (lambda run: pd.Series({"lift": run["a"]}), (6, 1), ["lift"]),
         (lambda run: {"a": run["a"], "status": 2}, (6, 2), ["a_", "status"]),
     ],
 )
@@ -173,7 +175,7 @@ def test_named_responses_are_matched_by_name():
         (lambda: None, "the response is None"),
         (lambda: "diverged", "must be a real number, got 'diverged'"),
         (lambda: 1j, "must be a real number"),
-        (lambda: [1, 2], "the number of responses is 2, but was 1"),
+        (lambda: [1, 2], "is 2, but was 1 before: simulate returned [1, 2]"),
     ],
 )
 def test_a_failed_run_is_kept_with_its_message(bad, message):

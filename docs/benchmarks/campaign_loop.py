@@ -1,0 +1,164 @@
+"""Fill campaigns.md. Name tables to make only those: busy, accuracy, stops, opening."""
+
+import json
+import sys
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+from campaigns import imse, in_batches, our_batch
+from cases import SIMULATOR_GROUPS, Case, Trial, test_set
+from joblib import Parallel, delayed
+from pages import write_table
+from scipy.stats import gmean
+
+from lattice_sampler import Campaign, Surrogate
+
+PAGE = "campaigns.md"
+WORKERS = 8
+SHORTEST, LONGEST = 0.6, 6.0
+SEEDS = range(3)
+TUNED = SIMULATOR_GROUPS["tuned on"]
+SIMULATORS = [name for group in SIMULATOR_GROUPS.values() for name in group]
+# As a share of the response's standard deviation, or for an event, of the region.
+TOLERANCES = {"RMSE, 10%": 0.1, "RMSE, 3%": 0.03, "5% event, 0.01": 0.01}
+MOST_RUNS_PER_FACTOR = 15
+
+
+def unit_bounds(d):
+    return {f"x{k}": (0, 1) for k in range(d)}
+
+
+def one_run(trial):
+    return lambda run: trial.simulate(np.array([list(run.values())]))[0]
+
+
+def duration(run):
+    """Return seconds that are log-uniform, and as good as unrelated to the factors."""
+    return SHORTEST * (LONGEST / SHORTEST) ** (1e4 * sum(run.values()) % 1)
+
+
+def busy_shares(n, d=8):
+    with tempfile.TemporaryDirectory() as folder:
+        log = Path(folder, "spans")
+
+        def simulate(run):
+            start, (a, b, *rest) = time.time(), run.values()
+            time.sleep(duration(run))
+            with open(log, "a") as file:
+                print(start, time.time(), file=file)
+            return np.sin(4 * a) / (1 + b) + np.prod(np.add(rest, 1))
+
+        campaign, called = Campaign(unit_bounds(d), Path(folder, "runs"), rng=0), time.time()
+        campaign.run(simulate, n, workers=WORKERS, verbose=False)
+        whole, (starts, ends) = time.time() - called, np.loadtxt(log).T
+    seconds, last = ends - starts, starts.max()
+    steady = (np.minimum(ends, last) - starts).sum() / (last - starts.min())
+    rounds = seconds[starts.argsort()].reshape(-1, WORKERS).max(axis=1).sum()
+    return np.array([seconds.sum() / whole, steady, seconds.sum() / rounds]) / WORKERS
+
+
+def busy():
+    rows = [[n, *(f"{share:.2f}" for share in busy_shares(n))] for n in (80, 240)]
+    header = ["runs", "whole call", "first start to last start", "in rounds of eight"]
+    write_table(PAGE, "busy", header, rows)
+
+
+def error_ratios(name, seed):
+    """Return the test error with one worker and with eight, over that of the loop by hand."""
+    trial = Trial(Case(name), seed)
+    n, simulate = 10 * trial.d, one_run(trial)
+    by_hand = Surrogate((0, 1)).fit(*in_batches(imse, our_batch)(trial, n))
+    alone = Campaign(unit_bounds(trial.d), rng=seed).run(simulate, n, verbose=False)
+    # Its one thread ends runs slowly, so that each batch is chosen with seven or more pending.
+    with ThreadPoolExecutor(1) as executor:
+        together = Campaign(unit_bounds(trial.d), rng=seed).run(
+            lambda run: time.sleep(0.02) or simulate(run),
+            n,
+            workers=WORKERS,
+            executor=executor,
+            verbose=False,
+        )
+    errors = [trial.rmse(m.predict(trial.test)) for m in (alone.model, together.model, by_hand)]
+    return np.divide(errors[:2], errors[2])
+
+
+def accuracy():
+    jobs = (delayed(error_ratios)(name, seed) for name in TUNED for seed in SEEDS)
+    ratios = np.reshape(Parallel(n_jobs=-1)(jobs), (len(TUNED), len(SEEDS), 2))
+    means = np.vstack([gmean(ratios, axis=1), gmean(ratios, axis=(0, 1))]).T
+    labels = ["one worker", "eight workers"]
+    rows = [[label, *(f"{r:.2f}" for r in row)] for label, row in zip(labels, means, strict=True)]
+    write_table(PAGE, "accuracy", ["", *TUNED, "all"], rows)
+
+
+def stopped(name, label, seed):
+    """Return the runs a factor, and the true error over tol, which is NaN if it never stopped."""
+    trial, tol, threshold = Trial(Case(name), seed), TOLERANCES[label], None
+    if "event" in label:
+        threshold = np.quantile(trial.truth, 0.95)
+    else:
+        tol *= trial.truth.std()
+    campaign = Campaign(unit_bounds(trial.d), threshold=threshold, rng=seed)
+    campaign.run(one_run(trial), n := MOST_RUNS_PER_FACTOR * trial.d, tol=tol, verbose=False)
+    predictions = campaign.model.predict(trial.test)
+    if threshold is None:
+        error = trial.rmse(predictions)
+    else:
+        error = np.mean((predictions > threshold) != (trial.truth > threshold))
+    return len(campaign.y) / trial.d, error / tol if len(campaign.y) < n else np.nan
+
+
+def stops():
+    Parallel(n_jobs=-1)(delayed(test_set)(name) for name in SIMULATORS)
+    rows = []
+    for seed, label in enumerate(TOLERANCES):
+        jobs = (delayed(stopped)(name, label, seed) for name in SIMULATORS)
+        runs, ratios = np.transpose(Parallel(n_jobs=-1)(jobs))
+        runs, ratios = runs[~np.isnan(ratios)], ratios[~np.isnan(ratios)]
+        counts = f"{len(ratios)} of {len(SIMULATORS)}", f"{np.median(runs):.1f}", (ratios > 2).sum()
+        rows.append([label, *counts, f"{np.median(ratios):.2f}", f"{ratios.max():.2f}"])
+    header = [
+        "tol",
+        "stopped",
+        "median runs a factor",
+        "false stops",
+        "median error / tol",
+        "worst",
+    ]
+    write_table(PAGE, "stops", header, rows)
+
+
+def least_seconds(call):
+    times = []
+    for _ in range(5):
+        start = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def opening_row(d, n=5000):
+    with tempfile.TemporaryDirectory() as folder:
+        path, X = Path(folder, "runs"), np.random.default_rng(0).random((n, d))
+        Campaign(unit_bounds(d), path).tell(X, X[:, 0])
+        Campaign(unit_bounds(d), path).tell({"id": range(1, n + 1)}, X[:, 1])
+        ours = least_seconds(lambda: Campaign(unit_bounds(d), path).X)
+        bare = least_seconds(lambda: list(map(json.loads, path.read_text().splitlines())))
+        return [d, f"{path.stat().st_size / 1e6:.1f}", f"{ours:.2f}", f"{ours / bare:.1f}"]
+
+
+def opening():
+    header = ["factors", "MB", "seconds", "times json.loads"]
+    write_table(PAGE, "opening", header, [opening_row(d) for d in (8, 30)])
+
+
+TABLES = {table.__name__: table for table in (busy, accuracy, stops, opening)}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(TABLES):
+        sys.exit(f"The tables are {list(TABLES)}, not {sorted(unknown)}.")
+    for table in sys.argv[1:] or TABLES:
+        TABLES[table]()

@@ -1,17 +1,17 @@
-"""The paper's comparisons, redone: fills paper.md and draws its figures."""
+"""The paper's comparisons, redone: draws the figures of paper.md."""
 
 import numpy as np
 from designs import ours, random_cd, recorded, smt_ese, sobol
 from matplotlib import pyplot
-from matplotlib.ticker import NullFormatter
-from pages import save_figure, write_table
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from pages import save_figure
 from sklearn.utils.parallel import Parallel, delayed
 
 from lattice_sampler import metrics
 
 SEEDS = 5
 SIZES = {4: (20, 40, 100, 200, 400, 1000), 8: (40, 80, 200, 400, 1000), 16: (80, 160, 400, 1000)}
-ROTATIONS = ("auto", "magic", "random")
+ROTATIONS = {"default": "auto", "magic": "magic", "random": "random"}
 PEERS = {"Sobol": sobol, "random-cd": random_cd, "SMT ESE": smt_ese}
 MARKERS = {"R LatticeDesign": "D", "R MaxPro": "s", "R SLHD": "^"}
 
@@ -31,8 +31,17 @@ def measure(designs, d):
     return dict(zip(designs, results, strict=True))
 
 
-def report(name, curves, d, orders, tabulated):
-    """Draw a panel for each order, and tabulate some orders at n=400."""
+def label_values(axes):
+    """Label a logarithmic axis with plain numbers, more densely if its range is short."""
+    low, high = axes.get_ylim()
+    steps = (1,) if high > 100 * low else (1, 2, 5) if high > 6 * low else (1, 1.5, 2, 3, 4, 6, 8)
+    axes.yaxis.set_major_locator(LogLocator(subs=steps))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.yaxis.set_minor_formatter(NullFormatter())
+
+
+def draw(name, curves, d, orders):
+    """Draw a panel for each order of projection."""
     rows = len(orders) // 4
     figure, grid = pyplot.subplots(rows, 4, figsize=(12, 2.6 * rows + 0.5), layout="constrained")
     packages = {
@@ -50,27 +59,22 @@ def report(name, curves, d, orders, tabulated):
         axes.set(title=f"order {order}", xlabel="n")
         axes.xaxis.set_minor_formatter(NullFormatter())
         axes.set_xticks(SIZES[d], SIZES[d])
+        label_values(axes)
     figure.supylabel("worst separation")
     figure.legend(*grid.flat[0].get_legend_handles_labels(), loc="outside upper center", ncols=9)
     save_figure(figure, f"{name}.png")
 
-    at_400 = {label: curve[SIZES[d].index(400)] for label, curve in curves.items()}
-    at_400 |= {package: cells[400] for package, cells in packages.items()}
-    rows = [[label, *(f"{worst[r - 1]:.3g}" for r in tabulated)] for label, worst in at_400.items()]
-    write_table("paper.md", name, ["n=400, order", *tabulated], rows)
+
+def rotated(**options):
+    return {label: ours(rotation=rotation, **options) for label, rotation in ROTATIONS.items()}
 
 
 def main():
     for d in SIZES:
         peers = measure(PEERS, d)
-        curves = measure({rotation: ours(rotation=rotation) for rotation in ROTATIONS}, d)
-        orders = range(1, d + 1)
-        report(
-            f"d{d}", curves | peers, d, orders, orders if d < 16 else (1, 2, 4, 9, 13, 14, 15, 16)
-        )
+        draw(f"d{d}", measure(rotated(), d) | peers, d, range(1, d + 1))
         if d == 8:
-            chosen = {name: ours(rotation=name, criterion=minus_phi) for name in ROTATIONS}
-            report("d8_phi", measure(chosen, d) | peers, d, range(5, 9), range(5, 9))
+            draw("d8_phi", measure(rotated(criterion=minus_phi), d) | peers, d, range(5, 9))
 
 
 if __name__ == "__main__":

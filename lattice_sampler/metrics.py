@@ -1,4 +1,4 @@
-"""Measures of how well a design fills space, in the whole and in projection.
+"""Measures of how well a design fills the space and its projections.
 
 Every function takes the design as an array of shape (n, d), and works through its
 pairs in blocks, so that memory stays bounded. All but `separation` and
@@ -118,7 +118,7 @@ def separation_score(X: ArrayLike, orders: Iterable[int]) -> float:
     0.0
     """
     points = check_matrix(X, "X", 2)
-    ranks = _check_indices(orders, "orders", 1, points.shape[1])
-    worst = pairs.worst_separations(points)[ranks - 1]
+    r = _check_indices(orders, "orders", 1, points.shape[1])
+    worst = pairs.worst_separations(points)[r - 1]
     with np.errstate(divide="ignore"):
-        return float(np.log(worst * len(points) ** (1 / ranks)).sum())
+        return float(np.log(worst * len(points) ** (1 / r)).sum())

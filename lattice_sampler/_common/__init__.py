@@ -1,1 +1,1 @@
-"""What every layer uses: checks, seeds, logging, threads, distances and the stored format."""
+"""Shared by every layer: checks, seeds, logging, threads, distances and the stored format."""

@@ -15,21 +15,22 @@ BLOCK_ROWS = 512
 def nearest(points: Array, others: Array | None = None) -> tuple[Array, Array]:
     """Return the distance to the nearest row of `others`, and that row's position.
 
-    Without `others`, it is the nearest other row of `points`. With no rows to be
-    near, the distances are infinite.
+    Without `others`, it is the nearest other row of `points`. If there is no such
+    row, the distances are infinite.
     """
-    alone, others = others is None, points if others is None else others
-    if len(others) <= alone or len(points) == 0:
+    within, others = others is None, points if others is None else others
+    if len(others) <= within or len(points) == 0:
         return np.full(len(points), np.inf), np.zeros(len(points), dtype=np.intp)
     if points.shape[1] <= MAX_TREE_DIMENSION:
-        gaps, rows = KDTree(others).query(points, k=[1, 2] if alone else [1])
-        # Among equal rows, a row need not come first in its own list.
+        distances, rows = KDTree(others).query(points, k=[1, 2] if within else [1])
+        # If a row has duplicates, the tree may list one of them before the row itself.
         itself = rows[:, -1] == np.arange(len(points))
-        return gaps[:, -1], np.where(itself, rows[:, 0], rows[:, -1])
+        return distances[:, -1], np.where(itself, rows[:, 0], rows[:, -1])
 
+    # |x - y|² less the constant |x|² is the product of (-2x, 1) and (y, |y|²).
     centre = points.mean(axis=0)
     left = np.column_stack([-2 * (points - centre), np.ones(len(points))])
-    least, rows = np.full(len(points), np.inf), np.zeros(len(points), dtype=np.intp)
+    lowest, rows = np.full(len(points), np.inf), np.zeros(len(points), dtype=np.intp)
     progress = Progress(f"Measuring distances to {len(others)} runs", len(others))
     for start in range(0, len(others), BLOCK_ROWS):
         block = others[start : start + BLOCK_ROWS] - centre
@@ -37,12 +38,12 @@ def nearest(points: Array, others: Array | None = None) -> tuple[Array, Array]:
         for first in range(0, len(points), BLOCK_ROWS):
             part = slice(first, first + BLOCK_ROWS)
             squares = left[part] @ right
-            if alone and first == start:
+            if within and first == start:
                 np.fill_diagonal(squares, np.inf)
             best = squares.argmin(axis=1)
             values = squares[np.arange(len(best)), best]
-            rows[part] = np.where(values < least[part], best + start, rows[part])
-            least[part] = np.minimum(least[part], values)
+            rows[part] = np.where(values < lowest[part], best + start, rows[part])
+            lowest[part] = np.minimum(lowest[part], values)
         progress.advance(len(block))
-    # Products lose the digits that tell a repeat from a neighbour.
+    # The products suffer from cancellation, so compute the final distances directly.
     return np.linalg.norm(points - others[rows], axis=1), rows

@@ -1,4 +1,4 @@
-"""Kernels over the pairs of a design, in blocks. They validate nothing."""
+"""Criteria over all pairs of points, computed in blocks. The input is not validated."""
 
 import math
 from collections.abc import Iterator
@@ -10,14 +10,14 @@ from lattice_sampler._common.typing import Array
 
 # Differences held at once: small enough to stay in cache.
 BLOCK_VALUES = 1 << 16
-# Up to here, exchanging whole rows beats sorting many short columns.
-MAX_EXCHANGE_SORT = 10
+# Up to this d, a sorting network over whole rows is faster than `np.sort` on short columns.
+MAX_NETWORK_SORT = 10
 
 
 def _differences(points: Array, anchors: Array | None) -> Iterator[Array]:
     """Yield coordinate differences, one column per pair, each pair once.
 
-    With `anchors`, only the pairs between those rows and all others.
+    With `anchors`, an array of row indices, only the pairs of those rows with all others.
     """
     n, d = points.shape
     columns = np.ascontiguousarray(points.T)
@@ -44,7 +44,7 @@ def _differences(points: Array, anchors: Array | None) -> Iterator[Array]:
 
 
 def log_maxpro(points: Array, anchors: Array | None = None) -> float:
-    """Return log ψ."""
+    """Return the log of the maximum projection criterion ψ."""
     log_total, count = -math.inf, 0
     for differences in _differences(points, anchors):
         count += differences.shape[1]
@@ -53,7 +53,7 @@ def log_maxpro(points: Array, anchors: Array | None = None) -> float:
             total = float(inverses @ inverses)
         if 1e-250 < total < 1e250:
             log_total = np.logaddexp(log_total, math.log(total))
-        elif differences.all():  # The products left the range of doubles.
+        elif differences.all():  # The products overflowed or underflowed.
             logs = -2 * np.log(np.abs(differences)).sum(axis=0)
             log_total = np.logaddexp(log_total, logsumexp(logs))
         else:
@@ -62,7 +62,7 @@ def log_maxpro(points: Array, anchors: Array | None = None) -> float:
 
 
 def worst_separations(points: Array, anchors: Array | None = None) -> Array:
-    """Return the least projected distance of each order.
+    """Return, for r from 1 to d, the least distance in any projection on r columns.
 
     A pair is closest in the r columns where it differs least, so sorting its
     squared differences covers every subset of columns at once.
@@ -79,7 +79,7 @@ def worst_separations(points: Array, anchors: Array | None = None) -> Array:
 
 def _sort_columns(values: Array) -> list[Array]:
     """Return the rows of `values` with each column sorted."""
-    if len(values) > MAX_EXCHANGE_SORT:
+    if len(values) > MAX_NETWORK_SORT:
         return list(np.sort(values, axis=0))
     rows = list(values)
     for stop in range(1, len(rows)):

@@ -1,4 +1,4 @@
-"""Whole-array work on threads.
+"""Run NumPy operations on pieces of an array, in threads.
 
 Callers cut their work into pieces without regard to the number of workers, so
 that results never depend on it.
@@ -16,7 +16,7 @@ from lattice_sampler._common.typing import Array
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
 
-# Stays in cache, yet is long enough that threads seldom wait for the interpreter.
+# Small enough to stay in cache, and large enough that threads seldom wait for the GIL.
 VALUES_PER_PIECE = 1 << 18
 
 
@@ -38,10 +38,10 @@ def run(task: Callable[[Piece], Result], pieces: Sequence[Piece], workers: int) 
         finally:
             todo.clear()  # An error or Ctrl-C in one thread stops the others too.
 
-    # The calling thread works as well, rather than wake for every result.
-    helpers = min(workers, len(pieces)) - 1
-    with ThreadPoolExecutor(helpers) as executor:
-        futures = [executor.submit(work) for _ in range(helpers)]
+    # The calling thread takes pieces too, which is faster than waking it for every result.
+    n_threads = min(workers, len(pieces)) - 1
+    with ThreadPoolExecutor(n_threads) as executor:
+        futures = [executor.submit(work) for _ in range(n_threads)]
         work()
     for future in futures:
         future.result()
@@ -58,7 +58,7 @@ def sort_in_place(values: Array, workers: int) -> None:
 
 
 def row_slices(n: int, width: int) -> list[slice]:
-    """Cut `n` rows of `width` values each into pieces."""
+    """Return slices that split n rows of `width` values into cache-sized pieces."""
     step = max(1, VALUES_PER_PIECE // max(width, 1))
     return [slice(start, min(start + step, n)) for start in range(0, n, step)]
 

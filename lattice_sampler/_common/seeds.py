@@ -1,4 +1,4 @@
-"""Turn every accepted form of seed into a generator, without global state."""
+"""Reduce every accepted form of seed to one integer, without using global random state."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from lattice_sampler._common.typing import Seed
 
 
 def draw_entropy(seed: Seed, name: str = "rng") -> int:
-    """Return 128 bits. A generator that is passed in moves on, as it would in NumPy."""
+    """Return 128 random bits from `seed`. If it is a generator, this advances its state."""
     if isinstance(seed, np.random.RandomState):
         return int.from_bytes(seed.bytes(16), "little")
     try:

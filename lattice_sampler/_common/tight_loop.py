@@ -1,4 +1,4 @@
-"""Set the process up for a loop over matrices of a few hundred rows."""
+"""Settings of BLAS and the allocator that speed up loops over matrices of a few hundred rows."""
 
 import threading
 from collections.abc import Iterator
@@ -8,23 +8,24 @@ from functools import cache
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+# The size, in doubles, of the largest temporary whose memory should be reused.
 KEPT_VALUES = 1 << 21
 
 _controller = cache(ThreadpoolController)
-# The limit is the whole process's, so the first loop to start sets it, and the last lifts it.
+# The thread limit is process-wide, so the first loop to start sets it, and the last one lifts it.
 _lock, _limit, _loops = threading.Lock(), ExitStack(), 0
 
 
 @contextmanager
 def tight_loop() -> Iterator[None]:
-    """Hold BLAS to one thread, and keep memory at hand. This also decorates a function.
+    """Limit BLAS to one thread, and let the allocator reuse memory. Also works as a decorator.
 
-    NumPy and SciPy each bring their own BLAS threads, which spin against one another
-    when calls alternate, for up to twenty times the time.
+    NumPy and SciPy each have their own BLAS thread pool. When calls alternate between them,
+    the idle pool busy-waits, which can make a loop twenty times slower.
     """
     global _loops
-    # Freeing one large block makes glibc keep memory of that size. Otherwise it returns each
-    # step's temporaries to the system, and faulting them in again takes a third of the time.
+    # Freeing one large block raises glibc's mmap threshold to that size. Otherwise it returns
+    # each step's temporaries to the system, and the page faults take a third of the time.
     np.empty(KEPT_VALUES)
     with _lock:
         if _loops == 0:

@@ -1,4 +1,4 @@
-"""Checks made at the public edge, and the limits that they enforce."""
+"""Validation of public arguments, and the size limits that it enforces."""
 
 import numbers
 import os
@@ -12,7 +12,7 @@ from lattice_sampler._common.typing import Array
 # 1.6 GB of doubles; building a design takes a few times its own size.
 MAX_VALUES = 200_000_000
 MAX_DIMENSION = 10_000
-# Enumeration takes seconds per candidate at d=20, and lattices stop being best.
+# Enumeration takes seconds per candidate at d=20, and a Latin hypercube is then better.
 MAX_LATTICE_DIMENSION = 16
 
 
@@ -37,7 +37,7 @@ def check_size(n: int, d: int, name: str) -> None:
 
 
 def check_option(value: Any, name: str, choices: Sequence[str], other: str = "") -> str:
-    """Return `value` if it is one of `choices`; `other` names further forms."""
+    """Return `value` if it is one of `choices`; `other` describes what else is accepted."""
     if not isinstance(value, str) or value not in choices:
         listed = ", ".join(map(repr, choices)) + (f", or {other}" if other else "")
         raise ValueError(f"{name} must be one of {listed}; got {value!r}.")

@@ -1,4 +1,4 @@
-"""The `QMCEngine`: its arguments and its state. The designs are made elsewhere."""
+"""`DensestPackingSampler`: its arguments and its state. `sequences` generates the points."""
 
 import threading
 from dataclasses import replace
@@ -16,7 +16,6 @@ from lattice_sampler._common.validation import check_count, check_flag, check_si
 from lattice_sampler._points import scipy_engine
 from lattice_sampler._points.moves.optimisers import DESCENTS
 from lattice_sampler._points.sequences import per_draw
-from lattice_sampler._points.sequences.interior import to_open_cube
 from lattice_sampler._points.sequences.recipe import Recipe, check_recipe
 from lattice_sampler._points.sequences.start import start_sequence
 from lattice_sampler._points.sequences.stored import (
@@ -29,7 +28,7 @@ from lattice_sampler._points.sequences.stream import Cursor
 
 # Independent streams of random numbers, all from one seed.
 DESIGN_STREAM, OPTIMIZER_STREAM, SCIPY_STREAM, REPLICATE_STREAM = range(4)
-# What building a design may take, as a multiple of its own size.
+# The peak memory of building a design, as a multiple of the design's own size.
 MEMORY_FACTOR = 4
 
 
@@ -39,13 +38,16 @@ class _Position(NamedTuple):
     design_size: int | None
     num_generated: int = 0
     cursor: Cursor | None = None
-    # The last so many of `num_generated` have been counted, but the cursor is still before them.
+    # How many points the cursor is behind `num_generated`: those skipped but not yet generated.
     lag: int = 0
 
 
-def _check_optimization(optimization: Any) -> str | None:
-    if optimization is None or optimization is scipy_engine.REPLICATE:
-        return optimization
+def _check_optimization(optimization: object) -> str | None:
+    """Return the name in lower case, as SciPy accepts any case."""
+    if optimization is scipy_engine.REPLICATE:
+        return scipy_engine.REPLICATE
+    if optimization is None:
+        return None
     name = optimization.lower() if isinstance(optimization, str) else None
     if name not in ("latin", *DESCENTS, *per_draw.OPTIMIZERS):
         raise ValueError(
@@ -58,9 +60,9 @@ def _check_optimization(optimization: Any) -> str | None:
 class DensestPackingSampler(scipy_engine.Engine):
     """Space-filling designs whose points stay far apart in every projection.
 
-    The first `design_size` points are a rotated lattice packing, cut to the unit
-    cube. Later points fill its gaps, without end. Above d=16 the design is a refined
-    Latin hypercube instead.
+    The first `design_size` points are a rotated lattice packing, restricted to the
+    unit cube. Any number of later points fill its gaps. Above d=16 the design is an
+    optimised Latin hypercube instead.
 
     Parameters
     ----------
@@ -68,24 +70,27 @@ class DensestPackingSampler(scipy_engine.Engine):
         Number of dimensions, up to 10,000.
     design_size : int, optional
         Size of the base design. By default, the first non-empty draw sets it.
-        Once it is known, how draws are split does not matter.
+        Given the size, the points do not depend on how they are split into draws.
     lattice : {"densest", "covering", "integer"} or array_like of shape (d, d)
         The densest packing, the thinnest covering, Z^d, or a generator matrix.
     rotation : {"auto", "magic", "random"}
-        The best available; the paper's rotations; or uniformly random ones.
+        "auto" takes rotated lattices from the built-in catalogue, where it has them.
+        "magic" takes the paper's rotations, and "random" uniformly random ones.
     criterion : {"maxpro", "separation"} or callable
-        What chooses among candidates: the paper's ψ, its φ over orders 2 to d, or a
-        function from a design to a number, of which lower is better.
+        How candidate designs are compared: by `metrics.maxpro` (ψ), by
+        `metrics.separation_score` (φ) over orders 2 to d, or by a function from a
+        design to a number, of which lower is better.
     n_trials : int, optional
-        Candidates compared. By default 100 for magic or random rotations (10 above
-        d=8), and for the catalogue a number that falls as the design grows.
+        Number of candidate designs. By default 100 for magic or random rotations (10
+        above d=8), and for the catalogue a number that falls as the design grows.
     scramble : bool, default True
         False gives one fixed design, whatever `rng` is.
     optimization : {None, "imse", "maxpro", "latin", "random-cd", "lloyd"}
         "imse" moves the points to lower a Gaussian process's error, and "maxpro" to
-        lower ψ and raise the separation. Both lean toward the faces, so are not
-        uniform. "latin" refines the design into a Latin hypercube. The other two are
-        SciPy's, and work on each draw by itself, so with them splits do matter.
+        lower ψ and raise the separation. Both put more points near the faces, so
+        are not uniform. "latin" refines the design into a Latin hypercube. The other
+        two are SciPy's. They optimise each draw separately, so the points then do
+        depend on how draws are split.
     rng : int, sequence of int, Generator, RandomState or SeedSequence, optional
         A seed gives the same points within a release. A later release may give
         better ones.
@@ -132,9 +137,9 @@ class DensestPackingSampler(scipy_engine.Engine):
             raise TypeError("Got multiple values for the seed: pass rng or seed, not both.")
         entropy = draw_entropy(rng) if seed is None else draw_entropy(seed, "seed")
         self._lock = threading.RLock()
-        self._set_up(recipe, design_size, scramble, optimizer, entropy)
+        self._initialise_state(recipe, design_size, scramble, optimizer, entropy)
 
-    def _set_up(
+    def _initialise_state(
         self,
         recipe: Recipe,
         design_size: int | None,
@@ -145,15 +150,16 @@ class DensestPackingSampler(scipy_engine.Engine):
         self._recipe, self._given_size, self._entropy = recipe, design_size, entropy
         self.scramble, self._optimizer = scramble, optimization
         self._position = _Position(design_size)
-        self._attach(recipe.d, np.random.default_rng([SCIPY_STREAM, entropy]))
+        self._init_scipy_attributes(recipe.d, np.random.default_rng([SCIPY_STREAM, entropy]))
 
-    def _stream(self, *key: int) -> np.random.Generator:
+    def _make_rng(self, *key: int) -> np.random.Generator:
+        """Return the generator of one stream, which ignores the seed unless `scramble`."""
         entropy = self._entropy if self.scramble else 0
         return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=key))
 
     @property
     def optimization(self) -> str | None:
-        """The argument of the same name."""
+        """The `optimization` argument, in lower case."""
         return self._optimizer
 
     @property
@@ -175,7 +181,7 @@ class DensestPackingSampler(scipy_engine.Engine):
         """Return the position with n more points counted, but not yet generated."""
         size, done, cursor, lag = self._position
         check_size(done + n, self.d, "n" if done == 0 else "n, with the points drawn so far,")
-        return _Position(size or n or None, done + n, cursor, lag + n)
+        return _Position(size or n, done + n, cursor, lag + n)
 
     def _generate(
         self, position: _Position, n: int, workers: int, replicate: bool = False
@@ -185,13 +191,14 @@ class DensestPackingSampler(scipy_engine.Engine):
         With `replicate`, a new sequence is neither chosen among candidates nor optimised.
         """
         size, done, cursor, lag = position
-        if size is None or self.d == 0:
+        assert size is not None
+        if self.d == 0:
             return np.empty((n, self.d)), position
         try:
             if cursor is None:
                 recipe = self._replicate_recipe if replicate else self._recipe
                 optimization = None if replicate else self.optimization
-                rng = self._stream(DESIGN_STREAM)
+                rng = self._make_rng(DESIGN_STREAM)
                 cursor = start_sequence(recipe, size, optimization, rng, workers)
             if lag > n:
                 cursor = cursor.take(lag - n, workers, keep=False)[1]
@@ -210,6 +217,7 @@ class DensestPackingSampler(scipy_engine.Engine):
         Parameters
         ----------
         n : int, default 1
+            Number of points.
         workers : int, default 1
             Threads for large draws, or -1 for one per core. The points are the same.
 
@@ -227,14 +235,14 @@ class DensestPackingSampler(scipy_engine.Engine):
                 # The sampler's own points are skipped, and made only if a later draw needs them.
                 points = self._generate(_Position(n, n, lag=n), n, workers, replicate=True)[0]
                 rng = np.random.default_rng([REPLICATE_STREAM, self.num_generated, self._entropy])
-                points = per_draw.unbiased(points, rng)
+                points = per_draw.randomise(points, rng)
             else:
-                per_draw.check_effort(n, self.d, self.optimization)
+                per_draw.check_cost(n, self.d, self.optimization)
                 points, position = self._generate(position, n, workers)
                 if self.optimization in per_draw.OPTIMIZERS:
-                    rng = self._stream(OPTIMIZER_STREAM, self.num_generated)
-                    points = per_draw.optimized(points, self.optimization, rng)
-            run(lambda part: to_open_cube(points[part]), row_slices(n, self.d), workers)
+                    rng = self._make_rng(OPTIMIZER_STREAM, self.num_generated)
+                    points = per_draw.optimise(points, self.optimization, rng)
+            run(per_draw.clip_to_open_cube, [points[s] for s in row_slices(n, self.d)], workers)
             self._position = position
         return points
 
@@ -278,7 +286,7 @@ class DensestPackingSampler(scipy_engine.Engine):
     def fast_forward(self, n: int) -> Self:
         """Skip the next n points, and return the sampler.
 
-        This makes the points, so takes about as long as drawing them.
+        This generates the points, so takes about as long as drawing them.
         """
         if (n := check_count(n, "n")) == 0:
             return self
@@ -295,7 +303,7 @@ class DensestPackingSampler(scipy_engine.Engine):
     def reset(self) -> Self:
         """Go back to the start, forgetting a `design_size` that a draw set."""
         with self._lock:
-            self._set_up(
+            self._initialise_state(
                 self._recipe, self._given_size, self.scramble, self.optimization, self._entropy
             )
         return self
@@ -323,8 +331,8 @@ class DensestPackingSampler(scipy_engine.Engine):
         return f"{type(self).__name__}({', '.join(shown)})"
 
     def __getstate__(self) -> dict[str, Any]:
-        own = {*self._INHERITED, "_recipe", "_given_size", "_entropy", "_position", "scramble"}
-        own |= {"_optimizer", "_lock"}
+        internal = {"_recipe", "_given_size", "_entropy", "_position", "_optimizer", "_lock"}
+        internal |= {"scramble", *self._SCIPY_ATTRIBUTES}
         position = self._position  # Read once, since another thread may be drawing.
         if position.lag and position.cursor is not None:
             position = self._generate(position, 0, 1)[1]  # The format has no key for the lag.
@@ -338,14 +346,14 @@ class DensestPackingSampler(scipy_engine.Engine):
             "design_size": position.design_size,
             "num_generated": position.num_generated,
             "cursor": dump_cursor(position.cursor),
-            "attributes": {name: value for name, value in vars(self).items() if name not in own},
+            "attributes": {k: v for k, v in vars(self).items() if k not in internal},
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = check_version(state, "sampler")
         settings = (state[key] for key in ("given_size", "scramble", "optimization", "entropy"))
         self._lock = threading.RLock()
-        self._set_up(load_recipe(state["recipe"]), *settings)
+        self._initialise_state(load_recipe(state["recipe"]), *settings)
         cursor, done = load_cursor(state["cursor"]), state["num_generated"]
         lag = done if cursor is None else 0
         self._position = _Position(state["design_size"], done, cursor, lag)

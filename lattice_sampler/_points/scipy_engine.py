@@ -12,20 +12,27 @@ from lattice_sampler._common.typing import Array
 
 # Passed as `optimization` by SciPy when it rebuilds an engine to estimate a mean.
 REPLICATE = "replicate for SciPy"
-# Leaves room for a subclass's own `random`, and decorators, between SciPy and the engine.
+# Stack frames inspected: enough for a subclass's `random` and decorators between SciPy and ours.
 CALLERS_SEARCHED = 6
 
 
 class Engine(qmc.QMCEngine):
     """A `QMCEngine` that SciPy's own functions can rebuild.
 
-    A subclass overrides the public `random`, and names its settings publicly.
+    A subclass overrides the public `random`, and implements `_replicate_options`.
     """
 
-    # What `QMCEngine.__init__` sets, and `_attach` can set again.
-    _INHERITED = ("d", "rng", "rng_seed", "num_generated", "optimization_method", "_optimization")
+    # The attributes that `QMCEngine.__init__` sets. They are not pickled, but set again.
+    _SCIPY_ATTRIBUTES = (
+        "d",
+        "rng",
+        "rng_seed",
+        "num_generated",
+        "optimization_method",
+        "_optimization",
+    )
 
-    def _attach(self, d: int, rng: np.random.Generator) -> None:
+    def _init_scipy_attributes(self, d: int, rng: np.random.Generator) -> None:
         """Set the attributes that SciPy reads."""
         super().__init__(d, rng=rng)
         # `stats.Normal().sample` passes this to the constructor.
@@ -33,19 +40,20 @@ class Engine(qmc.QMCEngine):
 
     @abstractmethod
     def _replicate_options(self) -> dict[str, Any]:
-        """Return the arguments for an independent replicate, bar its seed."""
+        """Return the arguments for an independent replicate, except for its seed."""
 
     @property
     def _init_quad(self) -> dict[str, Any]:
-        """What `integrate.qmc_quad` passes to the constructor."""
+        """The arguments that `integrate.qmc_quad` passes to the constructor."""
         return self._replicate_options() | {"optimization": REPLICATE}
 
     def _consumer(self) -> Literal["quadrature", "distribution", "user"]:
-        """Tell who is drawing.
+        """Return which of SciPy's functions is drawing from this engine, if any.
 
         `qmc_quad` takes its first replicate, and SciPy's QMC distributions all their
-        points, from the user's own engine. They pass no sign of it, so only the
-        callers' frames can show that the points must be uniform.
+        points, from the user's own engine. They call `random` like anyone else, so only
+        the call stack shows that the points must be uniform. This is deliberately limited to
+        direct calls: see docs/from-scipy.md.
         """
         frame: FrameType | None = sys._getframe(1)
         for _ in range(CALLERS_SEARCHED):
@@ -64,8 +72,8 @@ class Engine(qmc.QMCEngine):
         raise NotImplementedError("Abstract in SciPy, but `random` does not call it here.")
 
 
-class _Replay(qmc.QMCEngine):
-    """An engine that returns given points, to reach SciPy's optimisers."""
+class _FixedPoints(qmc.QMCEngine):
+    """An engine that returns given points, since SciPy's optimisers have no public function."""
 
     def __init__(self, points: Array, optimization: str, rng: np.random.Generator) -> None:
         super().__init__(points.shape[1], optimization=optimization, rng=rng)
@@ -75,6 +83,6 @@ class _Replay(qmc.QMCEngine):
         return self.points.copy()
 
 
-def replay(points: Array, optimization: str, rng: np.random.Generator) -> Array:
+def run_optimizer(points: Array, optimization: str, rng: np.random.Generator) -> Array:
     """Return points after one of SciPy's optimisers."""
-    return _Replay(points, optimization, rng).random(len(points))
+    return _FixedPoints(points, optimization, rng).random(len(points))

@@ -81,5 +81,5 @@ def entries(lattice: str, d: int) -> list[Entry]:
 
 @cache
 def catalogue_bases(lattice: str, d: int) -> tuple[Array, ...]:
-    """Return the entries' bases, which callers must not write to."""
+    """Return the entries' bases, which are cached, so must not be modified."""
     return tuple(entry.basis() for entry in entries(lattice, d))

@@ -1,7 +1,7 @@
-"""Every lattice point in a cube or a ball.
+"""Enumerate the lattice points in a cube or a ball, by Fincke-Pohst tree search.
 
 Both searches fix one coefficient at a time, last basis vector first, for a whole
-frontier of partial points at once. A frontier holds one point per column, because
+frontier of tree nodes at once. A frontier holds one node per column, because
 NumPy is fastest along long rows. Bases should be reduced: others give the same
 points, slowly.
 """
@@ -19,16 +19,16 @@ from lattice_sampler.lattices._reduction import reduce_basis
 # Pruning runs in single precision; this slack is far above its rounding error,
 # and the last level, which alone decides membership, is in double precision.
 PRUNING_SLACK = 1e-3
-# Tuned at d=16, where they cut the time fourfold: long steps towards a shrunken
-# cube find separating directions soonest.
+# The alternating projections of `_prune`: their number, over-relaxation, and the half-width
+# of the cube projected on. They were tuned at d=16, where they make the search four times faster.
 PROJECTION_ROUNDS = 4
 PROJECTION_STEP = 1.9
 INNER_CUBE = 0.75
-# Larger frontiers leave the cache; smaller ones keep threads waiting for the interpreter.
+# Larger frontiers leave the cache; smaller ones keep threads waiting for the GIL.
 VALUES_PER_FRONTIER = 1 << 19
-# Below this many partial points, a test costs more in calls than it saves.
+# With fewer nodes than this, the overhead of pruning exceeds what it saves.
 MIN_PRUNED = 128
-# Enough independent searches, each from enough roots, to load threads evenly.
+# The tree is split into independent subtrees, each with several roots, to load threads evenly.
 MAX_SUBTREES = 32
 WORK_PER_SUBTREE = 1 << 19
 ROOTS_PER_SUBTREE = 8
@@ -52,17 +52,19 @@ def _column_dots(a: Array, b: Array) -> Array:
 class _CubeSearch:
     """The search tree for one lattice in the cube [-1, 1]^d.
 
-    A node at `level` has its coefficients from `level` upwards fixed, so stands for
-    a flat of that many dimensions. Its last row is the offset of its tile.
+    A node at `level` has its coefficients from `level` upwards fixed, so it represents
+    an affine subspace (a flat) of `level` dimensions. A node's first d entries are a point of
+    the flat. The last is the offset of its cube, when several cubes tile a long box.
     """
 
     def __init__(self, basis: Array) -> None:
         self.basis = basis
         self.d = len(basis)
         axes, triangle = np.linalg.qr(basis.T)
+        # The Gram-Schmidt directions, the basis's lengths along them, and the cube's extent.
         self.axes = (axes * np.sign(np.diag(triangle))).T
         self.heights = np.abs(np.diag(triangle))
-        self.reaches = np.abs(self.axes).sum(axis=1)
+        self.half_widths = np.abs(self.axes).sum(axis=1)
 
     def branch(self, nodes: Array, level: int) -> Array:
         """Fix coefficient ``level - 1`` in every way that might reach the cube."""
@@ -70,30 +72,30 @@ class _CubeSearch:
         if k == 0:
             return _children(nodes, self.basis[0], *self._line_ranges(nodes[:-1]))
         along = self.axes[k:] @ nodes[:-1]
-        room = self.d - _column_dots(along[1:], along[1:])
-        reach = np.minimum(np.sqrt(np.maximum(room, 0)), self.reaches[k])
-        reach += PRUNING_SLACK
-        first = np.ceil((-reach - along[0]) / self.heights[k])
-        last = np.floor((reach - along[0]) / self.heights[k])
+        remaining = self.d - _column_dots(along[1:], along[1:])
+        bound = np.minimum(np.sqrt(np.maximum(remaining, 0)), self.half_widths[k])
+        bound += PRUNING_SLACK
+        first = np.ceil((-bound - along[0]) / self.heights[k])
+        last = np.floor((bound - along[0]) / self.heights[k])
         children = _children(nodes, self.basis[k], first, last)
         if k == 1 or children.shape[1] < MIN_PRUNED:
             return children
-        return children.take(self._survivors(children[:-1], k), axis=1)
+        return children.take(self._prune(children[:-1], k), axis=1)
 
     def _line_ranges(self, points: Array) -> tuple[Array, Array]:
-        """Intersect the slabs: the exact range of the last coefficient."""
+        """Return the exact range of the last coefficient that keeps each point in the cube."""
         step = self.basis[0]
-        moving = np.abs(step) > 1e-15 * self.heights[0]
-        centres = points[moving] * (-1 / step[moving, None])
-        radii = 1 / np.abs(step[moving, None])
+        nonzero = np.abs(step) > 1e-15 * self.heights[0]
+        centres = points[nonzero] * (-1 / step[nonzero, None])
+        radii = 1 / np.abs(step[nonzero, None])
         first = np.ceil((centres - radii).max(axis=0))
         last = np.floor((centres + radii).min(axis=0))
-        if not moving.all():
-            last[(np.abs(points[~moving]) > 1).any(axis=0)] = -np.inf
+        if not nonzero.all():
+            last[(np.abs(points[~nonzero]) > 1).any(axis=0)] = -np.inf
         return first, last
 
-    def _survivors(self, points: Array, level: int) -> Array:
-        """Return the nodes whose flats were not proved to miss the cube.
+    def _prune(self, points: Array, level: int) -> Array:
+        """Return the indices of the nodes whose flats were not proved to miss the cube.
 
         For u normal to a flat, u·x is the same all over it, and is at most ‖u‖₁ in
         the cube. The first u tried is the flat's point nearest the centre; later
@@ -102,22 +104,22 @@ class _CubeSearch:
         normal = self.axes[level:].T @ self.axes[level:]
         x = (normal @ points).astype(np.float32)
         normal = normal.astype(np.float32)
-        alive = np.flatnonzero(self._may_meet(x, x))
-        x = x.take(alive, axis=1)
+        kept = np.flatnonzero(self._may_intersect(x, x))
+        x = x.take(kept, axis=1)
         for _ in range(PROJECTION_ROUNDS):
-            if len(alive) < MIN_PRUNED:
+            if len(kept) < MIN_PRUNED:
                 break
             excess = x - x.clip(-INNER_CUBE, INNER_CUBE)
             u = normal @ excess
-            keep = np.flatnonzero(self._may_meet(u, x))
+            keep = np.flatnonzero(self._may_intersect(u, x))
             excess -= u
             excess *= PROJECTION_STEP
             x -= excess
-            x, alive = x.take(keep, axis=1), alive.take(keep)
-        return alive
+            x, kept = x.take(keep, axis=1), kept.take(keep)
+        return kept
 
     @staticmethod
-    def _may_meet(u: Array, x: Array) -> Array:
+    def _may_intersect(u: Array, x: Array) -> Array:
         return _column_dots(u, x) <= np.abs(u).sum(axis=0) + PRUNING_SLACK
 
     def split(self, nodes: Array, level: int) -> list[Array]:
@@ -155,7 +157,7 @@ def points_in_box(
     nodes[-1] = 2 * np.arange(tiles)
     nodes[axis] -= nodes[-1]
 
-    # The tree is wider than its leaves are many, and more so as d grows.
+    # Estimate the work: the tree has more inner nodes than leaves, increasingly so as d grows.
     work = length / abs(np.linalg.det(basis)) * d * 2 ** max(d / 2 - 2, 0)
     subtrees = int(np.clip(work / WORK_PER_SUBTREE, 1, MAX_SUBTREES))
     level = d
@@ -191,9 +193,9 @@ def coefficients_in_ball(basis: Array, radius: float) -> Array:
     for k in range(d - 1, -1, -1):
         along = triangle[k:] @ nodes
         used = _column_dots(along[1:], along[1:])
-        reach = np.sqrt(np.maximum(radius**2 * (1 + 1e-9) - used, 0))
-        first = np.ceil((-reach - along[0]) / triangle[k, k])
-        last = np.floor((reach - along[0]) / triangle[k, k])
+        bound = np.sqrt(np.maximum(radius**2 * (1 + 1e-9) - used, 0))
+        first = np.ceil((-bound - along[0]) / triangle[k, k])
+        last = np.floor((bound - along[0]) / triangle[k, k])
         first[0] = 0  # The first node is always the origin: keep one side of it.
         nodes = _children(nodes, np.eye(d)[k], first, last)
     return nodes[:, 1:].T.astype(np.int64)

@@ -48,10 +48,10 @@ def _coxeter_todd() -> Array:
     return words @ np.kron(np.eye(6), [[1, 0], [-0.5, math.sqrt(3) / 2]])
 
 
-def _short_dual_vectors(basis: Array, stretch: float) -> tuple[Array, Array]:
-    """Return dual vectors and their squared lengths, in a machine-free order."""
+def _short_dual_vectors(basis: Array, radius_factor: float) -> tuple[Array, Array]:
+    """Return dual vectors and their squared lengths, in an order that rounding cannot change."""
     dual = reduce_basis(np.linalg.inv(basis).T)
-    radius = stretch * np.linalg.norm(dual, axis=1).min()
+    radius = radius_factor * np.linalg.norm(dual, axis=1).min()
     vectors = coefficients_in_ball(dual, radius) @ dual
     vectors = np.vstack([vectors, -vectors])
     norms = np.round((vectors**2).sum(axis=1), 9)
@@ -79,6 +79,7 @@ def _stacked_coxeter_todd() -> Array:
 
 @cache
 def _densest(d: int) -> Array:
+    """Return a generator matrix, which is cached, so must not be modified."""
     if d == 1:
         return np.ones((1, 1))
     if d in (3, 4, 5):
@@ -188,7 +189,7 @@ def interleaved(codewords: ArrayLike) -> Array:
 
 
 def named_lattice(name: str, d: int) -> Array:
-    """Return the generator that a value of the sampler's `lattice` stands for."""
+    """Return the generator matrix for "densest", "covering" or "integer"."""
     if name == "integer":
         return np.eye(d)
     return densest_packing(d) if name == "densest" else thinnest_covering(d)

@@ -24,11 +24,12 @@ TABLE_1 = {
         (11, 2, 12, 7), (10, 1, 15, 8), (13, 2, 16, 9), (11, 1, 17, 9), (16, 3, 17, 10),
     ],
 }  # fmt: skip
+# The paper's q for each successive factor of a rotation.
 RADICANDS = (2, 5, 13, 17)
 CHOICES_PER_RADICAND = 10
 # A generator with larger denominators counts as irrational.
 MAX_DENOMINATOR = 1000
-# A 4096 by 4096 matrix.
+# Each factor doubles the dimension, so this allows a 4096 by 4096 matrix.
 MAX_FACTORS = 12
 
 
@@ -39,11 +40,12 @@ def _plane_rotation(V: Array, q: int) -> Array:
 
 
 def _tensor_rotation(Vs: Sequence[Array], qs: Sequence[int]) -> Array:
+    """Return the Kronecker product of plane rotations, with the first one innermost."""
     return reduce(np.kron, reversed(list(map(_plane_rotation, Vs, qs))))
 
 
 def _covering_matrix_has_full_rank(V1: Array, V2: Array) -> bool:
-    """Check Theorem 2's matrix B̄₄."""
+    """Return whether the matrix B̄₄ of Theorem 2 has full rank."""
     V1, V2, ones = V1.astype(float), V2.astype(float), np.ones((2, 2))
     barred = V1[:, ::-1] * [5, 1]
     matrix = np.kron(V2, 5 * V1 - barred) - np.kron(ones @ V2, ones @ V1)
@@ -51,7 +53,7 @@ def _covering_matrix_has_full_rank(V1: Array, V2: Array) -> bool:
 
 
 def _check_naturals(values: ArrayLike, name: str) -> Array:
-    """Return Python integers, whose products are exact."""
+    """Return positive integers as Python ints, whose products cannot overflow."""
     array = check_reals(values, name)
     if not ((array >= 1) & (array < 2**53) & (array == np.floor(array))).all():
         raise ValueError(f"{name} must hold positive integers, got {array.tolist()}.")
@@ -122,7 +124,7 @@ def magic_rotation(Vs: ArrayLike, qs: ArrayLike, *, covering: bool = False) -> A
 
 @cache
 def choices(q: int) -> Array:
-    """Return the paper's ten matrices V for a radicand: its table, or the smallest."""
+    """Return the paper's ten matrices V for a radicand: its Table 1, or the smallest solutions."""
     if q in TABLE_1:
         return np.array(TABLE_1[q]).reshape(-1, 2, 2)
     found: dict[float, Array] = {}
@@ -140,7 +142,7 @@ def choices(q: int) -> Array:
 
 
 def _is_covering_4(generator: Array) -> bool:
-    """Tell whether a generator is a multiple of G_TC,4."""
+    """Return whether a generator is a multiple of G_TC,4."""
     target = thinnest_covering(4)
     return len(generator) == 4 and np.allclose(
         generator * target[0, 0], target * generator[0, 0], 0, 1e-12 * np.abs(generator).max()
@@ -164,10 +166,10 @@ def next_power_of_two(d: int) -> int:
     return 1 << (d - 1).bit_length()
 
 
-def magic_host(generator: Array) -> Array | None:
+def rotatable_generator(generator: Array) -> Array | None:
     """Return a generator to which the theorems apply, or None if they do not.
 
-    Where d is no power of two, it has further axes, which designs then drop.
+    If d is not a power of two, it is padded with further axes, which the design then drops.
     """
     if _is_covering_4(generator):
         return generator
@@ -175,20 +177,20 @@ def magic_host(generator: Array) -> Array | None:
         return None
     d = len(generator)
     spacing = max(1, round(abs(np.linalg.det(integers)) ** (1 / d)))
-    host = spacing * np.eye(next_power_of_two(d))
-    host[:d, :d] = integers
-    return host
+    padded = spacing * np.eye(next_power_of_two(d))
+    padded[:d, :d] = integers
+    return padded
 
 
-def paper_rotations(host: Array, count: int, rng: np.random.Generator) -> list[Array]:
+def paper_rotations(generator: Array, count: int, rng: np.random.Generator) -> list[Array]:
     """Return `count` of the paper's rotations, repeating none before all are used."""
-    covering = _is_covering_4(host)
-    qs = (5, 2) if covering else RADICANDS[: len(host).bit_length() - 1]
+    covering = _is_covering_4(generator)
+    qs = (5, 2) if covering else RADICANDS[: len(generator).bit_length() - 1]
     shape = (CHOICES_PER_RADICAND,) * len(qs)
     rotations: list[Array] = []
     for index in rng.permutation(math.prod(shape)):
-        picks = np.unravel_index(index, shape)
-        Vs = [choices(q)[pick] for q, pick in zip(qs, picks, strict=True)]
+        digits = np.unravel_index(index, shape)
+        Vs = [choices(q)[digit] for q, digit in zip(qs, digits, strict=True)]
         if not covering or _covering_matrix_has_full_rank(*Vs):
             rotations.append(_tensor_rotation(Vs, qs))
         if len(rotations) == count:

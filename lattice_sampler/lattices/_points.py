@@ -1,4 +1,4 @@
-"""Lattices that users bring, and the paper's equation (1)."""
+"""Validate a user's generator matrix, and list its points as in the paper's equation (1)."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,11 +14,11 @@ from lattice_sampler._common.validation import (
 from lattice_sampler.lattices._enumeration import points_in_box
 from lattice_sampler.lattices._reduction import reduce_basis, unit_volume
 
-# Beyond this, reduction in double precision no longer finds the lattice meant.
+# Beyond this, reduction in double precision may return a different lattice.
 MAX_CONDITION = 1e10
-# How many times denser than the lattice its rows or planes may be. Enumeration
-# slows by about this factor, and the points are clumped.
-MAX_CLUMPING = 100
+# The largest density of a line or plane of the lattice, relative to the whole. Enumeration
+# slows by about this factor, and the points are clustered.
+MAX_DENSITY_RATIO = 100
 
 
 def check_generator(generator: ArrayLike, name: str) -> Array:
@@ -34,10 +34,10 @@ def check_generator(generator: ArrayLike, name: str) -> Array:
     if singular_values[-1] <= singular_values[0] / MAX_CONDITION:
         raise ValueError(f"{name} is singular or nearly singular: its rows must be independent.")
     heights = np.abs(np.diag(np.linalg.qr(reduce_basis(unit_volume(matrix)).T, mode="r")))
-    if np.cumprod(heights).min() < 1 / MAX_CLUMPING:
+    if np.cumprod(heights).min() < 1 / MAX_DENSITY_RATIO:
         raise ValueError(
             f"{name} is nearly singular: its points lie on lines or planes over "
-            f"{MAX_CLUMPING} times denser than the lattice as a whole."
+            f"{MAX_DENSITY_RATIO} times denser than the lattice as a whole."
         )
     return matrix
 

@@ -10,8 +10,8 @@ from lattice_sampler._common.typing import Array
 LOVASZ = 0.99
 
 
-def reducing_transform(basis: Array) -> Array:
-    """Return the unimodular U for which ``U @ basis`` is LLL-reduced."""
+def reduce_basis(basis: Array) -> Array:
+    """Return an LLL-reduced basis of the same lattice."""
     d = len(basis)
     # Plain lists: at these sizes NumPy's call overhead exceeds the arithmetic.
     lower = np.linalg.qr(basis.T)[1].T.tolist()
@@ -31,17 +31,13 @@ def reducing_transform(basis: Array) -> Array:
             continue
         for rows in (lower, transform):
             rows[k - 1], rows[k] = rows[k], rows[k - 1]
+        # A Givens rotation makes the factor triangular again after the swap.
         cos, sin = x / math.hypot(x, y), y / math.hypot(x, y)
         for row in lower[k - 1 :]:
             a, b = row[k - 1], row[k]
             row[k - 1], row[k] = cos * a + sin * b, cos * b - sin * a
         k = max(k - 1, 1)
-    return np.array(transform, dtype=np.int64)
-
-
-def reduce_basis(basis: Array) -> Array:
-    """Return an LLL-reduced basis of the same lattice."""
-    return reducing_transform(basis) @ basis
+    return np.array(transform, dtype=np.int64) @ basis
 
 
 def unit_volume(basis: Array) -> Array:
@@ -54,12 +50,12 @@ def integer_span(vectors: Array) -> Array:
     rest = np.array(vectors, dtype=np.int64)
     basis = []
     for column in range(rest.shape[1]):
-        while len(live := np.flatnonzero(rest[:, column])) > 1:
-            pivot = live[np.argmin(np.abs(rest[live, column]))]
-            others = live[live != pivot]
+        while len(nonzero := np.flatnonzero(rest[:, column])) > 1:
+            pivot = nonzero[np.argmin(np.abs(rest[nonzero, column]))]
+            others = nonzero[nonzero != pivot]
             quotients = rest[others, column] // rest[pivot, column]
             rest[others] -= np.outer(quotients, rest[pivot])
-        if len(live):
-            basis.append(rest[live[0]] * np.sign(rest[live[0], column]))
-            rest = np.delete(rest, live[0], axis=0)
+        if len(nonzero):
+            basis.append(rest[nonzero[0]] * np.sign(rest[nonzero[0], column]))
+            rest = np.delete(rest, nonzero[0], axis=0)
     return np.array(basis)

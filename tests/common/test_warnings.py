@@ -7,7 +7,7 @@ import pytest
 from sklearn.pipeline import make_pipeline
 
 from lattice_sampler import DensestPackingSampler, DesignScaler
-from lattice_sampler._points.moves import effort
+from lattice_sampler._points.moves import problem
 
 X = np.full((3, 1), 0.5)
 # Levels that look like a range of numbers are warned of.
@@ -29,7 +29,7 @@ CALLS = {
 
 @pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
 def test_a_warning_points_at_the_calling_line(call, monkeypatch):
-    monkeypatch.setitem(effort.MAX_MOVED_ROWS, "maxpro", 4)
+    monkeypatch.setitem(problem.MAX_MOVED_ROWS, "maxpro", 4)
     with pytest.warns(UserWarning, match=r"design_size|too much work|'1'") as caught:
         call()
     assert {(w.filename, w.lineno) for w in caught} == {(__file__, call.__code__.co_firstlineno)}

@@ -7,7 +7,7 @@ from scipy.stats import ortho_group
 
 from lattice_sampler.lattices import _enumeration, densest_packing, lattice_points
 from lattice_sampler.lattices._enumeration import coefficients_in_ball, points_in_box
-from lattice_sampler.lattices._reduction import reduce_basis, reducing_transform, unit_volume
+from lattice_sampler.lattices._reduction import reduce_basis, unit_volume
 
 
 def in_order(points):
@@ -59,7 +59,7 @@ def test_reduction_recovers_a_scrambled_basis(d):
     rng = np.random.default_rng(d)
     lower, upper = (np.tril(rng.integers(-3, 4, (d, d)), -1) + np.eye(d) for _ in range(2))
     scrambled = lower @ upper.T
-    assert_allclose(np.abs(reducing_transform(scrambled) @ scrambled).sum(axis=1), 1)
+    assert_allclose(np.abs(reduce_basis(scrambled)).sum(axis=1), 1)
 
 
 def test_lattice_points_follows_equation_1():

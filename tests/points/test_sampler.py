@@ -154,7 +154,7 @@ def quadratures(function, d, seeds, n_estimates=2, n_points=8, **options):
 @pytest.mark.parametrize("optimization", [None, "latin", "imse", "maxpro"])
 def test_qmc_quad_is_unbiased(optimization, monkeypatch):
     """Choosing on this criterion, or moving toward the faces, would bias this mean."""
-    monkeypatch.setattr(imse, "STEPS", 30)
+    monkeypatch.setattr(imse, "MAX_STEPS", 30)
     monkeypatch.setattr(maxpro, "ROUNDS_PER_POINT", 0)
 
     def spread(x):
@@ -206,7 +206,7 @@ AVERAGES = {
 @pytest.mark.parametrize("average", AVERAGES.values(), ids=AVERAGES)
 @pytest.mark.parametrize("drawn", [0, 5])
 def test_a_replicate_is_not_optimised_and_counts_as_a_skip(average, drawn, monkeypatch):
-    monkeypatch.setattr(imse, "STEPS", 10)
+    monkeypatch.setattr(imse, "MAX_STEPS", 10)
     engine, twin = (DensestPackingSampler(1, optimization="imse", rng=0) for _ in range(2))
     engine.random(drawn), twin.random(drawn), twin.random(12)
     with monkeypatch.context() as patch:

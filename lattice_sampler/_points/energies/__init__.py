@@ -1,1 +1,1 @@
-"""Energies of a set of points, and the descent that lowers any of them."""
+"""Objective functions (energies) of a set of points, and gradient descent on them."""

@@ -1,25 +1,25 @@
-"""The two energies of spacing: ψ, and a soft least distance."""
+"""Differentiable measures of spacing: log ψ, and a soft minimum of the distances."""
 
 import numpy as np
 
 from lattice_sampler._common.typing import Array
 
-# Terms below exp(LEAST_LOG) times the largest are raised to it: subnormal floats are very slow.
-LEAST_LOG = -30.0
+# Terms below exp(MIN_LOG) times the largest are raised to it: subnormal floats are very slow.
+MIN_LOG = -30.0
 # In single precision, a product of this many squared differences stays in range.
-GROUP = 4
+FACTORS_PER_LOG = 4
 # Differences held at once, so that they stay in cache.
 BLOCK_VALUES = 1 << 17
 
 
-def _shares(logs: Array) -> tuple[float, Array]:
-    """Return the log of the sum of exp(logs), and each term's share of it, in place."""
-    top = logs.max()
-    logs -= top
-    shares = np.exp(np.maximum(logs, LEAST_LOG, out=logs), out=logs)
-    total = shares.sum()
-    shares *= 1 / total
-    return float(top + np.log(total)), shares
+def _logsumexp_and_softmax(logs: Array) -> tuple[float, Array]:
+    """Return the log of the sum of exp(logs), and the softmax, which overwrites `logs`."""
+    largest = logs.max()
+    logs -= largest
+    weights = np.exp(np.maximum(logs, MIN_LOG, out=logs), out=logs)
+    total = weights.sum()
+    weights *= 1 / total
+    return float(largest + np.log(total)), weights
 
 
 def _count_once(logs: Array, m: int, start: int = 0) -> None:
@@ -31,7 +31,7 @@ def _count_once(logs: Array, m: int, start: int = 0) -> None:
 def log_psi(moving: Array, fixed: Array, softening: float) -> tuple[float, Array]:
     """Return log ψ up to a constant, over the pairs with a moving row, and its gradient.
 
-    Each squared difference is raised by the square of `softening`.
+    The square of `softening` is added to each squared difference, which removes the poles.
     """
     m, d = moving.shape
     if m + len(fixed) < 2:
@@ -44,21 +44,24 @@ def log_psi(moving: Array, fixed: Array, softening: float) -> tuple[float, Array
         squares = differences * differences
         squares += np.float32(softening**2 + 1e-18)
         logs = np.zeros(squares.shape[1:], dtype=np.float32)
-        for k in range(0, d, GROUP):
-            logs -= np.log(squares[k : k + GROUP].prod(axis=0) + np.float32(1e-37))
+        for k in range(0, d, FACTORS_PER_LOG):
+            logs -= np.log(squares[k : k + FACTORS_PER_LOG].prod(axis=0) + np.float32(1e-37))
         _count_once(logs, m, start)
-        total, shares = _shares(logs)
-        shares[:, :m] *= 2
+        total, weights = _logsumexp_and_softmax(logs)
+        weights[:, :m] *= 2
         differences /= squares
         totals.append(total)
-        parts.append((differences.transpose(1, 0, 2) @ shares[:, :, None])[:, :, 0])
-    total, shares = _shares(np.array(totals))
-    gradient = np.vstack([part * share for part, share in zip(parts, shares, strict=True)])
+        parts.append((differences.transpose(1, 0, 2) @ weights[:, :, None])[:, :, 0])
+    total, weights = _logsumexp_and_softmax(np.array(totals))
+    gradient = np.vstack([part * weight for part, weight in zip(parts, weights, strict=True)])
     return total / d, gradient * (-2 / d)
 
 
 def log_crowding(moving: Array, fixed: Array, power: float) -> tuple[float, Array]:
-    """Return log (Σ r^-power)^(1/power), about minus log separation, and its gradient."""
+    """Return log (Σ r^-power)^(1/power) over the pairs with a moving row, and its gradient.
+
+    This is the log of Morris and Mitchell's φ_p, and tends to minus the log separation.
+    """
     m, points = len(moving), (np.vstack([moving, fixed]) - 0.5).astype(np.float32)
     norms = (points * points).sum(axis=1)
     squares = points[:m] @ (-2 * points.T)
@@ -68,8 +71,9 @@ def log_crowding(moving: Array, fixed: Array, power: float) -> tuple[float, Arra
     logs = np.log(squares)
     logs *= -power / 2
     _count_once(logs, m)
-    total, shares = _shares(logs)
-    shares[:, :m] *= 2
-    shares /= squares
-    np.fill_diagonal(shares, 0)
-    return total / power, (shares @ points - shares.sum(axis=1)[:, None] * points[:m]).astype(float)
+    total, weights = _logsumexp_and_softmax(logs)
+    weights[:, :m] *= 2
+    weights /= squares
+    np.fill_diagonal(weights, 0)
+    gradient = weights @ points - weights.sum(axis=1)[:, None] * points[:m]
+    return total / power, gradient.astype(float)

@@ -1,1 +1,1 @@
-"""Better points from given ones: picked for gaps, swapped, or moved down an energy."""
+"""Optimisers of designs: greedy selection, swaps within columns, and gradient descent."""

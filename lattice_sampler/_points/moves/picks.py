@@ -1,4 +1,4 @@
-"""Pick candidates, one at a time, from the gaps between fixed rows."""
+"""Greedy maximin selection from candidates, with ψ to choose among the nearly farthest."""
 
 import math
 
@@ -8,23 +8,23 @@ from scipy.spatial.distance import cdist
 from lattice_sampler._common.neighbours import nearest
 from lattice_sampler._common.progress import Progress
 from lattice_sampler._common.typing import Array
-from lattice_sampler._points.moves.quota import Quota, places
+from lattice_sampler._points.moves.quota import Quota, level_positions
 from lattice_sampler._space.regions.cube import Cube
 
 MIN_CANDIDATES = 8192
 CANDIDATES_PER_PICK = 30
-# A pick may be this much nearer its neighbour than the best, for better projections.
-NEAR_BEST = 0.72
-# In mean gaps of a margin: keeps ψ finite where values are shared.
+# Candidates at least this fraction as far from the design as the farthest are compared on ψ.
+MIN_RELATIVE_DISTANCE = 0.72
+# ψ is smoothed by this times 1/n, so that it is finite where two rows share a value.
 PICK_SOFTENING = 0.02
-# Fixed rows whose projections count: with more, no margin has gaps to speak of.
+# At most this many fixed rows count in ψ. With more, every margin is densely covered anyway.
 MAX_PROJECTED_ROWS = 1000
-# Bounds the work on their projections, in differences.
+# The budget for the fixed rows' terms of ψ, in coordinate differences.
 PROJECTION_WORK = 100_000_000
 
 
 def candidate_count(n: int, d: int) -> int:
-    """Return how many candidates n picks should have: fewer if they are very wide."""
+    """Return how many candidates to draw for n picks: fewer above d=64, to save memory."""
     return max(
         min(MIN_CANDIDATES, 64 * MIN_CANDIDATES // d),
         CANDIDATES_PER_PICK * n // (1 + d // 64),
@@ -37,49 +37,58 @@ def _log_terms(columns: Array, point: Array, softening: float) -> Array:
     return -np.log((columns - point[:, None].astype(np.float32)) ** 2 + softening**2).sum(axis=0)
 
 
-class _Seats:
-    """Which candidates one quota still admits."""
+class _QuotaCounter:
+    """Count the picks at each level of one factor, against its quota."""
 
     def __init__(self, quota: Quota, index: Array) -> None:
-        self.quota, self.places = quota, places(quota.levels, index)
+        self.quota, self.positions = quota, level_positions(quota.levels, index)
         self.used = np.zeros(len(quota.levels) + 1, dtype=int)  # The last is for other levels.
 
-    def open(self, left: int) -> Array:
+    def admits(self, remaining: int) -> Array:
+        """Return a mask of the candidates that leave the quota attainable in `remaining` picks."""
         used = self.used[:-1]
-        owed = (self.quota.low - used).clip(0).sum()
-        limit = self.quota.high if left > owed else self.quota.low
-        return np.append(used < limit, False)[self.places]
+        required = (self.quota.low - used).clip(0).sum()
+        limit = self.quota.high if remaining > required else self.quota.low
+        return np.append(used < limit, False)[self.positions]
+
+    def add(self, pick: int) -> None:
+        """Count a candidate as picked."""
+        self.used[self.positions[pick]] += 1
 
 
 def pick_gaps(
     candidates: Array, n: int, fixed: Array, cube: Cube, quotas: dict[int, Quota]
 ) -> Array:
-    """Return n candidates: each far from all others, and of those the one with the least ψ.
+    """Return n of the candidates, each far from the `fixed` rows and from the earlier picks.
 
-    A level that has its quota is closed, unless that leaves nothing new to pick.
+    `quotas` maps discrete axes to their quotas. A level whose quota is full is excluded,
+    unless that would leave no new point to pick.
     """
     features = cube.features(cube.snapped(candidates))
-    gaps = nearest(features, cube.features(fixed))[0]
+    distances = nearest(features, cube.features(fixed))[0]
     columns = np.ascontiguousarray(candidates[:, cube.ordered].T, dtype=np.float32)
     softening = PICK_SOFTENING / (n + len(fixed))
     projected = min(MAX_PROJECTED_ROWS, 1 + PROJECTION_WORK // candidates.size)
-    energies = np.full(len(candidates), -np.inf)
+    log_psi = np.full(len(candidates), -np.inf)
     for row in fixed[:: math.ceil(len(fixed) / projected), cube.ordered]:
-        energies = np.logaddexp(energies, _log_terms(columns, row, softening))
-    seats = [_Seats(q, cube.discrete[a].index(candidates[:, a])) for a, q in quotas.items()]
+        log_psi = np.logaddexp(log_psi, _log_terms(columns, row, softening))
+    counters = [
+        _QuotaCounter(q, cube.discrete[a].index(candidates[:, a])) for a, q in quotas.items()
+    ]
     unused, picks = np.ones(len(candidates), dtype=bool), []
     progress = Progress(f"Picking {n} points", n)
-    for left in range(n, 0, -1):
-        wanted = gaps > 0 if gaps.any() else unused
-        for seat in seats:
-            wanted = admitted if (admitted := wanted & seat.open(left)).any() else wanted
-        reach = np.where(wanted, gaps, -1)
-        near_best = np.flatnonzero(reach >= NEAR_BEST * reach.max())
-        picks.append(pick := int(near_best[energies[near_best].argmin()]))
+    for remaining in range(n, 0, -1):
+        eligible = distances > 0 if distances.any() else unused
+        for counter in counters:
+            if (admitted := eligible & counter.admits(remaining)).any():
+                eligible = admitted
+        scores = np.where(eligible, distances, -1)
+        shortlist = np.flatnonzero(scores >= MIN_RELATIVE_DISTANCE * scores.max())
+        picks.append(pick := int(shortlist[log_psi[shortlist].argmin()]))
         unused[pick] = False
-        for seat in seats:
-            seat.used[seat.places[pick]] += 1
-        np.minimum(gaps, cdist(features[pick, None], features)[0], out=gaps)
-        energies = np.logaddexp(energies, _log_terms(columns, columns[:, pick], softening))
+        for counter in counters:
+            counter.add(pick)
+        np.minimum(distances, cdist(features[pick, None], features)[0], out=distances)
+        log_psi = np.logaddexp(log_psi, _log_terms(columns, columns[:, pick], softening))
         progress.advance()
     return candidates[picks]

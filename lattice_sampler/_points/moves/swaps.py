@@ -2,7 +2,7 @@
 
 The energy is log ψ plus a soft minimum of distances. Each is a sum over pairs of a
 product over columns. So with K one column's factors and W the product of the
-others', ``W @ K.T`` prices every swap in that column at once.
+others', ``W @ K.T`` gives the change in energy of every swap in that column at once.
 """
 
 import math
@@ -14,13 +14,14 @@ from lattice_sampler._common.typing import Array
 
 # Rows that swap among themselves in one step, at a cost quadratic in their number.
 MAX_BLOCK = 512
-# Pairs held at once: the rows of a block times all rows.
+# Pairs held in memory at once: the rows of a block times all rows.
 MAX_HELD_PAIRS = 1 << 19
-# Smaller blocks offer too few swaps to pay.
+# A smaller block has too few possible swaps to be worth a step.
 MIN_BLOCK = 64
-# Pairs visited over all steps, which bounds the time whatever n and d are.
+# The budget for all steps, in pairs visited, and the fixed cost of a step in the same unit.
 SWAP_WORK = 60_000_000
 STEP_OVERHEAD = 12_000
+# A sweep is one step for each column of each block, and a step makes up to MAX_SWAPS swaps.
 MAX_SWEEPS = 40
 MAX_SWAPS = 48
 # The soft minimum acts like the sum of distances to the power -2 * SHARPNESS.
@@ -29,25 +30,29 @@ SHARPNESS = 35.0
 # concentrate as d grows, so the same gain is worth more.
 DISTANCE_WEIGHT = 1.3
 MAX_DISTANCE_WEIGHT = 6.0
-# Factors below exp(LEAST_LOG) are raised to it: subnormal floats are very slow.
-LEAST_LOG = -32.0
+# Factors below exp(MIN_LOG) are raised to it: subnormal floats are very slow.
+MIN_LOG = -32.0
 # Keeps ψ finite where a fixed row shares a value.
 TINY_SQUARE = 1e-14
 # A sweep over all columns that lowers the energy by less than this is the last.
 MIN_GAIN = 5e-4
-# In a small design descent stops in a shallow minimum, so the first sweeps anneal,
-# from this temperature times 1/(nd).
-MAX_WARM_POINTS = 200
-WARM_SHARE = 5 / 8
+# In a small design, greedy swaps stop in a shallow local minimum. So the first steps are
+# simulated annealing, with a temperature that falls linearly from TEMPERATURE / (n d).
+MAX_ANNEALED_POINTS = 200
+ANNEALED_FRACTION = 5 / 8
 TEMPERATURE = 0.4
 
 
-def _exp(logs: Array) -> Array:
-    return np.exp(np.maximum(logs, LEAST_LOG, out=logs), out=logs)
+def _clipped_exp(logs: Array) -> Array:
+    return np.exp(np.maximum(logs, MIN_LOG, out=logs), out=logs)
 
 
 class _Block:
-    """The pair sums of the first `size` rows of a design against all its rows."""
+    """The pairs between the first `size` rows of a design and all its rows.
+
+    `distances` holds their squared distances, and `log_products` the logs of the products of
+    their squared differences. `columns` is the transposed design, which swaps change in place.
+    """
 
     def __init__(self, columns: Array, size: int, weight: float) -> None:
         self.columns, self.size, self.weight = columns, size, weight
@@ -62,6 +67,7 @@ class _Block:
         np.fill_diagonal(self.log_products, np.inf)
 
     def squares(self, column: Array) -> Array:
+        """Return the pairs' squared differences in one column."""
         squares = np.subtract.outer(column[: self.size], column)
         squares *= squares
         squares += TINY_SQUARE
@@ -69,33 +75,33 @@ class _Block:
         return squares
 
     def factors(self, squares: Array) -> tuple[Array, Array]:
-        """Return W and K, with the two energies side by side."""
+        """Return W and K for a column: n columns for ψ, then n for the soft minimum."""
         d, n = self.columns.shape
         weights, kernel = np.empty((2, self.size, 2 * n), dtype=np.float32)
-        shares = _exp(self.log_products.min() - self.log_products)
-        shares *= 1 / (d * shares.sum())
-        np.multiply(shares, squares, out=weights[:, :n])
+        terms = _clipped_exp(self.log_products.min() - self.log_products)
+        terms *= 1 / (d * terms.sum())
+        np.multiply(terms, squares, out=weights[:, :n])
         np.reciprocal(squares, out=kernel[:, :n])
 
         closest = self.distances.min()
         rate = SHARPNESS / closest
-        own = squares * -rate
+        column_logs = squares * -rate
         logs = closest - self.distances
         logs *= rate
-        others = _exp(logs - own)
-        kernel[:, n:] = _exp(own)
-        scale = self.weight / (2 * SHARPNESS) / _exp(logs).sum()
+        others = _clipped_exp(logs - column_logs)
+        kernel[:, n:] = _clipped_exp(column_logs)
+        scale = self.weight / (2 * SHARPNESS) / _clipped_exp(logs).sum()
         np.multiply(others, scale, out=weights[:, n:])
         for matrix in (weights, kernel):
             np.fill_diagonal(matrix[:, :n], 0)
             np.fill_diagonal(matrix[:, n:], 0)
         return weights, kernel
 
-    def improve(self, k: int, allowances: Array) -> float:
+    def improve(self, k: int, tolerances: Array) -> float:
         """Make the best disjoint swaps in column k, and return the gain."""
         column = self.columns[k]
         squares = self.squares(column)
-        i, j, gain = _best_swaps(*self.factors(squares), allowances)
+        i, j, gain = _best_swaps(*self.factors(squares), tolerances)
         if len(i):
             column[i], column[j] = column[j], column[i]
             swapped = self.squares(column)
@@ -105,10 +111,10 @@ class _Block:
         return gain
 
 
-def _best_swaps(weights: Array, kernel: Array, allowances: Array) -> tuple[Array, Array, float]:
+def _best_swaps(weights: Array, kernel: Array, tolerances: Array) -> tuple[Array, Array, float]:
     """Return disjoint pairs of rows whose joint swap lowers the energy, and by how much.
 
-    Each row's allowance is taken off the price of its best swap.
+    A row's best swap may raise the energy by up to its tolerance, as in the Metropolis rule.
     """
     size, n = len(weights), weights.shape[1] // 2
     halves = (slice(0, size), slice(n, n + size))
@@ -119,7 +125,7 @@ def _best_swaps(weights: Array, kernel: Array, allowances: Array) -> tuple[Array
     changes = changes + changes.T
     np.fill_diagonal(changes, np.inf)
     partners = changes.argmin(axis=1)
-    best = changes[np.arange(size), partners] - allowances
+    best = changes[np.arange(size), partners] - tolerances
     rows = np.argsort(best)[: min(np.count_nonzero(best < -1e-7), 2 * MAX_SWAPS)]
     used: set[int] = set()
     pairs = []
@@ -129,22 +135,22 @@ def _best_swaps(weights: Array, kernel: Array, allowances: Array) -> tuple[Array
             pairs.append(pair)
     i, j = np.array(pairs[:MAX_SWAPS], dtype=np.intp).reshape(-1, 2).T
 
-    # Two swaps affect each other's price only through the four pairs between them.
+    # Two swaps affect each other's change in energy only through the four pairs between them.
     interactions = np.zeros((len(i), len(i)))
     for half in halves:
         w, k = (matrix[i, half] - matrix[j, half] for matrix in (weights, kernel))
         interactions += (w[:, i] - w[:, j]) * (k[:, i] - k[:, j])
-    prices, accepted, gain = best[i].astype(float), [], 0.0
+    costs, accepted, gain = best[i].astype(float), [], 0.0
     for swap in range(len(i)):
-        if prices[swap] < 0:
+        if costs[swap] < 0:
             accepted.append(swap)
-            gain -= prices[swap]
-            prices += interactions[swap]
+            gain -= costs[swap]
+            costs += interactions[swap]
     return i[accepted], j[accepted], gain
 
 
 def can_refine(n: int, d: int) -> bool:
-    """Tell whether the bounded work reaches enough of a design to matter."""
+    """Return whether the budget allows enough swaps to improve a design of this size."""
     return MAX_HELD_PAIRS // n >= MIN_BLOCK and n * n * d <= 8 * SWAP_WORK
 
 
@@ -155,9 +161,9 @@ def refine(
     weight: float | None = None,
     temperature: float = TEMPERATURE,
 ) -> Array:
-    """Return `points` with better pairings of the same values, around `fixed` rows.
+    """Return `points` with each column permuted to lower the energy, given the `fixed` rows.
 
-    `weight` is that of log separation beside log ψ, and by default grows with d.
+    `weight` multiplies the log separation in the energy. By default it grows with d.
     """
     (m, d), n = points.shape, len(points) + len(fixed)
     if m < 2 or n < 3 or d < 2 or not can_refine(n, d):
@@ -170,16 +176,20 @@ def refine(
     columns = np.ascontiguousarray(np.vstack([points, fixed]).T, dtype=np.float32)
     order = np.arange(m)
     block, gain = _Block(columns, size, weight), 0.0
-    warm_steps = int(WARM_SHARE * steps) if steps == MAX_SWEEPS * d and n <= MAX_WARM_POINTS else 0
+    annealed_steps = (
+        int(ANNEALED_FRACTION * steps)
+        if steps == MAX_SWEEPS * d and n <= MAX_ANNEALED_POINTS
+        else 0
+    )
     for step in range(steps):
         if blocks > 1 and step and step % d == 0:
-            # Rotating the moving rows gives each its turn; shuffling mixes them.
-            turn = step // d % blocks
-            moved = np.roll(np.arange(m), -size) if turn else rng.permutation(m)
+            # Bring the next block to the front. After the last one, shuffle rows into new blocks.
+            index = step // d % blocks
+            moved = np.roll(np.arange(m), -size) if index else rng.permutation(m)
             order, columns[:, :m] = order[moved], columns[:, moved]
             block = _Block(columns, size, weight)
-        heat = temperature * (1 - step / warm_steps) / (n * d) if step < warm_steps else 0
-        gain += block.improve(step % d, heat * rng.exponential(size=size))
+        cooled = temperature * (1 - step / annealed_steps) / (n * d) if step < annealed_steps else 0
+        gain += block.improve(step % d, cooled * rng.exponential(size=size))
         if (step + 1) % (d * blocks) == 0:
             if gain < MIN_GAIN:
                 break

@@ -1,1 +1,1 @@
-"""Endless sequences in the unit cube, which the sampler hands out."""
+"""Infinite sequences of points in the unit cube, from which the sampler draws."""

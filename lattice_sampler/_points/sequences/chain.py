@@ -1,8 +1,8 @@
 """A chain of lattices, each twice as dense as the last.
 
-A *chained* basis B holds the whole chain. Halving its first row gives the next
-denser lattice, and doubling its last row the next sparser one. After d steps the
-lattice is a scaled copy of itself, so the chain goes on without end either way.
+A *chain basis* is one whose order of rows defines the whole chain. Halving its first
+row gives the next denser lattice, and doubling its last row the next sparser one. After
+d steps the lattice is a scaled copy of itself, so the chain is infinite in both directions.
 """
 
 import numpy as np
@@ -10,26 +10,26 @@ import numpy as np
 from lattice_sampler._common.typing import Array
 from lattice_sampler.lattices._enumeration import ball_radius, coefficients_in_ball
 
-# Enough lattice vectors to meet nearly every coset of half a vector, and in few
-# dimensions to see the long ones that come close in a projection.
+# How many short lattice vectors are listed: enough to have one in nearly every coset of L in L/2.
+# The minimum, in low dimensions, also includes long vectors that are short in some projection.
 VECTORS_PER_COSET = 3
 MIN_VECTORS = 6000
-# The share of squared separation that a step may give up for a lower ψ.
+# The fraction of the squared separation that a step may give up for a lower ψ.
 SEPARATION_SLACK = 0.05
 
 
 def denser(basis: Array) -> Array:
-    """Return the next lattice up the chain."""
+    """Return a chain basis of the lattice of twice the density."""
     return np.vstack([basis[1:], basis[0] / 2])
 
 
 def sparser(basis: Array) -> Array:
-    """Return the next lattice down the chain."""
+    """Return a chain basis of the sublattice of half the density."""
     return np.vstack([basis[-1] * 2, basis[:-1]])
 
 
 def _coset_tables(basis: Array) -> tuple[Array, Array]:
-    """Return the squared separation and the ψ energy of each coset of L in L/2.
+    """Return the squared separation and the contribution to ψ of each coset of L in L/2.
 
     Bit k of a coset's index tells whether it holds half of basis vector k.
     """
@@ -46,18 +46,21 @@ def _coset_tables(basis: Array) -> tuple[Array, Array]:
     return separations, np.bincount(cosets, terms.prod(axis=1), 1 << d)
 
 
-def chained(basis: Array) -> Array:
-    """Return a chained basis whose steps fill the deepest gaps first."""
+def chain_basis(basis: Array) -> Array:
+    """Return a chain basis of the lattice, greedily choosing the coset to add at each step.
+
+    Among the cosets that keep the separation nearly largest, it takes that with the lowest ψ.
+    """
     d = len(basis)
     separations, energies = _coset_tables(basis)
     indices = np.arange(1 << d)
-    reached = np.inf
+    current = np.inf
     separations[0] = -1  # Marks the cosets that the lattice already holds.
     steps: list[int] = []
     for _ in range(d):
-        wanted = min(reached, separations.max()) * (1 - SEPARATION_SLACK)
-        step = int(np.where(separations >= wanted, energies, np.inf).argmin())
-        reached = min(reached, separations[step])
+        threshold = min(current, separations.max()) * (1 - SEPARATION_SLACK)
+        step = int(np.where(separations >= threshold, energies, np.inf).argmin())
+        current = min(current, separations[step])
         separations = np.minimum(separations, separations[indices ^ step])
         energies = energies + energies[indices ^ step]
         # Clearing the earlier steps' leading bits makes the matrix unimodular.

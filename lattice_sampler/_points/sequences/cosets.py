@@ -1,4 +1,4 @@
-"""A lattice design, and the cosets that fill its gaps without end."""
+"""A lattice design, continued by cosets: shifted copies of the lattice that double its density."""
 
 from dataclasses import dataclass, replace
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from lattice_sampler._common.typing import Array
 from lattice_sampler._points.moves.support import cube_floors, nudged
-from lattice_sampler._points.sequences.chain import chained, denser, sparser
+from lattice_sampler._points.sequences.chain import chain_basis, denser, sparser
 from lattice_sampler._points.sequences.choose import best_cut
 from lattice_sampler._points.sequences.order import (
     MAX_FARTHEST_FIRST,
@@ -19,26 +19,26 @@ from lattice_sampler.lattices._enumeration import points_in_box
 from lattice_sampler.lattices._points import wrap
 from lattice_sampler.lattices._reduction import reduce_basis
 
-# A coset of more points than this is made in 2**SPLITS parts, so that a draw
-# never pays for many more points than it asks for.
+# A coset of more points than this is generated in 2**SPLITS parts, so that a small
+# draw does not have to enumerate all of it.
 MAX_WHOLE_COSET = 8192
 SPLITS = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Cosets:
-    """The lattice whose points have all been made, and so the next coset.
+    """A `Source` of cosets. Its state is the lattice of all the points generated so far.
 
     Attributes
     ----------
     basis : ndarray
-        Has more axes than the design if that is a projection.
+        It has more axes than the design, if the design is a projection.
     is_chained : bool
-        False until the chain is first needed: most designs are never extended.
+        Whether `basis` is a chain basis yet. Most designs are never extended, so never need one.
     origin : ndarray
         A point of the shifted lattice.
     earlier : ndarray
-        The points made so far, while they are few; then no rows.
+        The points so far, while they are few enough for farthest-first order; then empty.
     part : int
         The next part of a coset that is made in parts.
     """
@@ -51,7 +51,7 @@ class Cosets:
 
     def advance(self, workers: int) -> Cursor:
         """Return a cursor at the next coset, or the next part of it."""
-        basis = self.basis if self.is_chained else chained(self.basis)
+        basis = self.basis if self.is_chained else chain_basis(self.basis)
         splits = SPLITS if abs(np.linalg.det(basis)) < 1 / MAX_WHOLE_COSET else 0
         shift, lattice = self.origin + basis[0] / 2, basis
         for bit in reversed(range(splits)):
@@ -76,20 +76,20 @@ class Cosets:
 
 
 def lattice_sequence(
-    recipe: Recipe, n: int, rng: np.random.Generator, workers: int, final: bool = True
+    recipe: Recipe, n: int, rng: np.random.Generator, workers: int, support_models: bool = True
 ) -> Cursor:
     """Return a cursor at the start of an n-point lattice design.
 
-    A `final` design, which is not just the start of another, must support simple
-    models. The paper's algorithm has no such step.
+    With `support_models`, its model matrices are kept well conditioned, except under the
+    paper's own rotations. A design that is only the start of an optimiser does not need that.
     """
-    d, none = recipe.d, np.empty((0, recipe.d))
-    floors = cube_floors(n, d) if final and recipe.rotation != "magic" else {}
+    d, no_rows = recipe.d, np.empty((0, recipe.d))
+    floors = cube_floors(n, d) if support_models and recipe.rotation != "magic" else {}
     basis, points = best_cut(recipe, n, floors, rng, workers)
     origin = points[0].copy()
     if n <= MAX_FARTHEST_FIRST:
-        block = farthest_first(nudged(points[:, :d], floors), none)
+        block = farthest_first(nudged(points[:, :d], floors), no_rows)
         return Cursor(block, Cosets(basis, False, origin, block))
-    basis = chained(basis)
+    basis = chain_basis(basis)
     block = sparsest_first(points, basis, workers)[:, :d]
-    return Cursor(block, Cosets(basis, True, origin, np.empty((0, d))))
+    return Cursor(block, Cosets(basis, True, origin, no_rows))

@@ -33,15 +33,16 @@ def by_rank(points: Array, values: Array, workers: int) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Tripling:
-    """Continues a Latin hypercube to one of three times its size.
+    """A `Source` that extends a Latin hypercube to one of three times its size.
 
     Attributes
     ----------
     inner : Cursor
+        The sequence whose ranks start each block.
     earlier : ndarray
         The Latin hypercube so far, which may have no rows.
     seed : int
-        For the refinement of the next block.
+        The seed of the next block's swaps.
     """
 
     inner: Cursor
@@ -54,7 +55,7 @@ class Tripling:
         return self.fill(np.flatnonzero(np.arange(n) % 3 != 1), n, workers)
 
     def fill(self, cells: Array, n: int, workers: int) -> Cursor:
-        """Return a cursor at new points for the given cells, out of n."""
+        """Return a cursor at new points in the given `cells`, out of n in each column."""
         rng = np.random.default_rng(self.seed)
         start, inner = self.inner.take(len(cells), workers)
         block = refine(by_rank(start, (cells + 0.5) / n, workers), self.earlier, rng)
@@ -63,7 +64,7 @@ class Tripling:
         if len(block) <= MAX_FARTHEST_FIRST:
             block = farthest_first(block, self.earlier)
         if not can_refine(n, block.shape[1]):
-            # Ranks alone hardly moved the points, so the inner sequence fills their gaps.
+            # No swaps were made, so the block is close to the inner sequence, which continues it.
             return Cursor(
                 np.vstack([block, inner.pending]) if len(inner.pending) else block, inner.source
             )

@@ -1,4 +1,4 @@
-"""Orders of rows in which every prefix is spread out."""
+"""Order the rows of a design so that every prefix is spread out."""
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 from lattice_sampler._common.parallel import row_slices, run, sort_in_place, take_rows
 from lattice_sampler._common.typing import Array
 
-# Farthest-first is quadratic; above this, the chain of sublattices is used.
+# Farthest-first traversal takes quadratic time, so larger blocks use `sparsest_first`.
 MAX_FARTHEST_FIRST = 1024
 # Points of a coset are equally far from the earlier ones; this weight breaks the
 # tie by their distance from one another.
@@ -14,42 +14,44 @@ TIE_BREAK = 0.02
 
 
 def farthest_first(points: Array, earlier: Array) -> Array:
-    """Return the points, each the farthest from `earlier` and from those before it."""
+    """Sort points so that each is the farthest from `earlier` and from those before it."""
     n = len(points)
     if n < 2:
         return points
-    gaps = cdist(points, points, "sqeuclidean")
+    distances = cdist(points, points, "sqeuclidean")
     if len(earlier) == 0:
         row = ((points - 0.5) ** 2).sum(axis=1).argmin()
     else:
-        clearance = cdist(points, earlier, "sqeuclidean").min(axis=1)
-        gaps = np.minimum(gaps, clearance) + TIE_BREAK * gaps
-        row = clearance.argmax()
-    np.fill_diagonal(gaps, -1)
-    scores = gaps[row].copy()
+        to_earlier = cdist(points, earlier, "sqeuclidean").min(axis=1)
+        distances = np.minimum(distances, to_earlier) + TIE_BREAK * distances
+        row = to_earlier.argmax()
+    np.fill_diagonal(distances, -1)
+    scores = distances[row].copy()
     rows = [row]
     for _ in range(n - 1):
         row = scores.argmax()
         rows.append(row)
-        np.minimum(scores, gaps[row], out=scores)
+        np.minimum(scores, distances[row], out=scores)
     return points[rows]
 
 
 def sparsest_first(points: Array, basis: Array, workers: int) -> Array:
-    """Return lattice points so that each half, quarter, ... is one of a sublattice.
+    """Sort lattice points so that the first half, quarter, ... each lie on a sublattice.
 
-    The sublattices are those down the chain of the chained `basis`. The sort key
-    interleaves the bits of a point's coefficients, lowest bit first.
+    `basis` is a chain basis, which defines the sublattices. The sort key is a bit-reversed
+    Morton code: it interleaves the bits of a point's coefficients, lowest bit first.
+    The row's index goes in the key's last bits, since sorting is faster than argsort.
     """
     n, d = points.shape
     if n < 2:
         return points
     index_bits = n.bit_length()
     depth = -(-(index_bits + 2) // d)
-    spread = np.zeros(1, dtype=np.int64)
+    # Maps a coefficient's last `depth` bits to the same bits, reversed and set d places apart.
+    dilated = np.zeros(1, dtype=np.int64)
     for bit in range(depth):
-        spread = np.concatenate([spread, spread + (1 << (depth - 1 - bit) * d)])
-    excess = max(0, depth * d + index_bits - 63)
+        dilated = np.concatenate([dilated, dilated + (1 << (depth - 1 - bit) * d)])
+    dropped_bits = max(0, depth * d + index_bits - 63)
     inverse = np.linalg.inv(basis).T.copy()
     # Counting from a point near the centre puts that point first.
     sample = points[:: max(1, n // 1000)]
@@ -60,12 +62,12 @@ def sparsest_first(points: Array, basis: Array, workers: int) -> Array:
         real = inverse @ points[part].T
         real -= origin[:, None]
         coefficients = np.rint(real, out=real).astype(np.int64)
-        coefficients &= len(spread) - 1
-        key = spread.take(coefficients[-1])
+        coefficients &= len(dilated) - 1
+        key = dilated.take(coefficients[-1])
         for row in coefficients[-2::-1]:
             key <<= 1
-            key |= spread.take(row)
-        keys[part] = key >> excess << index_bits | np.arange(part.start, part.stop)
+            key |= dilated.take(row)
+        keys[part] = key >> dropped_bits << index_bits | np.arange(part.start, part.stop)
 
     run(fill, row_slices(n, d), workers)
     sort_in_place(keys, workers)

@@ -1,4 +1,4 @@
-"""What is done to each draw by itself: SciPy's optimisers, and unbiased replicates."""
+"""Steps applied to each draw separately: SciPy's optimisers, randomisation, and clipping."""
 
 import math
 
@@ -11,35 +11,37 @@ from lattice_sampler._points import scipy_engine
 from lattice_sampler._points.moves.support import cube_floors, nudged, swapped
 
 OPTIMIZERS = ("random-cd", "lloyd")
-# Above this dimension Voronoi diagrams explode, and Qhull cannot be interrupted.
+# Above this dimension a Voronoi diagram can be enormous, and Qhull cannot be interrupted.
 MAX_VORONOI_DIMENSION = 8
 MAX_VORONOI_VERTICES = 10**8
-# The vertices of a Voronoi diagram for each point grow about so fast with d.
+# Each dimension multiplies the Voronoi vertices per point by about this.
 VERTEX_GROWTH = 4.5
 # About ten seconds of work: in Voronoi vertices, and in differences for a discrepancy.
 SLOW_VERTICES = 300_000
 SLOW_DIFFERENCES = 4e9
+# The distance from 1 to the next double below it.
+EPSILON = 2.0**-53
 
 
 def _applies(n: int, d: int, optimization: str | None) -> bool:
-    """Too few points, or one axis, leave nothing to swap and no Voronoi diagram."""
+    """Return whether this is one of SciPy's optimisers, with enough points and axes to run."""
     return optimization in OPTIMIZERS and d > 1 and n >= (d + 2 if optimization == "lloyd" else 2)
 
 
-def check_effort(n: int, d: int, optimization: str | None) -> None:
+def check_cost(n: int, d: int, optimization: str | None) -> None:
     """Before any work, refuse an optimiser that would never end, and warn of a slow one."""
     if not _applies(n, d, optimization):
         return
     slow = n * n * d > SLOW_DIFFERENCES
     if optimization == "lloyd":
-        # The upper bound theorem gives the order of the most vertices that there can be.
-        most = math.comb(n - d // 2, d // 2)
-        if d > MAX_VORONOI_DIMENSION and most > MAX_VORONOI_VERTICES:
+        # The upper bound theorem gives the order of the largest possible number of vertices.
+        bound = math.comb(n - d // 2, d // 2)
+        if d > MAX_VORONOI_DIMENSION and bound > MAX_VORONOI_VERTICES:
             raise ValueError(
                 f"optimization='lloyd' needs a Voronoi diagram, and that of {n} points in "
                 f"{d} dimensions is too large. Use optimization='latin'."
             )
-        slow = slow or min(most, 2 * n * VERTEX_GROWTH ** min(d - 2, 20)) > SLOW_VERTICES
+        slow = slow or min(bound, 2 * n * VERTEX_GROWTH ** min(d - 2, 20)) > SLOW_VERTICES
     if slow:
         warn(
             f"optimization={optimization!r} is slow for {n:,} points in {d} dimensions: it may "
@@ -47,13 +49,13 @@ def check_effort(n: int, d: int, optimization: str | None) -> None:
         )
 
 
-def optimized(points: Array, optimization: str, rng: np.random.Generator) -> Array:
+def optimise(points: Array, optimization: str, rng: np.random.Generator) -> Array:
     """Return points after one of SciPy's optimisers."""
     n, d = points.shape
     if not _applies(n, d, optimization):
         return points
     try:
-        points = scipy_engine.replay(points, optimization, rng)
+        points = scipy_engine.run_optimizer(points, optimization, rng)
     except QhullError as error:
         raise ValueError(
             f"optimization='lloyd' found no Voronoi diagram of these {n} points: "
@@ -63,12 +65,17 @@ def optimized(points: Array, optimization: str, rng: np.random.Generator) -> Arr
     return nudged(points, floors) if optimization == "lloyd" else swapped(points, floors, rng)
 
 
-def unbiased(points: Array, rng: np.random.Generator) -> Array:
-    """Return a Latin hypercube with the points' pattern, each row of which is exactly uniform.
+def randomise(points: Array, rng: np.random.Generator) -> Array:
+    """Return a Latin hypercube based on the points' ranks, in which each row is exactly uniform.
 
-    Each column's ranks are rotated by a random step, and jittered within their cells.
+    Each column's ranks are shifted cyclically by a random amount, and jittered within their cells.
     Rows are shuffled, so that the columns of separate draws are independent.
     """
     n, d = points.shape
-    ranks = points.argsort(axis=0).argsort(axis=0) + rng.integers(max(n, 1), size=d)
-    return rng.permutation((ranks % max(n, 1) + rng.random((n, d))) / n)
+    ranks = points.argsort(axis=0).argsort(axis=0) + rng.integers(n, size=d)
+    return rng.permutation((ranks % n + rng.random((n, d))) / n)
+
+
+def clip_to_open_cube(points: Array) -> Array:
+    """Clip points in place to (0, 1), so that quantile functions are finite, and return them."""
+    return np.clip(points, EPSILON, 1 - EPSILON, out=points)

@@ -11,7 +11,7 @@ from lattice_sampler._common.validation import (
     check_option,
 )
 from lattice_sampler.lattices._generators import named_lattice
-from lattice_sampler.lattices._magic import magic_host, next_power_of_two
+from lattice_sampler.lattices._magic import next_power_of_two, rotatable_generator
 from lattice_sampler.lattices._points import check_generator
 
 MAX_TRIALS = 100_000
@@ -19,7 +19,7 @@ MAX_TRIALS = 100_000
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
-    """The sampler's arguments of the same names."""
+    """The arguments of `DensestPackingSampler` that determine its lattice design."""
 
     d: int
     lattice: str | Array = "densest"
@@ -36,11 +36,11 @@ class Recipe:
     def magic_generator(self) -> Array | None:
         """Return the generator that the paper rotates, which may have more axes."""
         if not isinstance(self.lattice, str):
-            return magic_host(self.lattice)
+            return rotatable_generator(self.lattice)
         d = next_power_of_two(self.d)
         if d == 2 and self.lattice != "integer":
             d = 4  # The hexagonal lattice has no tensor rotation.
-        return magic_host(named_lattice(self.lattice, d))
+        return rotatable_generator(named_lattice(self.lattice, d))
 
 
 def check_recipe(
@@ -53,7 +53,7 @@ def check_recipe(
     """Return the recipe, or raise an error that names the argument at fault."""
     try:
         d = check_count(d, "d")
-    except ValueError:  # In SciPy's words.
+    except ValueError:  # Use the message that SciPy's engines give.
         raise ValueError(f"d must be a non-negative integer value, got {d!r}.") from None
     if d > MAX_DIMENSION:
         raise ValueError(f"d must be at most {MAX_DIMENSION:,}, got {d:,}.")

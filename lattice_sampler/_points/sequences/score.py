@@ -6,10 +6,10 @@ import numpy as np
 
 from lattice_sampler._common.pairs import log_maxpro, worst_separations
 from lattice_sampler._common.typing import Array, Criterion
-from lattice_sampler._points.sequences.interior import to_open_cube
+from lattice_sampler._points.sequences.per_draw import clip_to_open_cube
 
-# Beyond this many pairs, a few anchor points stand for all: differences of
-# design points are lattice vectors, and each anchor sees most of the short ones.
+# Beyond this many pairs, only those that include one of a few anchor points are scored. That
+# is enough because differences are lattice vectors, and most short ones occur at every point.
 MAX_SCORED_PAIRS = 500_000
 MIN_ANCHORS = 8
 
@@ -20,9 +20,12 @@ def scored_pairs(n: int) -> int:
 
 
 def score(points: Array, criterion: str | Criterion) -> float:
-    """Return log ψ, minus φ over orders 2 to d up to a constant, or a user's score."""
+    """Return a design's value of `criterion`.
+
+    For "maxpro" that is log ψ. For "separation" it is -φ over orders 2 to d, up to a constant.
+    """
     if callable(criterion):
-        return _checked(criterion(to_open_cube(points.copy())))
+        return _check_score(criterion(clip_to_open_cube(points.copy())))
     n = len(points)
     if n < 2:
         return 0.0
@@ -36,7 +39,7 @@ def score(points: Array, criterion: str | Criterion) -> float:
         return -float(np.log(worst_separations(points, anchors)[1:]).sum())
 
 
-def _checked(value: float) -> float:
+def _check_score(value: float) -> float:
     try:
         number = float(value)
     except (TypeError, ValueError):

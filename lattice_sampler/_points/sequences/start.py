@@ -7,16 +7,16 @@ import numpy as np
 from lattice_sampler._common.validation import MAX_LATTICE_DIMENSION
 from lattice_sampler._points.moves.optimisers import DESCENTS
 from lattice_sampler._points.sequences.cosets import lattice_sequence
-from lattice_sampler._points.sequences.descended import descended_sequence
 from lattice_sampler._points.sequences.latin import latin_sequence
+from lattice_sampler._points.sequences.optimised import optimised_sequence
 from lattice_sampler._points.sequences.recipe import Recipe
 from lattice_sampler._points.sequences.score import score
 from lattice_sampler._points.sequences.stream import Cursor
 from lattice_sampler._points.sequences.tiles import tiled_sequence
 
-# Refinement already lowers ψ; only another criterion needs designs to choose from.
+# Candidates above d=16, for a criterion other than ψ. The swaps already lower ψ, so that needs one.
 TILED_TRIALS = 4
-# Above d=8 cuts are slow, and a descent leaves little of the best one's lead.
+# Candidates for a gradient-based optimiser above d=8: they are slow, and it evens them out.
 DESCENT_TRIALS = 2
 
 
@@ -31,15 +31,18 @@ def start_sequence(
             and recipe.n_trials is None
         ):
             recipe = replace(recipe, n_trials=DESCENT_TRIALS)
-        return descended_sequence(_latin_start(recipe, n, rng, workers), n, optimization, rng)
+        return optimised_sequence(_latin_start(recipe, n, rng, workers), n, optimization, rng)
     if optimization == "latin" or recipe.d > MAX_LATTICE_DIMENSION:
         return _latin_start(recipe, n, rng, workers)
     return lattice_sequence(recipe, n, rng, workers)
 
 
 def _latin_start(recipe: Recipe, n: int, rng: np.random.Generator, workers: int) -> Cursor:
+    """Return a cursor at a refined Latin hypercube, from one lattice or from tiled copies."""
     if recipe.d <= MAX_LATTICE_DIMENSION:
-        return latin_sequence(lattice_sequence(recipe, n, rng, workers, final=False), rng, workers)
+        return latin_sequence(
+            lattice_sequence(recipe, n, rng, workers, support_models=False), rng, workers
+        )
     trials = recipe.n_trials or (1 if recipe.criterion == "maxpro" else TILED_TRIALS)
     candidates = (
         latin_sequence(tiled_sequence(recipe.d, n, rng, workers), rng, workers)

@@ -1,12 +1,12 @@
-"""A recipe and a cursor as plain data, in the layout that `_common.stored` writes out."""
+"""Convert recipes and cursors to and from the plain dicts that `_common.stored` specifies."""
 
 from dataclasses import fields
 from typing import Any
 
 from lattice_sampler._common.stored import LAYOUTS
 from lattice_sampler._points.sequences.cosets import Cosets
-from lattice_sampler._points.sequences.descended import Gaps
 from lattice_sampler._points.sequences.latin import Tripling
+from lattice_sampler._points.sequences.optimised import OptimisedBlocks
 from lattice_sampler._points.sequences.recipe import Recipe
 from lattice_sampler._points.sequences.stream import Cursor
 from lattice_sampler._points.sequences.tiles import Tiles
@@ -17,7 +17,7 @@ KINDS: dict[str, type] = {
     "cosets": Cosets,
     "tiles": Tiles,
     "tripling": Tripling,
-    "gaps": Gaps,
+    "gaps": OptimisedBlocks,
 }
 
 
@@ -32,7 +32,7 @@ def dump_recipe(recipe: Recipe) -> dict[str, Any]:
 
 
 def load_recipe(stored: dict[str, Any]) -> Recipe:
-    """Undo `dump_recipe`."""
+    """Return the recipe that `dump_recipe` stored."""
     return Recipe(*(stored[key] for key in LAYOUTS["recipe"]))
 
 
@@ -45,7 +45,7 @@ def dump_cursor(value: Any) -> Any:
 
 
 def load_cursor(stored: Any) -> Any:
-    """Undo `dump_cursor`."""
+    """Return the cursor, source or plain value that `dump_cursor` stored."""
     if not isinstance(stored, dict):
         return stored
     return KINDS[stored["kind"]](*(load_cursor(stored[key]) for key in LAYOUTS[stored["kind"]]))

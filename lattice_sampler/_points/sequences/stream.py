@@ -27,7 +27,10 @@ class Cursor:
     source: Source
 
     def take(self, n: int, workers: int, keep: bool = True) -> tuple[Array, "Cursor"]:
-        """Return a new array of the next n points, or of none unless `keep`."""
+        """Return a copy of the next n points, and the cursor after them.
+
+        With ``keep=False`` the points are skipped, and the array is empty.
+        """
         cursor, blocks = self, []
         progress = Progress(f"Making {n} more points", n)
         while True:
@@ -39,6 +42,6 @@ class Cursor:
             progress.advance(len(cursor.pending))
             cursor = cursor.source.advance(workers)
         rest = cursor.pending[n:]
-        # A copy of nothing lets go of the block's memory.
+        # An empty view would keep the whole block in memory, so copy it.
         after = Cursor(rest if len(rest) else rest.copy(), cursor.source)
         return stack_rows(blocks, rest.shape[1], workers), after

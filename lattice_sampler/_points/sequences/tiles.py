@@ -1,4 +1,4 @@
-"""Sequences in many dimensions: copies of one lattice sequence, side by side."""
+"""Sequences above d=16: shuffled copies (tiles) of one 8-dimensional sequence, side by side."""
 
 from dataclasses import dataclass, replace
 
@@ -12,15 +12,15 @@ from lattice_sampler._points.sequences.recipe import Recipe
 from lattice_sampler._points.sequences.stream import Cursor, Source
 
 # E₈ is the densest lattice that is quick to enumerate.
-TILE = 8
-# Rows are shuffled within runs that double from this length.
-FIRST_RUN = 64
+TILE_WIDTH = 8
+# Rows are shuffled within consecutive segments, whose ends double from this one.
+FIRST_SEGMENT = 64
 
 
 def _shuffled_rows(n: int, rng: np.random.Generator) -> Array:
-    """Return a shuffle. For many rows, prefixes keep their rows and so their spread."""
+    """Return a permutation. For large n it keeps rows in their segments, so prefixes stay even."""
     rows = np.arange(n)
-    start, stop = 0, FIRST_RUN if n > MAX_FARTHEST_FIRST else n
+    start, stop = 0, FIRST_SEGMENT if n > MAX_FARTHEST_FIRST else n
     while start < n:
         rng.shuffle(rows[start:stop])
         start, stop = stop, 2 * stop
@@ -29,15 +29,16 @@ def _shuffled_rows(n: int, rng: np.random.Generator) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Tiles:
-    """Fills each group of columns with its own shuffle of a lattice sequence.
+    """A `Source` that fills each group of columns with its own shuffle of a lattice sequence.
 
     Attributes
     ----------
     inner : Source
+        The 8-dimensional lattice sequence.
     axes, flipped : ndarray of shape (d,)
         The lattice axis that each column copies, and whether it is reflected.
     seed : int
-        For the shuffles of the next block.
+        The seed of the next block's shuffles.
     """
 
     inner: Source
@@ -55,20 +56,20 @@ class Tiles:
         block = np.empty((n, d))
 
         def fill(start: int) -> None:
-            group = slice(start, start + TILE)
+            group = slice(start, start + TILE_WIDTH)
             rows = _shuffled_rows(n, np.random.default_rng([self.seed, start + 1]))
             points = inner.pending.take(rows, axis=0).take(self.axes[group], axis=1)
             points -= self.flipped[group]
             np.abs(points, out=block[:, group])
 
-        run(fill, range(0, d, TILE), workers)
+        run(fill, range(0, d, TILE_WIDTH), workers)
         seed = int(np.random.default_rng(self.seed).integers(2**63))
         return Cursor(block, replace(self, inner=inner.source, seed=seed))
 
 
 def tiled_sequence(d: int, n: int, rng: np.random.Generator, workers: int) -> Cursor:
     """Return a cursor at the start of n points in d dimensions."""
-    inner = lattice_sequence(Recipe(TILE), n, rng, workers, final=False)
-    axes = np.concatenate([rng.permutation(TILE) for _ in range(0, d, TILE)])[:d]
+    inner = lattice_sequence(Recipe(TILE_WIDTH), n, rng, workers, support_models=False)
+    axes = np.concatenate([rng.permutation(TILE_WIDTH) for _ in range(0, d, TILE_WIDTH)])[:d]
     tiles = Tiles(inner.source, axes, rng.integers(2, size=d), int(rng.integers(2**63)))
     return tiles.tile(inner, workers)

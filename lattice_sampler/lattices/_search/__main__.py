@@ -24,19 +24,20 @@ from lattice_sampler.lattices._search import fields
 from lattice_sampler.lattices._search.stretch import as_entry, local_optima
 
 SEED = 2020
-# Annealing finds usable operators up to here, and the packing must be exact.
+# Up to this dimension annealing finds usable operators, so entries are the densest packing itself.
 MAX_EXACT_DIMENSION = 8
-MIN_SHARE = 0.871
-# Stretches of one field differ in log ψ by less than this.
+# Above it, an entry needs this fraction of the densest known packing's separation.
+MIN_RELATIVE_SEPARATION = 0.871
+# Smaller differences in log ψ count as ties. Scalings of one field differ by less.
 SAME_MAXPRO = 0.02
 ANNEALING_STEPS = 6000
-CLIMBS = 400
-# Entries scored per field, of the whole ring and of its sublattices each.
+LOCAL_SEARCHES = 400
+# Entries scored per field: this many from the whole ring, and as many from its sublattices.
 SHORTLIST = 6
 
 
 def _typical_log_maxpro(entry: Entry, rng: np.random.Generator) -> float:
-    """Return the mean log ψ of unselected designs of about 10d and 50d points."""
+    """Return the mean log ψ of randomly shifted designs of about 10d and 50d points."""
     basis = entry.basis()
     d = len(basis)
     scores = []
@@ -59,13 +60,13 @@ def _distinct(found: Iterable[Entry]) -> list[Entry]:
     return list(kept.values())
 
 
-def _lowest(found: list[Entry], count: int, rng: np.random.Generator) -> list[Entry]:
+def _lowest_maxpro(found: list[Entry], count: int, rng: np.random.Generator) -> list[Entry]:
     scores = [_typical_log_maxpro(entry, rng) for entry in found]
     return [found[i] for i in np.argsort(scores)[:count]]
 
 
-def _trade_offs(found: list[Entry], rng: np.random.Generator) -> list[Entry]:
-    """Return the entries, lowest ψ first, that no denser one matches in ψ."""
+def _pareto_front(found: list[Entry], rng: np.random.Generator) -> list[Entry]:
+    """Return the entries, lowest ψ first, whose ψ is lower than that of every denser one."""
     kept: list[Entry] = []
     lowest = math.inf
     for entry in sorted(found, key=lambda entry: -round(shortest_length(entry.basis()), 9)):
@@ -86,6 +87,7 @@ def _rotations(generator: np.ndarray, rng: np.random.Generator, dual: bool = Fal
 
 
 def _root_lattice(generator: np.ndarray) -> np.ndarray:
+    """Scale a root lattice so that its shortest vectors have length √2, making it integral."""
     return generator * math.sqrt(2) / shortest_length(generator)
 
 
@@ -93,18 +95,20 @@ def densest_entries(d: int, rng: np.random.Generator) -> list[Entry]:
     """Return the dense lattices with the lowest ψ."""
     exact = d <= MAX_EXACT_DIMENSION
     best_known = shortest_length(unit_volume(densest_packing(d)))
-    least = best_known * (1 - 1e-11 if exact else MIN_SHARE)
+    threshold = best_known * (1 - 1e-11 if exact else MIN_RELATIVE_SEPARATION)
     modules = fields.cyclotomic_modules(d, rng)
     if not modules and not exact:
         modules = fields.polynomial_modules(d, 3, rng)
     found = _rotations(_root_lattice(densest_packing(d)), rng) if exact else []
     for module in modules:
-        optima = sorted(local_optima(module, CLIMBS, rng), key=lambda pair: -pair[0])
-        print(f"  {module.source}: share {optima[0][0] / best_known:.4f}", flush=True)
-        dense = _distinct(entry for constant, entry in optima if constant >= least)
+        optima = sorted(local_optima(module, LOCAL_SEARCHES, rng), key=lambda pair: -pair[0])
+        print(f"  {module.source}: relative separation {optima[0][0] / best_known:.4f}", flush=True)
+        dense = _distinct(entry for constant, entry in optima if constant >= threshold)
         for is_sublattice in (False, True):
             found += [entry for entry in dense if entry.parity.any() == is_sublattice][:SHORTLIST]
-    return _lowest(_distinct(found), 12, rng) if exact else _trade_offs(_distinct(found), rng)
+    return (
+        _lowest_maxpro(_distinct(found), 12, rng) if exact else _pareto_front(_distinct(found), rng)
+    )
 
 
 def search(d: int) -> dict[str, list[Entry]]:
@@ -113,8 +117,8 @@ def search(d: int) -> dict[str, list[Entry]]:
     found = {"densest": densest_entries(d, rng)}
     if d <= MAX_EXACT_DIMENSION:
         roots = _root_lattice(np.linalg.inv(thinnest_covering(d)).T)
-        found["covering"] = _lowest(_rotations(roots, rng, dual=True), 3, rng)
-        found["integer"] = _lowest(_rotations(np.eye(d), rng), 3, rng)
+        found["covering"] = _lowest_maxpro(_rotations(roots, rng, dual=True), 3, rng)
+        found["integer"] = _lowest_maxpro(_rotations(np.eye(d), rng), 3, rng)
     return found
 
 

@@ -12,7 +12,9 @@ from lattice_sampler.lattices._reduction import reduce_basis
 
 # Every real cyclotomic field of degree up to 16 has a conductor below this.
 MAX_CONDUCTOR = 121
+# Parallel chains of simulated annealing.
 CHAINS = 64
+# Random products of polynomials drawn for each degree.
 PRODUCTS = 8000
 
 
@@ -22,7 +24,7 @@ class Module(NamedTuple):
     source: str
     basis: Array
     roots: Array
-    starts: Array  # Log-stretches that algebra suggests, one per row.
+    starts: Array  # Log scales of the axes from which to start a local search, one per row.
 
 
 def _log_discriminants(roots: Array) -> Array:
@@ -58,7 +60,10 @@ def _twists(cosines: Array, rng: np.random.Generator) -> Array:
 
 
 def _irreducible(roots: Array) -> Array:
-    """Tell which rows have no proper subset of roots with integer power sums."""
+    """Return a mask of the rows of roots whose polynomial is irreducible over the integers.
+
+    The roots of a factor would be a proper subset whose power sums are integers.
+    """
     d = roots.shape[1]
     subsets = (np.arange(1, 1 << (d - 1))[:, None] >> np.arange(d) & 1).astype(float)
     sums = subsets @ roots.T
@@ -97,8 +102,8 @@ def annealed_modules(
         proposals = operators + moves(CHAINS) + moves(CHAINS) * rng.integers(2, size=(CHAINS, 1, 1))
         roots = np.linalg.eigvalsh(proposals)
         proposed = _log_discriminants(roots)
-        lost = np.isinf(energies)  # These wander until they meet an irreducible one.
-        operators[lost] = proposals[lost]
+        unstarted = np.isinf(energies)  # These accept any move until one is irreducible.
+        operators[unstarted] = proposals[unstarted]
         limit = energies + temperature * rng.exponential(size=CHAINS)
         chains = np.flatnonzero((proposed < limit) & (proposed > 0))
         for chain in chains[_irreducible(roots[chains])]:
@@ -148,7 +153,7 @@ def _random_products(
 
 
 def polynomial_modules(d: int, count: int, rng: np.random.Generator) -> list[Module]:
-    """Return rings Z[θ] whose polynomial is a difference of two smooth ones.
+    """Return rings Z[θ] whose polynomial is a difference of two with many small factors.
 
     If A and B are products of small polynomials, many small polynomials in a root
     of A ± B are units or nearly so, which forces a small discriminant. This serves

@@ -1,4 +1,4 @@
-"""Stretch a module's axes until it packs densely.
+"""Rescale (stretch) the axes of a number field's lattice to maximise its packing density.
 
 With w the squared stretches, a vector v has squared length Σ w_k v_k², which is
 linear in w. So the stretches that keep every vector at least a given length form a
@@ -19,7 +19,7 @@ from lattice_sampler.lattices._search.fields import Module
 MAX_STEPS = 30
 # Vectors up to this multiple of the shortest constrain a step.
 NEAR_SHORTEST = 1.2
-# Climbs in a row without a gain, after which a walk starts afresh.
+# Basin hopping restarts after this many local searches in a row without a gain.
 PATIENCE = 25
 
 
@@ -30,17 +30,17 @@ def _short_vectors(basis: Array) -> tuple[Array, float]:
     return vectors, np.linalg.norm(vectors, axis=1).min()
 
 
-def climb(basis: Array, logs: Array) -> tuple[float, Array]:
-    """Return the packing constant and log-stretches of a nearby local optimum."""
-    basis = reduce_basis(unit_volume(basis * np.exp(logs)))
+def _local_search(basis: Array, log_scales: Array) -> tuple[float, Array]:
+    """Return the packing constant and log-stretches of a local optimum, by linear programs."""
+    basis = reduce_basis(unit_volume(basis * np.exp(log_scales)))
     vectors, length = _short_vectors(basis)
-    reach = 0.5
+    trust_radius = 0.5
     for _ in range(MAX_STEPS):
         step = linprog(
             np.ones(len(basis)),
             A_ub=-((vectors / length) ** 2),
             b_ub=-np.ones(len(vectors)),
-            bounds=(1 - reach, 1 / (1 - reach)),
+            bounds=(1 - trust_radius, 1 / (1 - trust_radius)),
             options={"presolve": False},
         )
         if not step.success or np.abs(step.x - 1).max() < 1e-11:
@@ -48,17 +48,17 @@ def climb(basis: Array, logs: Array) -> tuple[float, Array]:
         moved = reduce_basis(unit_volume(basis * np.sqrt(step.x)))
         moved_vectors, moved_length = _short_vectors(moved)
         if moved_length < length:  # A vector that was not listed got too short.
-            reach /= 2
+            trust_radius /= 2
             continue
         basis, vectors, length = moved, moved_vectors, moved_length
-        logs = logs + np.log(step.x) / 2
-    return length, logs - logs.mean()
+        log_scales = log_scales + np.log(step.x) / 2
+    return length, log_scales - log_scales.mean()
 
 
-def as_entry(module: Module, logs: Array, parity: Array) -> Entry:
+def as_entry(module: Module, log_scales: Array, parity: Array) -> Entry:
     """Describe a stretched module, or a sublattice of it, in a reduced basis."""
     order = np.argsort(module.roots)
-    given = (module.basis * np.exp(logs))[:, order]
+    given = (module.basis * np.exp(log_scales))[:, order]
     basis = reduce_basis(given)
     transform = np.rint(basis @ np.linalg.inv(given)).astype(np.int64)
     operator = basis * module.roots[order] @ np.linalg.inv(basis)
@@ -71,22 +71,22 @@ def as_entry(module: Module, logs: Array, parity: Array) -> Entry:
 
 
 def local_optima(
-    module: Module, climbs: int, rng: np.random.Generator
+    module: Module, n_searches: int, rng: np.random.Generator
 ) -> Iterator[tuple[float, Entry]]:
     """Yield packing constants and entries: from each start, then by basin hopping."""
     d = len(module.basis)
-    whole = np.zeros(d, dtype=np.int64)
+    no_parity = np.zeros(d, dtype=np.int64)
     for start in module.starts:
-        constant, logs = climb(module.basis, start)
-        yield constant, as_entry(module, logs, whole)
-    stalled, best, centre, parity = PATIENCE, 0.0, np.zeros(d), whole
-    for _ in range(climbs):
+        constant, log_scales = _local_search(module.basis, start)
+        yield constant, as_entry(module, log_scales, no_parity)
+    stalled, best, centre, parity = PATIENCE, 0.0, np.zeros(d), no_parity
+    for _ in range(n_searches):
         if stalled >= min(PATIENCE, d * d // 8):
             parity = rng.integers(2, size=d) * (rng.random() < 0.4)
             best, centre = 0.0, rng.normal(0, 0.7, d)
         start = centre + rng.normal(0, rng.uniform(0.08, 0.3), d)
-        constant, logs = climb(even_sublattice(parity) @ module.basis, start)
+        constant, log_scales = _local_search(even_sublattice(parity) @ module.basis, start)
         stalled += 1
         if constant > best + 1e-9:
-            stalled, best, centre = 0, constant, logs
-            yield constant, as_entry(module, logs, parity)
+            stalled, best, centre = 0, constant, log_scales
+            yield constant, as_entry(module, log_scales, parity)

@@ -9,8 +9,8 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Matern
 
 from lattice_sampler import DensestPackingSampler, make_design, metrics
-from lattice_sampler._points.moves import effort, imse
-from lattice_sampler._points.sequences import descended
+from lattice_sampler._points.moves import imse, problem
+from lattice_sampler._points.sequences import optimised
 
 BOTH = pytest.mark.parametrize("name", ["imse", "maxpro"])
 
@@ -111,7 +111,7 @@ def test_levels_stay_balanced(name, existing):
 
 @BOTH
 def test_past_the_limit_less_is_done_with_a_warning(name, monkeypatch):
-    monkeypatch.setitem(effort.MAX_MOVED_ROWS, name, 20)
+    monkeypatch.setitem(problem.MAX_MOVED_ROWS, name, 20)
     with pytest.warns(UserWarning, match="21 points in 2 dimensions.*not optimised"):
         X = DensestPackingSampler(2, optimization=name, rng=0).random(21)
     assert (np.arange(21) == np.sort(np.floor(21 * X), axis=0).T).all()
@@ -124,7 +124,7 @@ def test_few_steps_are_warned_of(monkeypatch):
 
 
 def test_a_long_continuation_warns_and_goes_on(monkeypatch):
-    monkeypatch.setattr(descended, "MAX_CONTINUED", 15)
+    monkeypatch.setattr(optimised, "MAX_CONTINUED", 15)
     sampler = DensestPackingSampler(2, design_size=10, optimization="maxpro", rng=0)
     first = sampler.random(15)
     with pytest.warns(UserWarning, match="after the first 15"):

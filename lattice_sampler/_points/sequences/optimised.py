@@ -1,4 +1,4 @@
-"""Designs moved down an energy, and their continuation around the points already made."""
+"""The "imse" and "maxpro" designs, and their continuation with the earlier points held fixed."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ from lattice_sampler._common.progress import warn
 from lattice_sampler._common.typing import Array
 from lattice_sampler._points.moves.optimisers import DESCENTS
 from lattice_sampler._points.moves.picks import candidate_count, pick_gaps
-from lattice_sampler._points.moves.problem import LATER_SHARE, Problem
+from lattice_sampler._points.moves.problem import Problem, placement_problem
 from lattice_sampler._points.moves.support import cube_floors, nudged
 from lattice_sampler._points.sequences.order import MAX_FARTHEST_FIRST, farthest_first
 from lattice_sampler._points.sequences.stream import Cursor, Source
@@ -21,26 +21,24 @@ MAX_CONTINUED = 2048
 
 
 def _problem(earlier: Array, size: int, rng: np.random.Generator) -> Problem:
-    d = earlier.shape[1]
-    region = Region.whole(d, rng)
-    return Problem(region, earlier, list(range(d)), max(size, len(earlier) // LATER_SHARE))
+    return placement_problem(Region.whole(earlier.shape[1], rng), earlier, size, [])
 
 
 @dataclass(frozen=True, eq=False)
-class Gaps:
-    """Continues a design with blocks that are picked from its gaps, and then moved.
+class OptimisedBlocks:
+    """A `Source` of blocks that are picked greedily from the gaps, and then optimised.
 
     Attributes
     ----------
     optimization : str
     size : int
-        That of the base design.
+        The size of the base design.
     earlier : ndarray
         All the points so far.
     inner : Source
-        Takes over when they are too many.
+        The Latin hypercube's continuation, which takes over after `MAX_CONTINUED` points.
     seed : int
-        For the next block.
+        The seed of the next block.
     """
 
     optimization: str
@@ -51,12 +49,12 @@ class Gaps:
 
     def advance(self, workers: int) -> Cursor:
         """Return a cursor at the next block."""
-        (made, d), rng = self.earlier.shape, np.random.default_rng(self.seed)
-        n = min(int(np.clip(made // 2, *BLOCK_LIMITS)), MAX_CONTINUED - made)
+        (total, d), rng = self.earlier.shape, np.random.default_rng(self.seed)
+        n = min(int(np.clip(total // 2, *BLOCK_LIMITS)), MAX_CONTINUED - total)
         if n <= 0:
             warn(
                 f"optimization={self.optimization!r} continues a design up to {MAX_CONTINUED:,} "
-                f"points. Those after the first {made:,} are spread out among themselves, but "
+                f"points. Those after the first {total:,} are spread out among themselves, but "
                 "are not optimised, and no longer fill the gaps exactly."
             )
             return self.inner.advance(workers)
@@ -66,17 +64,21 @@ class Gaps:
         block = DESCENTS[self.optimization](problem.pull_back(n, rng)(block, block), problem, rng)
         block = farthest_first(block, self.earlier)
         earlier, seed = np.vstack([self.earlier, block]), int(rng.integers(2**63))
-        return Cursor(block, Gaps(self.optimization, self.size, earlier, self.inner, seed))
+        return Cursor(
+            block, OptimisedBlocks(self.optimization, self.size, earlier, self.inner, seed)
+        )
 
 
-def descended_sequence(
+def optimised_sequence(
     latin: Cursor, n: int, optimization: str, rng: np.random.Generator
 ) -> Cursor:
-    """Return a cursor at the design made from the n-point Latin hypercube at `latin`."""
-    block, none = latin.pending[:n], latin.pending[:0].copy()
-    problem = _problem(none, n, rng)
+    """Return a cursor at the optimised design that starts from the Latin hypercube at `latin`."""
+    block, no_rows = latin.pending[:n], latin.pending[:0].copy()
+    problem = _problem(no_rows, n, rng)
     block = DESCENTS[optimization](block, problem, rng)
     block = nudged(block, cube_floors(*block.shape), problem.pull_back(n, rng))
     if n <= MAX_FARTHEST_FIRST:
-        block = farthest_first(block, none)
-    return Cursor(block, Gaps(optimization, n, block, latin.source, int(rng.integers(2**63))))
+        block = farthest_first(block, no_rows)
+    return Cursor(
+        block, OptimisedBlocks(optimization, n, block, latin.source, int(rng.integers(2**63)))
+    )

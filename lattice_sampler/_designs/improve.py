@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.linalg import qr
 
+from lattice_sampler._common.neighbours import nearest
 from lattice_sampler._common.progress import warn
 from lattice_sampler._common.typing import Array, PullBack
 from lattice_sampler._designs.options import Options
@@ -12,6 +13,11 @@ from lattice_sampler._points.moves.support import cube_floors, nudged, region_fl
 from lattice_sampler._points.moves.swaps import refine
 from lattice_sampler._points.sequences.latin import by_rank
 from lattice_sampler._space.regions.region import Region
+
+# If reaching the floors keeps less than this share of the separation, they are lowered to this
+# share of themselves, which is still above the tenth of the median that is promised.
+MIN_KEPT_SEPARATION = 0.9
+RELAXED_FLOOR = 0.6
 
 
 def _latin(points: Array, region: Region, fixed: Array, rng: np.random.Generator) -> Array:
@@ -51,30 +57,49 @@ def improved(
 
 
 def _within_cells(pull_back: PullBack, points: Array) -> PullBack:
-    """Keep steps within the cells of a Latin hypercube."""
+    """Return a pull-back that also keeps each point in its cell of a Latin hypercube."""
     reach = 0.49 / len(points)
     return lambda before, after: pull_back(before, after.clip(points - reach, points + reach))
 
 
-def supported(points: Array, region: Region, runs: Array, options: Options) -> Array:
-    """Return the points, fit with the existing runs for models in the continuous factors."""
-    axes, n, rng = region.cube.continuous, len(points) + len(runs), options.rng
-    if region.ties and region.ties.is_flat and axes:
-        # An equality makes one factor a function of the others, and no model can hold it.
-        probes = region.probes[:, axes]
-        triangle, order = qr(probes - probes.mean(axis=0), mode="r", pivoting=True)
-        sizes = np.abs(triangle.diagonal())
-        axes = sorted(axes[k] for k in order[: (sizes > 1e-7 * np.sqrt(len(probes))).sum()])
+def _independent_axes(region: Region) -> list[int]:
+    """Return the continuous axes, without those that equalities make functions of the others."""
+    axes = region.cube.continuous
+    if not (region.has_equalities and axes):
+        return axes
+    probes = region.probes[:, axes]
+    triangle, order = qr(probes - probes.mean(axis=0), mode="r", pivoting=True)
+    rank = (np.abs(triangle.diagonal()) > 1e-7 * np.sqrt(len(probes))).sum()
+    return sorted(axes[k] for k in order[:rank])
+
+
+def _separation(points: Array) -> float:
+    return float(nearest(points)[0].min())
+
+
+def ensure_model_support(points: Array, region: Region, runs: Array, options: Options) -> Array:
+    """Move the points, if needed, until linear and quadratic models are well conditioned.
+
+    The models are in the continuous factors, and the existing runs count among their rows.
+    """
+    axes, n, rng = _independent_axes(region), len(points) + len(runs), options.rng
     if options.lattice.get("rotation") == "magic" or not (floors := cube_floors(n, len(axes))):
         return points
     if region.is_whole and not len(runs) and options.optimization in ("latin", "random-cd"):
         points[:, axes] = swapped(points[:, axes], floors, rng)
         return points
     if not region.is_whole:
-        floors = region_floors(n, region.probes[:, axes], options.optimization in DESCENTS, rng)
+        # Large moves would undo an optimisation. Under an equality, they would also distort
+        # the one factor that is left out of the model, which takes up every move of the others.
+        small_moves = options.optimization in DESCENTS or region.has_equalities
+        floors = region_floors(n, region.probes[:, axes], small_moves, rng)
     pull_back = placement_problem(region, runs, len(points), []).pull_back(len(points), rng)
     if options.optimization == "latin":
         return nudged(points, floors, _within_cells(pull_back, points), runs, axes)
-    # A spare would bring its own levels, and may be too near a face for an optimised design.
+    # A replacement point would bring its own levels, or be too near a face for an optimised design.
     spares = None if region.cube.discrete or options.optimization else region.probes
-    return nudged(points, floors, pull_back, runs, axes, spares)
+    moved = nudged(points, floors, pull_back, runs, axes, spares)
+    if not region.is_whole and _separation(moved) < MIN_KEPT_SEPARATION * _separation(points):
+        floors = {model: RELAXED_FLOOR * floor for model, floor in floors.items()}
+        moved = nudged(points, floors, pull_back, runs, axes, spares)
+    return moved

@@ -6,12 +6,12 @@ import numpy as np
 
 from lattice_sampler._common.typing import Array, BoundsLike, ConstraintLike, DataFrame, Seed, Table
 from lattice_sampler._common.validation import check_count, check_flag, check_size
-from lattice_sampler._designs.cut import window_around
-from lattice_sampler._designs.improve import improved, supported
+from lattice_sampler._designs.cut import bounding_box
+from lattice_sampler._designs.improve import ensure_model_support, improved
 from lattice_sampler._designs.levels import warn_of_empty_levels, with_levels
 from lattice_sampler._designs.options import Options
 from lattice_sampler._designs.repeats import without_repeats
-from lattice_sampler._designs.start import start_design
+from lattice_sampler._designs.start import initial_design
 from lattice_sampler._designs.study import read_study
 from lattice_sampler._points.sequences.score import score
 from lattice_sampler._space.regions.constraints import read_constraints
@@ -26,9 +26,9 @@ def _spread(n: int, region: Region, runs: Array, untied: list[int], options: Opt
         if region.is_whole or region.contains(points).all():
             return points  # Nothing binds, so the sampler has applied every option.
     options.ignore(["design_size"], "with existing runs or a constraint, a design is made for n")
-    window = window_around(region, options.rng)
+    box = bounding_box(region, options.rng)
     starts = [
-        start_design(n, region, window, runs, untied, options) for _ in range(options.trials())
+        initial_design(n, region, box, runs, untied, options) for _ in range(options.trials())
     ]
     scored = len(starts) > 1 or callable(options.criterion)
     points = min(starts, key=lambda start: score(start, options.criterion) if scored else 0)
@@ -40,7 +40,7 @@ def design_in(region: Region, n: int, runs: Array, options: Options) -> Array:
     untied = region.untied_axes(options.rng)
     points = with_levels(_spread(n, region, runs, untied, options), region, runs, untied)
     if region.cube.continuous:
-        points = supported(points, region, runs, options)
+        points = ensure_model_support(points, region, runs, options)
     else:
         points = without_repeats(points, region, runs, untied, options.rng)
     warn_of_empty_levels(points, region, runs, untied)

@@ -1,6 +1,7 @@
 """The sampler's options, as they apply to a design that is not the sampler's own."""
 
 import difflib
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from lattice_sampler._points.sampler import DensestPackingSampler
 
 DEFAULTS = DensestPackingSampler.__init__.__kwdefaults__ or {}
 OWN_KEYWORDS = ("existing", "constraint", "edge_weight", "as_frame", "d")
+LATTICE_OPTIONS = ("lattice", "rotation")
 # Whole designs compared under a criterion other than ψ, by default and at most.
 STUDY_TRIALS = 8
 MAX_STUDY_TRIALS = 32
@@ -50,7 +52,7 @@ class Options:
     @property
     def lattice(self) -> dict[str, Any]:
         """The options that choose a lattice, where they differ from the defaults."""
-        return {name: self._given[name] for name in ("lattice", "rotation") if name in self._given}
+        return {name: self._given[name] for name in LATTICE_OPTIONS if name in self._given}
 
     def trials(self) -> int:
         """Return how many whole designs to compare."""
@@ -62,7 +64,7 @@ class Options:
             )
         return min(trials, MAX_STUDY_TRIALS)
 
-    def ignore(self, names: list[str], reason: str) -> None:
+    def ignore(self, names: Iterable[str], reason: str) -> None:
         """Warn, once, of each of these options that was given."""
         for name in names:
             if (value := self._given.pop(name, None)) is not None:

@@ -184,3 +184,44 @@ def test_existing_blends_are_kept_away_from():
     old, random = np.split(np.random.default_rng(0).dirichlet(np.ones(8), 60), [40])
     new = make_design(20, (0, 1), existing=old, constraint=blend(8), rng=0)
     assert cdist(new, old).min() > 1.5 * cdist(random, old).min()
+
+
+def simplex(kind, d):
+    """Return a constraint, the Beta parameters of each factor, and exact uniform designs."""
+    rng, k = np.random.default_rng(0), np.arange(1, d + 1)
+    if kind == "ordered":
+        rising = LinearConstraint(np.diff(np.eye(d), axis=0), lb=0)
+        return rising, (k, d + 1 - k), lambda n: np.sort(rng.random((n, d)))
+    parts = d if kind == "mixture" else d + 1
+    total = LinearConstraint(np.ones(d), 1 if kind == "mixture" else 0, 1)
+    return total, (1, parts - 1), lambda n: rng.dirichlet(np.ones(parts), n)[:, :d]
+
+
+def check_no_worse_than_random(kind, d, n, seeds):
+    constraint, shapes, random = simplex(kind, d)
+
+    def distance(designs):
+        uniform = stats.beta.cdf(designs, *shapes)
+        return np.median(stats.kstest(uniform, "uniform", axis=1).statistic.max(axis=1))
+
+    ours = [make_design(n, (0, 1), d=d, constraint=constraint, rng=seed) for seed in range(seeds)]
+    theirs = [random(n) for _ in range(31)]
+    assert distance(ours) <= distance(theirs)
+    assert min(pdist(X).min() for X in ours) > 1.3 * np.median([pdist(X).min() for X in theirs[:5]])
+
+
+@pytest.mark.parametrize(
+    ("kind", "d", "n", "seeds"),
+    [("mixture", 4, 60, 3), ("mixture", 6, 30, 3), ("sum", 3, 60, 3), ("mixture", 8, 1200, 1)],
+)
+def test_no_part_is_lopsided(kind, d, n, seeds):
+    check_no_worse_than_random(kind, d, n, seeds)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("n", [17, 45, 140])
+@pytest.mark.parametrize(
+    ("kind", "d"), [*(("mixture", d) for d in range(3, 9)), ("sum", 5), ("ordered", 5)]
+)
+def test_no_part_is_lopsided_at_any_size(kind, d, n):
+    check_no_worse_than_random(kind, d, n, 5)

@@ -14,7 +14,7 @@ from lattice_sampler._common.typing import Array, PullBack
 from lattice_sampler._space.regions.constraints import Constraints, read_constraints
 from lattice_sampler._space.regions.cube import Cube
 from lattice_sampler._space.regions.grid import TooManyRows, feasible_rows
-from lattice_sampler._space.regions.ties import Ties, tied_axes
+from lattice_sampler._space.regions.linear import LinearRegion, tied_axes
 
 # Coordinates that one search of a thin region may try: seconds of work.
 SEARCH_VALUES = 16_000_000
@@ -56,7 +56,7 @@ class Region:
         Some uniform points.
     share : float
         The share of the cube's volume, which is 0 if it is too small to measure.
-    ties : Ties or None
+    ties : LinearRegion or None
         The linear rows, if there are any and a polytope describes them well.
     rows : ndarray or None
         Every feasible row, if there is no continuous factor and they are few.
@@ -66,7 +66,7 @@ class Region:
         self.cube = cube
         self.linear, self.tests, self.is_slow = constraints
         self.is_whole = not self.tests and len(self.linear.matrix) == 0
-        self.ties: Ties | None = None
+        self.linear_region: LinearRegion | None = None
         self.rows: Array | None = None
         self.walks, self.share = False, 1.0
         if cube.d == 0:
@@ -91,6 +91,11 @@ class Region:
         rows = SEARCH_VALUES // self.cube.d
         return min(rows, MAX_SLOW_ROWS) if self.is_slow else rows
 
+    @property
+    def has_equalities(self) -> bool:
+        """Whether linear constraints confine the region to an affine subspace."""
+        return self.linear_region is not None and self.linear_region.has_equalities
+
     def _tie(self, rng: np.random.Generator) -> None:
         """Solve the linear rows, unless random points serve better."""
         axes = tied_axes(self.linear, self.cube)
@@ -101,7 +106,7 @@ class Region:
         if not axes and share == 0:
             raise ValueError("constraint is infeasible: it does not hold at the fixed factors.")
         if 0 < len(axes) <= MAX_TIED_AXES and (affine or thin):
-            self.ties, self.walks = Ties(self.linear, self.cube), bool(thin)
+            self.linear_region, self.walks = LinearRegion(self.linear, self.cube), bool(thin)
 
     def _list(self, most: int) -> None:
         with contextlib.suppress(TooManyRows):
@@ -141,7 +146,7 @@ class Region:
         for part in row_slices(*points.shape):
             kept = np.asarray(((points[part] >= 0) & (points[part] <= 1)).all(axis=1))
             if len(self.linear.matrix):
-                allowed = self.ties.allowed if self.ties else 0.0
+                allowed = self.linear_region.allowed if self.linear_region else 0.0
                 kept[kept] = self.linear.holds(self.cube.values(points[part][kept]), allowed)
             for test in self.tests:
                 if kept.any():
@@ -157,8 +162,8 @@ class Region:
         return np.prod([f.shares(f.index(self.rows[:, axis])) for axis, f in factors], axis=0)
 
     def _batches(self, rng: np.random.Generator) -> Iterator[Array]:
-        if self.walks and self.ties and self.rows is None:
-            yield from self.ties.batches(rng)
+        if self.walks and self.linear_region and self.rows is None:
+            yield from self.linear_region.batches(rng)
         size = 1024
         while True:
             if self.rows is None:
@@ -213,8 +218,8 @@ class Region:
         """Return the part of a gradient along which rows can move, on `axes` alone."""
         allowed = np.zeros_like(gradient)
         allowed[:, axes] = gradient[:, axes]
-        if self.ties and self.ties.is_affine:
-            tied, free = self.ties.axes, self.ties.free
+        if self.linear_region and self.linear_region.is_affine:
+            tied, free = self.linear_region.axes, self.linear_region.free
             allowed[:, tied] = allowed[:, tied] @ free @ free.T
         return allowed
 
@@ -223,7 +228,7 @@ class Region:
         margin = 1 / (FACE_DIVISOR * n)
         low, high = np.zeros((2, rows, self.cube.d))
         low[:, axes], high[:, axes] = margin * rng.uniform(*WALL_SPREAD, (2, rows, len(axes)))
-        ties = self.ties
+        ties = self.linear_region
         if ties:
             room = np.minimum(margin, ties.polytope.slacks / (2 * WALL_SPREAD[1]))
             margins = room * rng.uniform(*WALL_SPREAD, (rows, len(room)))

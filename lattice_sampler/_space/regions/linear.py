@@ -50,7 +50,7 @@ def tied_axes(linear: Linear, cube: Cube) -> list[int]:
     return np.flatnonzero(linear.matrix[:, cube.columns].any(axis=0)).tolist()
 
 
-class Ties:
+class LinearRegion:
     """Uniform points and feasible steps, for the tied axes of a cube.
 
     Attributes
@@ -94,10 +94,10 @@ class Ties:
         )
         self.free = null_space(np.vstack([self.equalities, np.diag(~self.loose)]), rcond=1e-12)
         scale = np.abs(matrix[:, self.loose]).sum(axis=1)
-        self.allowed = SOLVING_ERROR * scale * self.is_flat
+        self.allowed = SOLVING_ERROR * scale * self.has_equalities
 
     @property
-    def is_flat(self) -> bool:
+    def has_equalities(self) -> bool:
         """Whether there is an equality, written or hidden."""
         return len(self.equalities) > 0
 

@@ -48,6 +48,7 @@ def test_coxeter_todd_and_barnes_wall_are_there_exactly(d, kissing):
     assert counts[np.argmax(lengths)] == kissing
 
 
+@pytest.mark.slow
 def test_the_search_finds_the_hexagonal_lattice_in_a_field():
     rng = np.random.default_rng(0)
     module = next(m for m in fields.cyclotomic_modules(2, rng) if "/12" in m.source)

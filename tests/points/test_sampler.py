@@ -3,6 +3,7 @@
 import logging
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -13,8 +14,10 @@ from scipy.stats import qmc
 from lattice_sampler import DensestPackingSampler
 from lattice_sampler._common import progress
 from lattice_sampler._points import sampler as sampler_module
-from lattice_sampler._points.moves import imse, maxpro
+from lattice_sampler._points.moves import imse
 from lattice_sampler._points.sequences import cosets
+
+slow = partial(pytest.param, marks=pytest.mark.slow)
 
 
 @pytest.mark.parametrize(
@@ -23,11 +26,11 @@ from lattice_sampler._points.sequences import cosets
         {},
         {"scramble": False},
         {"rotation": "magic", "n_trials": 3},
-        {"rotation": "random", "n_trials": 3},
+        slow({"rotation": "random", "n_trials": 3}),
         {"optimization": "latin"},
         {"optimization": "imse"},
-        {"optimization": "maxpro"},
-        {"optimization": "random-CD"},
+        slow({"optimization": "maxpro"}),
+        slow({"optimization": "random-CD"}),
         {"optimization": "lloyd"},
     ],
     ids=str,
@@ -113,7 +116,7 @@ def test_a_skip_that_sets_design_size_warns():
 def test_random_cd_lowers_discrepancy():
     plain, tuned = (
         DensestPackingSampler(5, rng=0, optimization=name).random(64)
-        for name in (None, "random-cd")
+        for name in (None, "random-CD")
     )
     assert qmc.discrepancy(tuned) < qmc.discrepancy(plain)
 
@@ -151,11 +154,9 @@ def quadratures(function, d, seeds, n_estimates=2, n_points=8, **options):
     )
 
 
-@pytest.mark.parametrize("optimization", [None, "latin", "imse", "maxpro"])
-def test_qmc_quad_is_unbiased(optimization, monkeypatch):
+@pytest.mark.parametrize("optimization", [slow(None), slow("latin"), "imse", slow("maxpro")])
+def test_qmc_quad_is_unbiased(optimization):
     """Choosing on this criterion, or moving toward the faces, would bias this mean."""
-    monkeypatch.setattr(imse, "MAX_STEPS", 30)
-    monkeypatch.setattr(maxpro, "ROUNDS_PER_POINT", 0)
 
     def spread(x):
         return ((x - 0.5) ** 2).sum(axis=0) + 12 * ((x - 0.5) ** 2).prod(axis=0)
@@ -165,7 +166,7 @@ def test_qmc_quad_is_unbiased(optimization, monkeypatch):
     assert abs(integrals.mean() - 1 / 4) < 3 * stats.sem(integrals) < 0.02
 
 
-@pytest.mark.parametrize(("d", "optimization"), [(17, None), (3, "latin")])
+@pytest.mark.parametrize(("d", "optimization"), [slow(17, None), (3, "latin")])
 def test_qmc_quad_has_an_honest_standard_error(d, optimization):
     def function(x):
         return np.exp(5 * x).sum(axis=0)
@@ -175,7 +176,7 @@ def test_qmc_quad_has_an_honest_standard_error(d, optimization):
     assert 0.2 < np.sqrt(np.mean(scores**2)) < 2.5
 
 
-@pytest.mark.parametrize("optimization", [None, "latin", "imse", "maxpro"])
+@pytest.mark.parametrize("optimization", [slow(None), slow("latin"), "imse", slow("maxpro")])
 def test_samples_of_scipys_distributions_are_unbiased_and_independent(optimization):
     engine = DensestPackingSampler(1, optimization=optimization, rng=0)
     values = stats.Normal().sample((5, 400), rng=engine)
@@ -379,7 +380,7 @@ def test_a_slow_optimiser_warns_first(d, n, name, no_design):
         DensestPackingSampler(d, optimization=name).random(n)
 
 
-@pytest.mark.parametrize("d", [2, 3, 5])
+@pytest.mark.parametrize("d", [2, 3, slow(5)])
 def test_lloyd_moves_the_points_as_scipys_does(d):
     class Same(qmc.QMCEngine):
         def __init__(self):

@@ -1,5 +1,7 @@
 """optimization="imse" and "maxpro": their gains, and the contract that they share."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -11,6 +13,8 @@ from sklearn.gaussian_process.kernels import Matern
 from lattice_sampler import DensestPackingSampler, make_design, metrics
 from lattice_sampler._points.moves import imse, problem
 from lattice_sampler._points.sequences import optimised
+
+slow = partial(pytest.param, marks=pytest.mark.slow)
 
 BOTH = pytest.mark.parametrize("name", ["imse", "maxpro"])
 
@@ -26,20 +30,22 @@ def check_columns(X, n):
 
 
 @BOTH
-@pytest.mark.parametrize(("d", "n"), [(1, 1), (1, 9), (2, 2), (3, 1), (5, 37), (20, 25), (70, 6)])
+@pytest.mark.parametrize(
+    ("d", "n"), [(2, 2), slow(1, 1), slow(1, 9), slow(3, 1), slow(5, 37), slow(20, 25), slow(70, 6)]
+)
 def test_values_are_distinct_and_off_the_faces_in_later_draws_too(name, d, n):
     sampler = DensestPackingSampler(d, optimization=name, rng=0)
     check_columns(np.vstack([sampler.random(n), sampler.random(min(n, 8))]), n)
 
 
-@BOTH
+@pytest.mark.parametrize("name", [slow("imse"), "maxpro"])
 def test_later_draws_fill_the_gaps(name):
     sampler = DensestPackingSampler(3, optimization=name, rng=0)
     first, second = sampler.random(30), sampler.random(30)
     assert metrics.separation(np.vstack([first, second])) > 0.5 * metrics.separation(first)
 
 
-@pytest.mark.parametrize(("d", "n"), [(3, 30), (6, 60)])
+@pytest.mark.parametrize(("d", "n"), [(3, 30), slow(6, 60)])
 def test_imse_lowers_a_processs_variance(d, n):
     nodes = np.random.default_rng(0).random((3000, d))
     moved, start = (make_design(n, (0, 1), d=d, optimization=o, rng=0) for o in ("imse", "latin"))
@@ -55,13 +61,13 @@ def test_imse_does_not_collapse_columns():
 @pytest.mark.parametrize(
     ("d", "n", "maxpro", "separation"),
     [
-        (2, 20, 1.06 * 25.65, 0.99 * 0.2403),
-        (2, 100, 1.05 * 92.6, 0.96 * 0.1075),
-        (3, 30, 1.05 * 26.68, 0.3612),
+        slow(2, 20, 1.06 * 25.65, 0.99 * 0.2403),
+        slow(2, 100, 1.05 * 92.6, 0.96 * 0.1075),
+        slow(3, 30, 1.05 * 26.68, 0.3612),
         (4, 40, 27.3, 0.4729),
-        (4, 400, 111.38, 0.96 * 0.2659),
-        (8, 80, 27.96, 0.8178),
-        (16, 160, 30.5, 1.237),
+        slow(4, 400, 111.38, 0.96 * 0.2659),
+        slow(8, 80, 27.96, 0.8178),
+        slow(16, 160, 30.5, 1.237),
     ],
 )
 def test_maxpro_matches_the_best_r_packages_on_both_counts(d, n, maxpro, separation):
@@ -79,8 +85,11 @@ STUDIES = {
 
 
 @BOTH
-@pytest.mark.parametrize("study", STUDIES.values(), ids=STUDIES)
-def test_make_design_improves_the_design_that_it_returns(name, study):
+@pytest.mark.parametrize(
+    "kind", ["existing", slow("predicate"), slow("inequality"), slow("mixture")]
+)
+def test_make_design_improves_the_design_that_it_returns(name, kind):
+    study = STUDIES[kind]
     plain, moved = (
         make_design(25, [(0, 1)] * 3, optimization=o, rng=0, **study) for o in (None, name)
     )
@@ -101,7 +110,7 @@ def test_make_design_improves_the_design_that_it_returns(name, study):
 
 
 @BOTH
-@pytest.mark.parametrize("existing", [None, [[0.5, "a", 2, 50]]])
+@pytest.mark.parametrize("existing", [slow(None), [[0.5, "a", 2, 50]]])
 def test_levels_stay_balanced(name, existing):
     bounds = [(0, 1), list("abc"), stats.randint(0, 4), range(100)]
     X = make_design(24 - bool(existing), bounds, existing=existing, optimization=name, rng=0)

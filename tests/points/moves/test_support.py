@@ -1,7 +1,7 @@
 """Small designs support linear and quadratic models, and not just barely."""
 
 import math
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -13,6 +13,8 @@ from sklearn.preprocessing import PolynomialFeatures
 
 from lattice_sampler import DensestPackingSampler, make_design
 from lattice_sampler._points.sequences import latin
+
+slow = partial(pytest.param, marks=pytest.mark.slow)
 
 
 def least(X, degree):
@@ -31,7 +33,7 @@ def sizes(d):
     return [(math.comb(d + degree, d) + extra, degree) for degree in (1, 2) for extra in (0, 2)]
 
 
-@pytest.mark.parametrize("d", range(2, 19))
+@pytest.mark.parametrize("d", [d if d == 9 else slow(d) for d in range(2, 19)])
 def test_the_default(d):
     for n, degree in sizes(d):
         for seed in range(12 if d <= 6 else 4 if d <= 12 else 1):
@@ -40,7 +42,7 @@ def test_the_default(d):
             assert np.isfinite(1 / np.diff(np.sort(X, axis=0), axis=0)).all()
 
 
-@pytest.mark.parametrize(("d", "n"), [(2, 3), (4, 5), (3, 10), (8, 9)])
+@pytest.mark.parametrize(("d", "n"), [(2, 3), (4, 5), slow(3, 10), slow(8, 9)])
 def test_a_cut_that_passes_is_preferred_and_a_single_one_is_nudged(d, n):
     degree, densest = 1 + (n > d + 1), {2: 1.0746, 3: 1.1225, 4: 1.1892, 8: 1.4142}[d]
     for seed in range(8):
@@ -51,17 +53,17 @@ def test_a_cut_that_passes_is_preferred_and_a_single_one_is_nudged(d, n):
 
 
 @pytest.mark.parametrize("name", ["latin", "imse", "maxpro", "random-cd", "lloyd"])
-@pytest.mark.parametrize("d", [2, 3, 4])
-def test_every_optimization(name, d):
+@pytest.mark.parametrize(("d", "seeds"), [(4, 1), slow(2, 15), slow(3, 15), slow(4, 15)])
+def test_every_optimization(name, d, seeds):
     for n, degree in sizes(d)[::2]:
-        for seed in range(15 if name in ("latin", "lloyd") else 3):
+        for seed in range(seeds if name in ("latin", "lloyd") else min(seeds, 3)):
             X = DensestPackingSampler(d, optimization=name, rng=seed).random(n)
             assert (least(X, degree) >= floors(d, n, degree)).all(), (n, seed)
             if name == "latin":
                 assert ((np.arange(n) + 0.5) / n == np.sort(X, axis=0).T).all()
 
 
-@pytest.mark.parametrize("d", [2, 3, 5, 8])
+@pytest.mark.parametrize("d", [2, slow(3), slow(5), slow(8)])
 @pytest.mark.parametrize("kind", ["predicate", "linear", "existing", "category"])
 def test_make_design(d, kind):
     study = {
@@ -77,7 +79,7 @@ def test_make_design(d, kind):
             assert (least(np.vstack([X, *old]), degree) >= floors(d, n, degree)).all(), (n, seed)
 
 
-@pytest.mark.parametrize("parts", [3, 4, 5])
+@pytest.mark.parametrize("parts", [3, slow(4), slow(5)])
 def test_a_mixture_supports_scheffes_quadratic(parts):
     n, blend = parts * (parts + 1) // 2, LinearConstraint(np.ones(parts), 1, 1)
     random = np.random.default_rng(0).dirichlet(np.ones(parts), (41, n))

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -6,6 +8,8 @@ from scipy.stats import qmc
 
 from lattice_sampler import DensestPackingSampler, metrics
 from lattice_sampler._points.sequences import cosets
+
+slow = partial(pytest.param, marks=pytest.mark.slow)
 
 CONSTANTS = {2: 1.0746, 4: 1.1892, 8: 1.4142}
 
@@ -23,7 +27,7 @@ def shares_of_one_shot(X):
 
 @pytest.mark.filterwarnings("ignore:The balance properties")
 @pytest.mark.parametrize(("d", "share", "gain"), [(2, 0.45, 1.2), (4, 0.65, 1.5), (8, 0.65, 1.35)])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, slow(1), slow(2)])
 def test_every_total_stays_separated(d, share, gain, seed):
     base = 10 * d + seed
     X = DensestPackingSampler(d, design_size=base, rng=seed).random(8 * base)
@@ -48,7 +52,7 @@ def test_single_draws_are_spread_and_seldom_enumerate(monkeypatch):
     assert 0 < len(calls) <= 12
 
 
-@pytest.mark.parametrize(("d", "share"), [(2, 0.49), (4, 0.69)])
+@pytest.mark.parametrize(("d", "share"), [(2, 0.49), slow(4, 0.69)])
 def test_cosets_made_in_parts_leave_no_gap_and_no_repeat(d, share):
     n = 70_000
     X = DensestPackingSampler(d, design_size=30, rng=0).random(n)
@@ -63,10 +67,10 @@ def test_cosets_made_in_parts_leave_no_gap_and_no_repeat(d, share):
         (3, 30, {}),
         (2, 9000, {}),
         (3, 20, {"rotation": "magic", "n_trials": 2}),
-        (4, 25, {"optimization": "latin"}),
-        (3, 10, {"optimization": "imse"}),
-        (3, 10, {"optimization": "maxpro"}),
-        (20, 12, {}),
+        slow(4, 25, {"optimization": "latin"}),
+        slow(3, 10, {"optimization": "imse"}),
+        slow(3, 10, {"optimization": "maxpro"}),
+        slow(20, 12, {}),
         (17, 9000, {}),
     ],
 )
@@ -88,7 +92,7 @@ def test_splits_and_skips_do_not_matter(d, size, options):
     assert sampler.num_generated == 5 * size
 
 
-@pytest.mark.parametrize(("d", "n"), [(4, 200_000), (8, 40_000), (20, 20_000)])
+@pytest.mark.parametrize(("d", "n"), [(4, 200_000), slow(8, 40_000), slow(20, 20_000)])
 def test_workers_give_the_same_points(d, n):
     one, two = DensestPackingSampler(d, rng=0), DensestPackingSampler(d, rng=0)
     for _ in range(2):

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -6,6 +8,8 @@ from scipy.stats import qmc
 
 from lattice_sampler import DensestPackingSampler, metrics
 from lattice_sampler._points.moves.swaps import _best_swaps, refine
+
+slow = partial(pytest.param, marks=pytest.mark.slow)
 
 
 def is_latin(X):
@@ -16,10 +20,10 @@ def is_latin(X):
     ("d", "n", "maxpro", "separation"),
     [
         (4, 40, 33, 0.41),
-        (8, 80, 32, 0.73),
-        (8, 400, 46.5, 0.62),
-        (16, 160, 31.5, 1.20),
-        (32, 320, 29, 1.85),
+        slow(8, 80, 32, 0.73),
+        slow(8, 400, 46.5, 0.62),
+        slow(16, 160, 31.5, 1.20),
+        slow(32, 320, 29, 1.85),
     ],
 )
 def test_quality(d, n, maxpro, separation):
@@ -36,7 +40,7 @@ def test_any_size_is_latin(d, n):
     assert is_latin(DensestPackingSampler(d, optimization="latin", rng=0).random(n))
 
 
-@pytest.mark.parametrize(("d", "n"), [(17, 30), (50, 1024), (100, 512), (1000, 10)])
+@pytest.mark.parametrize(("d", "n"), [(17, 30), slow(50, 1024), slow(100, 512), slow(1000, 10)])
 def test_many_dimensions_are_latin_by_default_and_better_than_scipys(d, n):
     X, plain = DensestPackingSampler(d, rng=0).random(n), qmc.LatinHypercube(d, rng=0).random(n)
     assert is_latin(X)
@@ -51,7 +55,7 @@ def test_a_large_design_in_many_dimensions_has_even_prefixes_and_free_columns():
     assert np.abs(X[:4000].mean(axis=0) - 0.5).max() < 0.006
 
 
-@pytest.mark.parametrize("d", [4, 20])
+@pytest.mark.parametrize("d", [4, slow(20)])
 def test_later_draws_fill_the_gaps(d):
     sampler = DensestPackingSampler(d, optimization="latin", rng=0)
     first, second = sampler.random(40), sampler.random(80)
@@ -70,6 +74,7 @@ def test_swaps_are_priced_exactly():
     assert_allclose(gain, (weights * (kernel - kernel[:, order][:, :, order])).sum() / 2)
 
 
+@pytest.mark.slow
 def test_refining_in_blocks_keeps_the_margins_and_improves():
     X = qmc.LatinHypercube(3, scramble=False, rng=0).random(900)
     better = refine(X[:700], X[700:], np.random.default_rng(0))

@@ -1,6 +1,7 @@
 """The figures that the manual promises for one-shot designs."""
 
 import itertools
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,6 +11,8 @@ from scipy.stats import qmc
 from lattice_sampler import DensestPackingSampler, metrics
 from lattice_sampler.lattices import interleaved, thinnest_covering
 
+slow = partial(pytest.param, marks=pytest.mark.slow)
+
 CONSTANTS = {2: 1.0746, 3: 1.1225, 4: 1.1892, 5: 1.2311, 6: 1.2905, 7: 1.3459, 8: 1.4142}
 
 
@@ -18,7 +21,7 @@ def design(d, n, rng=0, **options):
 
 
 @pytest.mark.parametrize("d", CONSTANTS)
-@pytest.mark.parametrize("rotation", ["auto", "random"])
+@pytest.mark.parametrize("rotation", ["auto", slow("random")])
 def test_separation_is_the_densest_packings(d, rotation):
     for n in (10 * d + 1, 1500):
         X = design(d, n, rotation=rotation, n_trials=3)
@@ -49,7 +52,7 @@ def test_other_lattices_keep_their_own_separation(lattice, constant, rotation):
 
 
 @pytest.mark.parametrize("rotation", ["auto", "magic", "random"])
-@pytest.mark.parametrize("lattice", ["densest", "covering", "integer"])
+@pytest.mark.parametrize("lattice", ["densest", slow("covering"), slow("integer")])
 def test_exactly_n_points_for_any_n(lattice, rotation):
     for d, n in itertools.product((1, 2, 3, 5, 8), (1, 2, 3, 7, 64)):
         sampler = DensestPackingSampler(d, lattice=lattice, rotation=rotation, n_trials=2, rng=n)
@@ -69,8 +72,8 @@ def test_a_design_has_no_holes():
 @pytest.mark.parametrize(
     ("d", "n", "target"),
     [
-        *[(2, 100, 100), (3, 30, 38), (4, 40, 33), (4, 400, 79), (5, 200, 59)],
-        *[(7, 200, 47), (8, 80, 33), (8, 400, 46), (10, 100, 39), (16, 160, 41)],
+        *[(2, 100, 100), (3, 30, 38), (4, 40, 33), slow(4, 400, 79), (5, 200, 59)],
+        *[slow(7, 200, 47), (8, 80, 33), slow(8, 400, 46), (10, 100, 39), slow(16, 160, 41)],
     ],
 )
 def test_maxpro(d, n, target):
@@ -78,7 +81,7 @@ def test_maxpro(d, n, target):
 
 
 @pytest.mark.filterwarnings("ignore:The balance properties")
-@pytest.mark.parametrize("d", range(2, 17))
+@pytest.mark.parametrize("d", [d if d in (3, 8, 11) else slow(d) for d in range(2, 17)])
 def test_maxpro_is_well_below_sobols(d):
     sobol = [metrics.maxpro(qmc.Sobol(d, rng=seed).random(10 * d)) for seed in range(31)]
     assert metrics.maxpro(design(d, 10 * d)) <= 0.7 * np.median(sobol)
@@ -96,7 +99,7 @@ def test_every_projection_keeps_its_order_as_n_grows(d, floor):
 
 @pytest.mark.parametrize(
     ("d", "n", "best_r_package"),
-    [(3, 30, [0.1703, 0.3612]), (4, 40, [0.07575, 0.2138, 0.4729])],
+    [(3, 30, [0.1703, 0.3612]), slow(4, 40, [0.07575, 0.2138, 0.4729])],
 )
 def test_the_separation_criterion_matches_the_papers_software(d, n, best_r_package):
     worst = metrics.projective_separation(design(d, n, criterion="separation"))

@@ -8,7 +8,7 @@ pairs in blocks, so that memory stays bounded. All but `separation` and
 from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import KDTree
 
 from lattice_sampler._common import pairs
@@ -71,7 +71,7 @@ def separation(X: ArrayLike, dims: Iterable[int] | None = None) -> float:
     return float(KDTree(points).query(points, k=[2])[0].min())
 
 
-def projective_separation(X: ArrayLike) -> Array:
+def projective_separation(X: ArrayLike) -> NDArray[np.float64]:
     """Return the separation of the worst projection of each order, 1 to d.
 
     Entry r - 1 is the least ρ_γ over all sets γ of r columns.
@@ -84,7 +84,7 @@ def projective_separation(X: ArrayLike) -> Array:
     return pairs.worst_separations(check_matrix(X, "X", 2))
 
 
-def margin_fill_distance(X: ArrayLike) -> Array:
+def margin_fill_distance(X: ArrayLike) -> NDArray[np.float64]:
     """Return η_k for each column: how far a value in [0, 1] can be from the design.
 
     Lower is better, and 1/(2n) is the least possible. `X` must lie in the unit cube.

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from lattice_sampler._common.parallel import row_slices, run
 from lattice_sampler._common.progress import warn
@@ -211,7 +211,7 @@ class DensestPackingSampler(scipy_engine.Engine):
             ) from error
         return points, _Position(size, done, cursor)
 
-    def random(self, n: int = 1, *, workers: int = 1) -> Array:
+    def random(self, n: int = 1, *, workers: int = 1) -> NDArray[np.float64]:
         """Draw the next n points.
 
         Parameters
@@ -261,7 +261,7 @@ class DensestPackingSampler(scipy_engine.Engine):
         n: int = 1,
         endpoint: bool = False,
         workers: int = 1,
-    ) -> Array:
+    ) -> NDArray[np.int64]:
         """Draw n rows of integers, as `scipy.stats.qmc.QMCEngine.integers` does.
 
         They run from `l_bounds` up to `u_bounds`, or from 0 up to `l_bounds` if

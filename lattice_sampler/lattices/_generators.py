@@ -4,7 +4,7 @@ import math
 from functools import cache
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from lattice_sampler._common.typing import Array
 from lattice_sampler._common.validation import (
@@ -96,7 +96,7 @@ def _densest(d: int) -> Array:
     return builders[d]() if d in builders else _densest_section(_densest(d + 1))
 
 
-def densest_packing(d: int) -> Array:
+def densest_packing(d: int) -> NDArray[np.float64]:
     """Return a generator matrix of the densest known lattice packing.
 
     The lattices are Z, A₂, D₃, D₄, D₅, E₆, E₇, E₈, Λ₉, Λ₁₀, K₁₁, K₁₂, K₁₃, Λ₁₄, Λ₁₅
@@ -126,7 +126,7 @@ def densest_packing(d: int) -> Array:
     return _densest(d).copy()
 
 
-def thinnest_covering(d: int) -> Array:
+def thinnest_covering(d: int) -> NDArray[np.float64]:
     """Return the paper's G_TC, a generator matrix of the lattice A_d*.
 
     It is the thinnest lattice covering up to d = 5. The paper uses it under that
@@ -154,7 +154,7 @@ def thinnest_covering(d: int) -> Array:
     return (d + 1 - math.sqrt(d + 1)) * np.eye(d) - 1
 
 
-def interleaved(codewords: ArrayLike) -> Array:
+def interleaved(codewords: ArrayLike) -> NDArray[np.float64]:
     """Return a generator matrix of a standard interleaved lattice.
 
     Such a lattice lies between 2Z^d and Z^d. It holds the integer points that

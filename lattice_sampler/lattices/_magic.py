@@ -7,7 +7,7 @@ from fractions import Fraction
 from functools import cache, reduce
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from lattice_sampler._common.typing import Array
 from lattice_sampler._common.validation import check_reals
@@ -60,7 +60,7 @@ def _check_naturals(values: ArrayLike, name: str) -> Array:
     return array.astype(np.int64).astype(object)
 
 
-def magic_rotation(Vs: ArrayLike, qs: ArrayLike, *, covering: bool = False) -> Array:
+def magic_rotation(Vs: ArrayLike, qs: ArrayLike, *, covering: bool = False) -> NDArray[np.float64]:
     """Return the paper's rotation R_z = R₁(V_z, q_z) ⊗ ... ⊗ R₁(V₁, q₁).
 
     By Theorem 1 and Corollary 1, it keeps every projection of Z^d well separated,

@@ -1,7 +1,7 @@
 """Validate a user's generator matrix, and list its points as in the paper's equation (1)."""
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from lattice_sampler._common.typing import Array
 from lattice_sampler._common.validation import (
@@ -47,7 +47,7 @@ def wrap(point: Array, basis: Array) -> Array:
     return point - np.rint(np.linalg.solve(basis.T, point)) @ basis
 
 
-def lattice_points(G: ArrayLike, R: ArrayLike, n: int, delta: ArrayLike) -> Array:
+def lattice_points(G: ArrayLike, R: ArrayLike, n: int, delta: ArrayLike) -> NDArray[np.float64]:
     """Return the paper's D(G, R, n, δ): a rotated, shifted lattice in the unit cube.
 
     The points are ``(a @ G @ R + delta) / (n * abs(det(G))) ** (1 / d)`` for integer

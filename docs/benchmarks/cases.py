@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 from functions import FUNCTIONS, OTHER_FUNCTIONS
 from joblib import Memory
-from kriging import predict
 from scipy.stats import qmc
 from simulators import SIMULATORS
 from unseen_simulators import UNSEEN_SIMULATORS
@@ -83,8 +82,6 @@ class Trial:
         """Return the share of the test set that lies within the 95% intervals."""
         return np.mean(np.abs(predictions - self.truth) <= 1.96 * deviations)
 
-    def error(self, U, y):
-        """Return the test error of the one model that all designs get."""
-        if self.case.noise:  # The benchmark's own model interpolates.
-            return self.rmse(Surrogate((0, 1)).fit(U, y).predict(self.test))
-        return self.rmse(predict(U, y, self.test))
+    def error(self, U, y, *, warp):
+        """Return the test error of a `Surrogate` fitted to these runs."""
+        return self.rmse(Surrogate((0, 1), warp=warp).fit(U, y).predict(self.test))

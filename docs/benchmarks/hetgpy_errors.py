@@ -3,42 +3,32 @@
 import csv
 import itertools
 import warnings
-from collections import defaultdict
 
-import numpy as np
-from campaigns import BATCHES, default, hetgpy_batch, stages
+from campaigns import RUNS_PER_INPUT, default, hetgpy_batch, in_batches
 from cases import Case, Trial
-from functions import FUNCTIONS
 from pages import HERE
+from running import first_seeds, in_parallel
 from simulators import SIMULATORS
-from sklearn.utils.parallel import Parallel, delayed
 
 FILE = HERE / "hetgpy_errors.csv"
 SEEDS = 3
-# These go on for further batches, for the README's picture.
-PICTURED = {"borehole": 8, "steam": 8}
 
 
-def errors(name, seed):
+def measure(name, seed):
     trial = Trial(Case(name), seed)
     with warnings.catch_warnings(action="ignore"):
-        campaign = stages(trial, 10 * trial.d, default, hetgpy_batch)
-        wanted = itertools.islice(campaign, PICTURED.get(name, BATCHES) + 1)
-        return [(name, seed, len(U), f"{trial.error(U, y):.5g}") for U, y in wanted]
+        U, y = in_batches(default, hetgpy_batch)(trial, RUNS_PER_INPUT * trial.d)
+    return name, seed, len(U), f"{trial.error(U, y, warp=False):.5g}"
 
 
-def recorded_errors():
-    """Return {name: {runs: log errors by seed}}."""
-    logs = defaultdict(lambda: defaultdict(list))
+def hetgpy_errors(name):
+    """Return the recorded errors of a plain process on hetGPy's runs, one for each seed."""
     with open(FILE, encoding="utf-8") as file:
-        for row in csv.DictReader(file):
-            logs[row["problem"]][int(row["runs"])].append(np.log(float(row["error"])))
-    return logs
+        return [float(row["error"]) for row in csv.DictReader(file) if row["problem"] == name]
 
 
 if __name__ == "__main__":
-    jobs = (delayed(errors)(name, seed) for name in FUNCTIONS | SIMULATORS for seed in range(SEEDS))
-    rows = itertools.chain(*Parallel(n_jobs=-1, verbose=1)(jobs))
+    rows = in_parallel(measure, itertools.product(SIMULATORS, first_seeds(SEEDS)))
     with open(FILE, "w", encoding="utf-8", newline="") as file:
         csv.writer(file, lineterminator="\n").writerows(
             [("problem", "seed", "runs", "error"), *rows]

@@ -1,48 +1,54 @@
 """Draw the README's picture: error against runs."""
 
-import itertools
-
 import numpy as np
-from campaigns import imse, our_batch, stages
+from campaigns import RUNS_PER_INPUT, imse, in_batches, in_one_shot, our_batch
 from cases import Case, Trial
 from designs import sobol
-from hetgpy_errors import PICTURED, recorded_errors
 from matplotlib import pyplot
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 from pages import save_figure
-from sklearn.utils.parallel import Parallel, delayed
-from surrogates import SEEDS
+from peer_errors import PICTURED, PICTURED_SIZES, SLOW_SEEDS, best_peer, recorded
+from running import over_seeds, run_tables
+from scipy.stats import gmean
+from simulators import SIMULATORS
 
-TITLES = {"borehole": "Borehole function, 8 inputs", "steam": "Steam cycle in CoolProp, 6 inputs"}
-
-
-def curves(name, seed):
-    """Return the runs after each batch, and our error and Sobol's there."""
-    trial, rows = Trial(Case(name), seed), []
-    for U, y in itertools.islice(stages(trial, 10 * trial.d, imse, our_batch), PICTURED[name] + 1):
-        points = sobol(trial.d, len(U), seed)
-        rows.append([len(U), trial.error(U, y), trial.error(points, trial.simulate(points))])
-    return np.transpose(rows) / [[1], *[[trial.truth.std() / 100]] * 2]
+TITLES = {"steam": "Steam cycle in CoolProp", "water network": "Water network in EPANET"}
+# This many batches reach the largest size, and every second one ends at a pictured size.
+PICTURED_BATCHES = 8
 
 
-def main():
-    figure, grid = pyplot.subplots(1, 2, figsize=(9, 3.4), layout="constrained")
+def measure(name, seed):
+    trial = Trial(Case(name), seed)
+    sizes = trial.d * np.array(PICTURED_SIZES)
+    U, y = in_batches(imse, our_batch, PICTURED_BATCHES)(trial, RUNS_PER_INPUT * trial.d)
+    V, z = in_one_shot(trial, sobol, PICTURED_SIZES[-1])
+    return {
+        "ours": [trial.error(U[:n], y[:n], warp=True) for n in sizes],
+        "plain": [trial.error(V[:n], z[:n], warp=False) for n in sizes],
+    }
+
+
+def picture(seeds=SLOW_SEEDS):
+    errors, theirs = over_seeds(measure, PICTURED, seeds), recorded("error")
+    figure, grid = pyplot.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
     for axes, name in zip(grid, PICTURED, strict=True):
-        results = Parallel(n_jobs=-1)(delayed(curves)(name, seed) for seed in SEEDS)
-        runs, ours, theirs = np.exp(np.log(results).mean(axis=0))
-        percent = Trial(Case(name), 0).truth.std() / 100
-        peer = [np.exp(np.mean(recorded_errors()[name][round(n)])) / percent for n in runs]
-        axes.semilogy(runs, theirs, "s-", color="0.5", label="Sobol")
-        axes.semilogy(runs, peer, "^-", color="C1", label="hetGPy's sequential IMSPE")
-        axes.semilogy(runs, ours, "o-", color="C0", label='"imse", then next_batch')
-        axes.set(title=TITLES[name], xlabel="simulator runs")
+        trial, peer = Trial(Case(name), 0), best_peer(name)
+        runs, percent = trial.d * np.array(PICTURED_SIZES), trial.truth.std() / 100
+        plain, ours = (gmean(errors[name][key]) / percent for key in ("plain", "ours"))
+        best = [gmean(theirs[peer, name, size][:seeds]) / percent for size in PICTURED_SIZES]
+        axes.semilogy(runs, plain, "s-", color="0.5", label="Sobol, plain process")
+        axes.semilogy(runs, best, "^-", color="C1", label=f"Sobol, best peer ({peer})")
+        axes.semilogy(runs, ours, "o-", color="C0", label="next_batch and Surrogate")
+        note = "" if name in SIMULATORS else ", never tuned on"
+        axes.set_title(f"{TITLES[name]}, {trial.d} inputs{note}", fontsize="medium")
+        axes.set_xlabel("simulator runs")
         axes.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
         axes.yaxis.set_major_formatter(FormatStrFormatter("%g"))
         axes.grid(alpha=0.3)
+        axes.legend(fontsize="small")
     grid[0].set_ylabel("test error, % of the response's spread")
-    grid[0].legend()
     save_figure(figure, "overview.png")
 
 
 if __name__ == "__main__":
-    main()
+    run_tables(picture)

@@ -11,12 +11,13 @@ from campaigns import hetgpy_batch
 from cases import Case, Trial
 from designs import latin_hypercube, ours, random_cd, sobol, timed
 from pages import write_table
+from peer_models import smt
+from running import run_tables
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 from threadpoolctl import threadpool_limits
 
 from lattice_sampler import DensestPackingSampler, Surrogate, make_design, next_batch
-from lattice_sampler._learning.models import likelihood
 
 SEEDS = itertools.count(1000)
 RATIOS = [
@@ -38,6 +39,20 @@ RATIOS = [
     ({}, 4, 10**6, latin_hypercube),
     ({}, 8, 10**5, latin_hypercube),
 ]
+# A test function, a number of runs, and the pairs of calls that are compared on them.
+MODEL_RATIOS = [
+    ("borehole", 240, [
+        ("`fit`", "scikit-learn's fit"),
+        ("`fit`, `warp=False`", "scikit-learn's fit"),
+        ("`predict`", "`predict`, `warp=False`"),
+        ("`predict` with `return_std`", "the same, `warp=False`"),
+        ("`next_batch`", "scikit-learn's fit"),
+        ("`next_batch`", "hetGPy's fit and picks"),
+        ("`next_batch` with `threshold`", "scikit-learn's fit"),
+    ]),
+    ("piston", 150, [("`fit`", "scikit-learn's fit"), ("`next_batch`", "scikit-learn's fit")]),
+    ("borehole", 80, [("`fit`", "scikit-learn's fit"), ("`fit`", "SMT's fit")]),
+]  # fmt: skip
 
 
 def median_times(functions, repeats):
@@ -46,7 +61,7 @@ def median_times(functions, repeats):
     return np.median(runs, axis=0)
 
 
-def ratios():
+def designs():
     rows = []
     for options, d, n, peer in RATIOS:
         pair = [lambda s, f=f, d=d, n=n: f(d, n, s) for f in (ours(**options), peer)]
@@ -56,45 +71,109 @@ def ratios():
         figures = [f"{own:.3f}", name, f"{other:.3f}", f"**{own / other:.3f}**"]
         rows.append([label, f"{d}, {n:,}", *figures])
     header = ["settings", "d, n", "seconds", "peer", "its seconds", "ratio"]
-    write_table("speed.md", "ratios", header, rows)
+    write_table("speed.md", "designs", header, rows)
+
+
+def sobol_runs(name, n):
+    trial = Trial(Case(name), next(SEEDS))
+    U = sobol(trial.d, n, trial.seed)
+    return U, trial.simulate(U)
+
+
+def model_seconds(U, y, wanted):
+    """Return the time of each wanted call on these runs. A fit must precede its predictions."""
+    model, plain = Surrogate((0, 1)), Surrogate((0, 1), warp=False)
+    points = np.random.default_rng(0).random((10_000, U.shape[1]))
+    calls = {
+        "`fit`": lambda: model.fit(U, y),
+        "`fit`, `warp=False`": lambda: plain.fit(U, y),
+        "`predict`": lambda: model.predict(points),
+        "`predict`, `warp=False`": lambda: plain.predict(points),
+        "`predict` with `return_std`": lambda: model.predict(points, return_std=True),
+        "the same, `warp=False`": lambda: plain.predict(points, return_std=True),
+        "`next_batch`": lambda: next_batch(16, (0, 1), U, y, rng=0),
+        "`next_batch` with `threshold`": lambda: next_batch(
+            16, (0, 1), U, y, threshold=np.quantile(y, 0.95), rng=0
+        ),
+        "scikit-learn's fit": lambda: scikit_learn_fit(U, y),
+        "SMT's fit": lambda: smt(U, y),
+        "hetGPy's fit and picks": lambda: hetgpy_batch(16, U, y, np.random.default_rng(0)),
+    }
+    with warnings.catch_warnings(action="ignore"):
+        return {label: timed(call)[0] for label, call in calls.items() if label in wanted}
 
 
 def scikit_learn_fit(U, y):
-    """Fit Surrogate's kernel, within its limits and from its two fixed starts."""
-    for length, nugget in likelihood.STARTS:
-        matern = Matern([length] * U.shape[1], likelihood.LENGTH_BOUNDS, nu=2.5)
-        white = WhiteKernel(nugget, likelihood.NUGGET_BOUNDS)
-        kernel = ConstantKernel(1, likelihood.VARIANCE_BOUNDS) * matern + white
+    """Fit a plain Matérn process from two fixed starts, each a length scale and a nugget."""
+    for length, nugget in [(0.4, 1e-2), (2.0, 1e-6)]:
+        matern = Matern([length] * U.shape[1], (0.03, 300), nu=2.5)
+        kernel = ConstantKernel(1, (1e-6, 1e8)) * matern + WhiteKernel(nugget, (1e-10, 100))
         GaussianProcessRegressor(kernel, normalize_y=True).fit(U, y)
 
 
-def models():
+def models(seeds=3):
+    rows = []
+    for name, n, comparisons in MODEL_RATIOS:
+        wanted = set(itertools.chain(*comparisons))
+        times = [model_seconds(*sobol_runs(name, n), wanted) for _ in range(seeds)]
+        for call, peer in comparisons:
+            own, other = (np.median([row[key] for row in times]) for key in (call, peer))
+            figures = [f"{own:.3f}", peer, f"{other:.3f}", f"**{own / other:.3f}**"]
+            rows.append([call, f"{Case(name).d}, {n}", *figures])
+    header = ["call", "d, n", "seconds", "peer", "its seconds", "ratio"]
+    write_table("speed.md", "models", header, rows)
+
+
+def step_responses(U, count):
+    """Return a damped oscillator's response to a step, at `count` times, a row for each run."""
+    gain, damping, frequency, phase, drift, offset = U.T[:, :, None]
+    t = np.linspace(0, 1, count)
+    swing = np.exp(-(1 + 3 * damping) * t) * np.cos((4 + 4 * frequency) * t + phase)
+    return (1 + gain) * (1 - swing) + drift * t + offset
+
+
+def responses(seeds=3):
     calls = {
-        "`Surrogate.fit`": lambda U, y: Surrogate((0, 1)).fit(U, y),
-        "`next_batch` of 16, with its fit": lambda U, y: next_batch(16, (0, 1), U, y),
-        "`GaussianProcessRegressor.fit`": scikit_learn_fit,
-        "hetGPy's fit and 16 picks": lambda U, y: hetgpy_batch(16, U, y, np.random.default_rng(0)),
+        "`fit`": lambda U, Y: Surrogate((0, 1)).fit(U, Y),
+        "`next_batch` of 16": lambda U, Y: next_batch(16, (0, 1), U, Y, rng=0),
     }
-    sizes, columns = [("borehole", 240), ("piston", 150)], []
-    for name, n in sizes:
-        trials = [Trial(Case(name), next(SEEDS)) for _ in range(3)]
-        data = [(U := sobol(trial.d, n, trial.seed), trial.simulate(U)) for trial in trials]
-        with warnings.catch_warnings(action="ignore"):
-            times = np.median(
-                [[timed(f, *runs)[0] for f in calls.values()] for runs in data], axis=0
-            )
-        columns.append([f"{t:.2f} s; {t / times[2]:.3f}; {t / times[3]:.3f}" for t in times])
-    header = ["", *(f"{name}: d={Case(name).d}, n={n}" for name, n in sizes)]
-    write_table("speed.md", "models", header, zip(calls, *columns, strict=True))
+    samples, rows = [sobol(6, 60, next(SEEDS)) for _ in range(seeds)], []
+    for label, call in calls.items():
+        times = [[timed(call, U, step_responses(U, k))[0] for k in (10, 400)] for U in samples]
+        few, many = np.median(times, axis=0)
+        rows.append([label, f"{few:.2f}", f"{many:.2f}", f"**{many / few:.2f}**"])
+    write_table("speed.md", "responses", ["", "10 responses, seconds", "400", "ratio"], rows)
 
 
-def large_calls():
-    rng = np.random.default_rng(0)
-    U, many = rng.random((2000, 20)), rng.random((100_000, 16))
-    y = Trial(Case("Welch"), 0).simulate(U)
+def write_costs(mark, calls):
+    rows = []
+    for label, call in calls.items():
+        tracemalloc.start()
+        seconds = timed(call)[0]
+        rows.append([label, f"{seconds:.0f}", f"{tracemalloc.get_traced_memory()[1] / 1e6:.0f}"])
+        tracemalloc.stop()
+    write_table("speed.md", mark, ["", "seconds", "peak, MB"], rows)
+
+
+def large_models():
+    many_runs, (U, y) = sobol_runs("Welch", 2000), sobol_runs("borehole", 240)
+    pool, V = np.random.default_rng(0).random((100_000, 8)), sobol(6, 60, next(SEEDS))
     calls = {
-        "`next_batch` of 100 after 2,000 runs, d=20": lambda: next_batch(100, (0, 1), U, y),
-        "`Surrogate.fit` on those runs": lambda: Surrogate().fit(U, y),
+        "`next_batch` of 100 after 2,000 runs, d=20": lambda: next_batch(100, (0, 1), *many_runs),
+        "`Surrogate.fit` on those runs": lambda: Surrogate().fit(*many_runs),
+        "`next_batch` of 16 from a pool of 100,000, after 240 runs, d=8": lambda: next_batch(
+            16, (0, 1), U, y, pool=pool
+        ),
+        "`next_batch` of 16 for 400 responses, after 60 runs, d=6": lambda: next_batch(
+            16, (0, 1), V, step_responses(V, 400)
+        ),
+    }
+    write_costs("large models", calls)
+
+
+def large_designs():
+    many = np.random.default_rng(0).random((100_000, 16))
+    calls = {
         "100 runs beside 100,000, d=16": lambda: make_design(100, (0, 1), existing=many),
         "a million runs in 2.5% of a cube, d=4": lambda: make_design(
             10**6, (0, 1), d=4, constraint=lambda X: X.sum(axis=1) < 0.88
@@ -102,13 +181,7 @@ def large_calls():
         '`"imse"`, d=8, n=800': lambda: ours(optimization="imse")(8, 800, 0),
         '`"maxpro"`, d=8, n=2,000': lambda: ours(optimization="maxpro")(8, 2000, 0),
     }
-    rows = []
-    for label, call in calls.items():
-        tracemalloc.start()
-        seconds = timed(call)[0]
-        rows.append([label, f"{seconds:.0f}", f"{tracemalloc.get_traced_memory()[1] / 1e6:.0f}"])
-        tracemalloc.stop()
-    write_table("speed.md", "large", ["", "seconds", "peak, MB"], rows)
+    write_costs("large designs", calls)
 
 
 def continuation_seconds(d, n, seed):
@@ -133,7 +206,7 @@ def scaling():
     write_table("speed.md", "scaling", header, rows)
 
 
-def memory_and_threads():
+def memory():
     rows = []
     for d, n in [(2, 4 * 10**6), (4, 10**6), (8, 10**6), (16, 10**4), (50, 10**5)]:
         tracemalloc.start()
@@ -151,7 +224,7 @@ def memory_and_threads():
     write_table("speed.md", "memory", header, rows)
 
 
-def import_time():
+def imports():
     script = (
         "import time; a = time.perf_counter(); import scipy.stats, sklearn.base;"
         "b = time.perf_counter(); import lattice_sampler; print(b - a, time.perf_counter() - b)"
@@ -159,14 +232,11 @@ def import_time():
     runs = [subprocess.check_output([sys.executable, "-c", script]).split() for _ in range(5)]
     base, own = np.median(np.array(runs, dtype=float), axis=0)
     header = ["`scipy.stats` and `sklearn.base`, seconds", "then `lattice_sampler`", "ratio"]
-    write_table("speed.md", "import", header, [[f"{base:.2f}", f"{own:.3f}", f"{own / base:.3f}"]])
+    write_table("speed.md", "imports", header, [[f"{base:.2f}", f"{own:.3f}", f"{own / base:.3f}"]])
 
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        ratios()
-        models()
-        large_calls()
-        scaling()
-        memory_and_threads()
-        import_time()
+        run_tables(
+            designs, models, responses, large_models, large_designs, scaling, memory, imports
+        )

@@ -1,125 +1,153 @@
-"""Test error of Gaussian processes fitted to each design: fills surrogates.md."""
-
-from collections import defaultdict
+"""How many runs the designs, `next_batch` and the model each save: fills surrogates.md."""
 
 import numpy as np
-from campaigns import METHODS
-from cases import Case, Trial
-from functions import FUNCTIONS, OTHER_FUNCTIONS
-from hetgpy_errors import recorded_errors
+from campaigns import RUNS_PER_INPUT, default, imse, in_batches, in_one_shot, our_batch
+from cases import ALL_SIMULATORS, SIMULATOR_GROUPS, Case, Trial
+from designs import ours, random_cd, sobol
+from functions import FUNCTIONS
+from hetgpy_errors import hetgpy_errors
 from pages import write_table
-from scipy.stats import t
+from running import first_seeds, in_parallel, over_seeds, run_tables
+from scipy.stats import gmean
 from simulators import SIMULATORS
-from sklearn.utils.parallel import Parallel, delayed
+from summaries import GROUP_HEADER, by_group, interval, spread
 
-from lattice_sampler import Surrogate
+from lattice_sampler import Surrogate, make_design
+from lattice_sampler._points.moves.imse import lower_variance
+from lattice_sampler._points.moves.problem import placement_problem
+from lattice_sampler._space.regions.region import Region
 
-# No constant was tuned on these seeds.
-SEEDS = range(100, 115)
-TUNED_SIMULATORS = ("flame", "solar", "exchanger")
-MAIN = ["default", "edge_weight=0.5", "imse", "next_batch"]
-PEERS = [name for name in METHODS if name not in ("Sobol", *MAIN)]
-VALIDATED = ["Sobol", "imse", "next_batch"]
-# Sobol is also run at these sizes, to see how many runs it needs to match.
-SOBOL_SIZES = (10, 20, 30, 60)
-
-
-def cells(names, sizes=(10, 30), **case):
-    return [(Case(name, **case), size) for name in names for size in sizes]
-
-
-SIX, INERT, REAL = cells(FUNCTIONS), cells(FUNCTIONS, [10], inert=4), cells(SIMULATORS)
-GROUPS = {
-    "six functions": SIX,
-    "with 4 inert inputs, 10d": INERT,
-    "five simulators": REAL,
-    "**unseen** simulators": [cell for cell in REAL if cell[0].name not in TUNED_SIMULATORS],
-    "**unseen** functions": cells([name for name in OTHER_FUNCTIONS if Case(name).d < 20]),
-    "**unseen**, d=20, 10d": cells(["Gaussian peak"], [10]),
-    "Welch's function, d=20, 10d": cells(["Welch"], [10]),
-    "**unseen**, 5% noise": cells(["cantilever"], noise=0.05),
+STRATEGIES = {
+    "Sobol": lambda trial: in_one_shot(trial, sobol),
+    "default design": lambda trial: in_one_shot(trial, default),
+    '`"imse"`': lambda trial: in_one_shot(trial, imse),
+    "the loop": lambda trial: in_batches(imse, our_batch)(trial, RUNS_PER_INPUT * trial.d),
 }
-BY_SIZE = {
-    f"{label}, {size}d": [cell for cell in group if cell[1] == size]
-    for label, group in (("six functions", SIX), ("simulators", REAL))
-    for size in (10, 30)
+MODELS = {"plain": False, "`Surrogate()`": True}
+# A plain process is also fitted to this many Sobol points per input, to see how many it needs.
+SOBOL_SIZES = (5, 10, 15, 20, 30, 42, 60)
+
+
+def measure_runs(name, seed):
+    trial, scores = Trial(Case(name), seed), {}
+    for strategy, spend in STRATEGIES.items():
+        U, y = spend(trial)
+        scores[strategy, "plain"] = trial.error(U, y, warp=False)
+        model = Surrogate((0, 1)).fit(U, y)
+        means, deviations = model.predict(trial.test, return_std=True)
+        scores[strategy, "`Surrogate()`"] = error = trial.rmse(means)
+        scores[strategy, "deviation"] = np.sqrt(np.mean(deviations**2)) / error
+        scores[strategy, "left out"] = np.sqrt(np.mean((model.loo_predictions_ - y) ** 2)) / error
+    U, y = in_one_shot(trial, sobol, SOBOL_SIZES[-1])
+    for size in SOBOL_SIZES:
+        scores[size] = trial.error(U[: size * trial.d], y[: size * trial.d], warp=False)
+    return scores
+
+
+def runs_to_match(scores, key):
+    """Return how many times the runs a plain process on Sobol points needs for the same error."""
+    curve = np.minimum.accumulate([np.log(scores[size]).mean() for size in SOBOL_SIZES])
+    size = np.exp(np.interp(-np.log(scores[key]).mean(), -curve, np.log(SOBOL_SIZES)))
+    return size / RUNS_PER_INPUT
+
+
+def is_capped(multiple):
+    return bool(np.isclose(multiple, SOBOL_SIZES[-1] / RUNS_PER_INPUT))
+
+
+def show_multiple(multiple):
+    return "over " * is_capped(multiple) + f"{multiple:.1f}"
+
+
+def runs(seeds=5):
+    scores = over_seeds(measure_runs, ALL_SIMULATORS, seeds)
+    keys = [(strategy, model) for model in MODELS for strategy in STRATEGIES]
+    baseline, best = keys[0], keys[-1]
+
+    def error(name, key):
+        return gmean(scores[name][key] / scores[name][baseline])
+
+    rows = [[*key, *by_group(lambda name, key=key: error(name, key))] for key in keys[1:]]
+    theirs = [gmean(hetgpy_errors(name)) / gmean(scores[name][baseline]) for name in SIMULATORS]
+    rows.append(["hetGPy (recorded)", "plain", spread(theirs), "not run"])
+    write_table("surrogates.md", "errors", ["runs", "model", *GROUP_HEADER], rows)
+
+    rows = []
+    for key in keys[1:]:
+        multiples = {name: runs_to_match(scores[name], key) for name in scores}
+        cells = by_group(multiples.get, worst=min, show=show_multiple)
+        rows.append([*key, *cells, sum(map(is_capped, multiples.values()))])
+    write_table("surrogates.md", "runs", ["runs", "model", *GROUP_HEADER, "capped"], rows)
+
+    shown = [("the loop", "plain"), ("Sobol", "`Surrogate()`"), best]
+    rows = [
+        [
+            name,
+            group,
+            *(f"{error(name, key):.2f}" for key in shown),
+            show_multiple(runs_to_match(scores[name], best)),
+        ]
+        for group, names in SIMULATOR_GROUPS.items()
+        for name in names
+    ]
+    header = ["", "", *(", ".join(key) for key in shown), "runs to match the last"]
+    write_table("surrogates.md", "each", header, rows)
+
+    def estimate(key):
+        ratios = [each[key] for each in scores.values()]
+        return "{:.2f} ({:.2f}–{:.2f})".format(*np.quantile(ratios, [0.5, 0.05, 0.95]))
+
+    rows = [[s, estimate((s, "deviation")), estimate((s, "left out"))] for s in STRATEGIES]
+    write_table("surrogates.md", "stop", ["runs", "predicted deviation", "leave-one-out"], rows)
+
+
+def imse_from_sobol(d, n, seed):
+    rng = np.random.default_rng(seed)
+    problem = placement_problem(Region.whole(d, rng), np.empty((0, d)), n, [])
+    return lower_variance(sobol(d, n, seed), problem, rng)
+
+
+DESIGNS = {
+    "Sobol": sobol,
+    "default": default,
+    "random-cd": random_cd,
+    "`edge_weight=0.5`": lambda d, n, seed: make_design(n, (0, 1), d=d, edge_weight=0.5, rng=seed),
+    '`"maxpro"`': ours(optimization="maxpro"),
+    '`"imse"`': imse,
+    '`"imse"` from a Sobol start': imse_from_sobol,
 }
-COMPARED = {label: group for label, group in BY_SIZE.items() if label.endswith("10d")}
-CELLS = list(dict.fromkeys(cell for group in GROUPS.values() for cell in group))
+DESIGN_GROUPS = {
+    "six functions": list(FUNCTIONS),
+    "simulators tuned on": list(SIMULATORS),
+    "Gaussian peak, d=20": ["Gaussian peak"],
+}
 
 
-def measure(d, seed):
-    """Return log errors by (measure, method, case, size). Cases of one d share their designs."""
-    wanted = [(name, *cell) for cell in CELLS for name in ("Sobol", *MAIN)]
-    wanted += [(name, *cell) for group in COMPARED.values() for cell in group for name in PEERS]
-    wanted += [("Sobol", case, size) for case, _ in SIX + REAL for size in SOBOL_SIZES]
+def measure_designs(seed):
+    """Return errors by design and problem. Problems with the same d share their designs."""
+    trials = [Trial(Case(name), seed) for names in DESIGN_GROUPS.values() for name in names]
     errors = {}
-    for name, case, size in dict.fromkeys(job for job in wanted if job[1].d == d):
-        trial = Trial(case, seed)
-        U, y = METHODS[name](trial, size * d)
-        errors["test", name, case, size] = trial.error(U, y)
-        if name in VALIDATED:
-            model = Surrogate((0, 1)).fit(U, y)
-            errors["own", name, case, size] = trial.rmse(model.predict(trial.test))
-            errors["loo", name, case, size] = np.sqrt(np.mean((model.loo_predictions_ - y) ** 2))
-    return {key: np.log(error) for key, error in errors.items()}
+    for label, design in DESIGNS.items():
+        points = {d: design(d, RUNS_PER_INPUT * d, seed) for d in {trial.d for trial in trials}}
+        for trial in trials:
+            U = points[trial.d]
+            errors[label, trial.case.name] = trial.error(U, trial.simulate(U), warp=False)
+    return errors
 
 
-def interval(log_ratios):
-    """Format the geometric mean over seeds, with its 95% interval."""
-    mean, n = log_ratios.mean(), len(log_ratios)
-    half = t.ppf(0.975, n - 1) * log_ratios.std(ddof=1) / np.sqrt(n)
-    return "{:.2f} ({:.2f}–{:.2f})".format(*np.exp([mean, mean - half, mean + half]))
+def designs(seeds=10):
+    results = in_parallel(measure_designs, zip(first_seeds(seeds)))
 
+    def cell(label, names):
+        return interval([gmean([e[label, n] / e["Sobol", n] for n in names]) for e in results])
 
-def report(logs):
-    def of(name, group, measure="test"):
-        return np.array([logs[measure, name, *cell] for cell in group])
-
-    def ratio(name, group):
-        return interval((of(name, group) - of("Sobol", group)).mean(axis=0))
-
-    def runs_to_match(name, group):
-        curve = [of("Sobol", [(case, size) for case, _ in group]).mean() for size in SOBOL_SIZES]
-        size = np.exp(np.interp(-of(name, group).mean(), np.negative(curve), np.log(SOBOL_SIZES)))
-        return "over " * bool(np.isclose(size, SOBOL_SIZES[-1])) + f"{size / group[0][1]:.1f}"
-
-    def hetgpy(group):
-        theirs = [recorded_errors()[case.name][size * case.d] for case, size in group]
-        return interval(np.mean(theirs, axis=0) - of("Sobol", group).mean())
-
-    def validation(name, group):
-        ratios = of(name, group, "loo") - of(name, group, "own")
-        return "{:.1f} ({:.1f}–{:.1f})".format(*np.exp(np.quantile(ratios, [0.5, 0.05, 0.95])))
-
-    def table(mark, groups, names, show):
-        rows = [[label, *(show(name, group) for name in names)] for label, group in groups.items()]
-        write_table("surrogates.md", mark, ["", *names], rows)
-
-    table("summary", GROUPS, MAIN, ratio)
-    table("runs", BY_SIZE, ["imse", "next_batch"], runs_to_match)
-    rows = [[name, *(ratio(name, group) for group in COMPARED.values())] for name in MAIN + PEERS]
-    rows.append(["hetGPy (recorded)", *map(hetgpy, COMPARED.values())])
-    write_table("surrogates.md", "peers", ["", *COMPARED], rows)
-    table("validation", BY_SIZE, VALIDATED, validation)
-
-    def own_model(name, group):
-        return interval((of(name, group, "own") - of("Sobol", group, "own")).mean(axis=0))
-
-    table("model", GROUPS, VALIDATED[1:], own_model)
-    each = {f"{case}, d={case.d}, n={size}d": [(case, size)] for case, size in CELLS}
-    table("cases", each, MAIN[1:], ratio)
-
-
-def main():
-    dimensions = sorted({case.d for case, _ in CELLS})
-    jobs = (delayed(measure)(d, seed) for seed in SEEDS for d in dimensions)
-    logs = defaultdict(list)
-    for errors in Parallel(n_jobs=-1, verbose=5)(jobs):
-        for key, error in errors.items():
-            logs[key].append(error)
-    report(logs)
+    rows = [
+        [label, *(cell(label, names) for names in DESIGN_GROUPS.values())]
+        for label in DESIGNS
+        if label != "Sobol"
+    ]
+    write_table("surrogates.md", "designs", ["", *DESIGN_GROUPS], rows)
 
 
 if __name__ == "__main__":
-    main()
+    run_tables(runs, designs)

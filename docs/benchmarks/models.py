@@ -1,0 +1,100 @@
+"""Error and coverage of `Surrogate`, beside a plain process and peers: fills models.md."""
+
+import numpy as np
+from campaigns import in_one_shot
+from cases import ALL_SIMULATORS, SIMULATOR_GROUPS, Case, Trial
+from designs import sobol
+from functions import FUNCTIONS, OTHER_FUNCTIONS
+from pages import write_table
+from peer_errors import SEEDS, recorded
+from peer_models import PEER_MODELS
+from running import over_seeds, run_tables
+from scipy.stats import gmean
+from summaries import GROUP_HEADER, by_group, spread
+
+from lattice_sampler import Surrogate
+
+OURS = {"`Surrogate()`": True, "`warp=False`": False}
+WARPED, PLAIN = OURS
+# Runs per input, and noise as a share of the response's spread.
+CONDITIONS = {
+    "n=3d": (3, 0),
+    "n=10d": (10, 0),
+    "n=30d": (30, 0),
+    "n=10d, noise of 20%": (10, 0.2),
+}
+FURTHER = {
+    "the six functions with four inert inputs": [Case(name, inert=4) for name in FUNCTIONS],
+    "five other functions": [Case(name) for name in OTHER_FUNCTIONS if Case(name).d < 20],
+    "two functions with d=20": [Case(name) for name in OTHER_FUNCTIONS if Case(name).d == 20],
+}
+
+
+def measure(problem, seed):
+    case, runs_per_input = problem
+    trial, scores = Trial(case, seed), {}
+    U, y = in_one_shot(trial, sobol, runs_per_input)
+    for label, warp in OURS.items():
+        model = Surrogate((0, 1), warp=warp).fit(U, y)
+        means, deviations = model.predict(trial.test, return_std=True)
+        scores[label, "error"] = trial.rmse(means)
+        scores[label, "coverage"] = trial.coverage(means, deviations)
+    return scores
+
+
+def gain(scores, label=WARPED):
+    """Return a model's error over the plain process's, on the seeds that it has."""
+    errors = scores[label, "error"]
+    return gmean(errors / scores[PLAIN, "error"][: len(errors)])
+
+
+def conditions(seeds=5):
+    groups = SIMULATOR_GROUPS | {"six functions": list(FUNCTIONS)}
+    rows = []
+    for label, (size, noise) in CONDITIONS.items():
+        columns = [[(Case(name, noise=noise), size) for name in names] for names in groups.values()]
+        scores = over_seeds(measure, [cell for column in columns for cell in column], seeds)
+        rows.append([label, *(spread([gain(scores[c]) for c in column]) for column in columns)])
+    write_table("models.md", "conditions", ["", *GROUP_HEADER, "six functions"], rows)
+
+
+def further(seeds=3):
+    rows = []
+    for label, cases in FURTHER.items():
+        scores = over_seeds(measure, [(case, 10) for case in cases], seeds)
+        rows.append([label, spread([gain(each) for each in scores.values()])])
+    write_table("models.md", "further", ["n=10d", "mean; median; worst"], rows)
+
+
+def peers(seeds=SEEDS):
+    seeds = min(seeds, SEEDS)
+    measured = over_seeds(measure, [(Case(name), 10) for name in ALL_SIMULATORS], seeds)
+    scores = {case.name: each for (case, _), each in measured.items()}
+    for column in ("error", "coverage"):
+        for (peer, name, size), values in recorded(column).items():
+            if size == 10:
+                scores[name][peer, column] = values[:seeds]
+    labels = [*OURS, *PEER_MODELS]
+
+    def coverage(name, label):
+        return scores[name][label, "coverage"].mean()
+
+    rows = [[label, *by_group(lambda n, m=label: gain(scores[n], m))] for label in labels]
+    write_table("models.md", "peers", ["", *GROUP_HEADER], rows)
+    rows = [
+        [label, *by_group(lambda n, m=label: coverage(n, m), worst=min, mean=np.mean)]
+        for label in labels
+    ]
+    write_table("models.md", "coverage", ["", *GROUP_HEADER], rows)
+
+    def cell(name, label):
+        best = min(labels, key=lambda other: gain(scores[name], other))
+        mark = "**" * (label == best)
+        return f"{mark}{gain(scores[name], label):.2f}{mark} ({coverage(name, label):.2f})"
+
+    rows = [[name, *(cell(name, label) for label in labels)] for name in ALL_SIMULATORS]
+    write_table("models.md", "each", ["", *labels], rows)
+
+
+if __name__ == "__main__":
+    run_tables(conditions, peers, further)

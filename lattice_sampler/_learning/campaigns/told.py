@@ -1,5 +1,6 @@
 """Read tables of runs: the designs that a campaign makes, and the rows that it is told."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -72,6 +73,12 @@ def _id(cell: Any, row: int, known: Mapping[int, Run]) -> int | None:
     return int(number)
 
 
+def _mentions_a_factor(headings: set[Any], space: Space) -> bool:
+    """Tell whether a heading holds a factor's name as a word, as "load (kN)" does."""
+    names = "|".join(re.escape(folded(name)) for name in space.names or [])
+    return any(re.search(rf"(?<![^\W_])({names})(?![^\W_])", str(text)) for text in headings)
+
+
 def _rows(
     runs: Any, space: Space, known: Mapping[int, Run]
 ) -> list[tuple[int | None, dict[str, Any] | None]]:
@@ -86,7 +93,7 @@ def _rows(
         return [(None, x) for x in read_settings(columns, space)]
     cells = by_name(columns, ["id"], "runs", extra=True).arrays[0]
     ids = [_id(plain(cell), row, known) for row, cell in enumerate(cells)]
-    if headings.isdisjoint(map(folded, space.names or [])):
+    if not _mentions_a_factor(headings, space):
         return [(key, None if key is None else known[key].x) for key in ids]
     return list(zip(ids, read_settings(columns, space), strict=True))
 

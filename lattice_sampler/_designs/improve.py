@@ -1,4 +1,4 @@
-"""Apply `optimization` to a design in a region, and make it support simple models."""
+"""Apply `optimization` to a design in a region, and keep simple models well conditioned."""
 
 import numpy as np
 from scipy.linalg import qr
@@ -14,9 +14,10 @@ from lattice_sampler._points.moves.swaps import refine
 from lattice_sampler._points.sequences.latin import by_rank
 from lattice_sampler._space.regions.region import Region
 
-# If reaching the floors keeps less than this share of the separation, they are lowered to this
-# share of themselves, which is still above the tenth of the median that is promised.
+# Conditioning raises a model matrix's least singular value to a floor. If that leaves less than
+# this share of the design's separation, the floor is lowered.
 MIN_KEPT_SEPARATION = 0.9
+# It is then multiplied by this, which leaves it just above the documented guarantee.
 RELAXED_FLOOR = 0.6
 
 
@@ -41,17 +42,19 @@ def _latin(points: Array, region: Region, fixed: Array, rng: np.random.Generator
     return points
 
 
-def improved(
-    points: Array, region: Region, runs: Array, untied: list[int], options: Options
+def optimise(
+    points: Array, region: Region, runs: Array, unconstrained: list[int], options: Options
 ) -> Array:
-    """Return the points after the optimisation asked for, or warn that it cannot act."""
+    """Apply the `optimization` option to the points, or warn that it cannot be applied."""
     name, fixed = options.optimization, region.cube.obstacles(runs)
     if name == "latin":
         return _latin(points, region, fixed, options.rng)
-    problem = placement_problem(region, fixed, len(points), untied)
+    problem = placement_problem(region, fixed, len(points), unconstrained)
     if name in DESCENTS and problem.axes:
         return DESCENTS[name](points, problem, options.rng)
-    cause = "no factor can move" if name in DESCENTS else "it knows no constraint or existing run"
+    cause = (
+        "no factor can move" if name in DESCENTS else "it supports no constraint or existing run"
+    )
     options.ignore(["optimization"], cause)
     return points
 

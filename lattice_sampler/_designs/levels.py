@@ -1,4 +1,4 @@
-"""Give each level of a discrete factor its quota of the runs, and spread them within it."""
+"""Balance the levels of discrete factors, and spread out the runs that share a level."""
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -14,52 +14,53 @@ from lattice_sampler._points.moves.quota import (
 )
 from lattice_sampler._space.regions.region import Region
 
-# Labels are traded over all pairs of rows.
-MAX_TRADED_ROWS = 1500
-TRADING_SWEEPS = 4
+# Swapping levels compares all pairs of rows, so larger designs go without it.
+MAX_SWAPPED_ROWS = 1500
+SWAP_SWEEPS = 4
 
 
 def quotas(
-    region: Region, runs: Array, n: int, untied: list[int], proposed: Array
+    region: Region, runs: Array, n: int, unconstrained: list[int], proposed: Array
 ) -> dict[int, Quota]:
-    """Return the quota of each discrete axis that has one.
+    """Return the least and the most new runs for each level, by discrete axis.
 
-    A constrained category or unequal distribution follows its feasible probability. Other
-    constrained levels have no quota: even spacing gives them their share.
+    Under a constraint, the levels of a category or of a non-uniform distribution get runs in
+    proportion to their counts in `proposed`. Constrained levels that are ordered and equally
+    likely need no quota, since evenly spaced points already give each its share.
     """
     wanted = {}
     for axis, factor in region.cube.discrete.items():
-        made, index = region.cube.levels(axis, runs), factor.index(proposed[:, axis])
-        if axis in untied:
-            wanted[axis] = level_quota(factor, made, n, index)
+        existing, index = region.cube.levels(axis, runs), factor.index(proposed[:, axis])
+        if axis in unconstrained:
+            wanted[axis] = level_quota(factor, existing, n, index)
         elif not (factor.ordered and factor.equal_cells):
             levels, hits = np.unique(index, return_counts=True)
-            wanted[axis] = shared_quota(levels, hits / hits.sum(), made[~np.isnan(made)], n)
+            wanted[axis] = shared_quota(levels, hits / hits.sum(), existing[~np.isnan(existing)], n)
     return wanted
 
 
-def _counts_near(own: Array, quota: Quota, n: int) -> Array:
-    """Return counts within the quota, with its optional runs near where the design has them."""
+def _counts_near(counts_now: Array, quota: Quota, n: int) -> Array:
+    """Return counts that meet the quota and sum to n, as close as it allows to `counts_now`."""
     optional, extras = np.flatnonzero(quota.high > quota.low), n - quota.low.sum()
     counts, steps = quota.low.copy(), np.arange(extras)
     if extras:
-        surplus = np.maximum.accumulate((own - quota.low).cumsum())
+        surplus = np.maximum.accumulate((counts_now - quota.low).cumsum())
         places = optional.searchsorted(surplus.searchsorted(steps + 1))
-        # Two extras at one level move apart to its neighbours.
+        # A level can take only one extra run, so a second goes to its neighbour.
         places = np.maximum.accumulate(places - steps).clip(0, len(optional) - extras) + steps
         counts[optional[places]] += 1
     return counts
 
 
-def _traded(levels: Array, points: Array, runs: Array, axis: int, region: Region) -> Array:
-    """Trade the levels of a category between rows, to spread the rows of each level."""
+def _swap_levels(levels: Array, points: Array, runs: Array, axis: int, region: Region) -> Array:
+    """Swap the levels of a category between rows, to spread out the rows of each level."""
     cube, n = region.cube, len(points)
     rows = np.vstack([cube.snapped(points), runs])
     features = cube.features(rows)[:, cube.owners != axis]
     if features.shape[1] == 0:
         return levels
     squares = cdist(features[:n], features, "sqeuclidean")
-    # Close pairs repel sharply, and pairs close in any one factor mildly.
+    # Two rows at one level cost much if they are close, and a little if close in one factor.
     typical = (
         np.quantile(squares, min(cube.discrete[axis].count / len(rows) + 1 / len(rows), 1)) + 1e-12
     )
@@ -67,52 +68,58 @@ def _traded(levels: Array, points: Array, runs: Array, axis: int, region: Region
     for column in rows[:, cube.ordered].T:
         repulsion += (1 - np.abs(column[:n, None] - column)).clip(0) ** 2
     np.fill_diagonal(repulsion, 0)
-    everyone = np.append(levels, cube.levels(axis, runs))
-    loads = repulsion @ (everyone[:, None] == np.arange(cube.discrete[axis].count))
-    own = np.arange(n)
-    for _ in range(TRADING_SWEEPS):
+    all_levels = np.append(levels, cube.levels(axis, runs))
+    # energies[i, k] is what row i would cost at level k.
+    energies = repulsion @ (all_levels[:, None] == np.arange(cube.discrete[axis].count))
+    each = np.arange(n)
+    for _ in range(SWAP_SWEEPS):
         for i in range(n):
             gains = (
-                loads[i, levels[i]] - loads[i, levels] + loads[own, levels] - loads[:, levels[i]]
+                energies[i, levels[i]]
+                - energies[i, levels]
+                + energies[each, levels]
+                - energies[:, levels[i]]
             )
             gains = np.where(levels == levels[i], 0, gains + 2 * repulsion[i, :n])
             if gains[j := int(gains.argmax())] > 1e-9:
                 change = repulsion[j, :n] - repulsion[i, :n]
-                loads[:, levels[i]] += change
-                loads[:, levels[j]] -= change
+                energies[:, levels[i]] += change
+                energies[:, levels[j]] -= change
                 levels[[i, j]] = levels[[j, i]]
     return levels
 
 
-def with_levels(points: Array, region: Region, runs: Array, untied: list[int]) -> Array:
-    """Return the points with each unconstrained factor's levels at their quotas."""
+def balance_levels(points: Array, region: Region, runs: Array, unconstrained: list[int]) -> Array:
+    """Return the points with the levels of each unconstrained factor meeting their quotas."""
     cube, n = region.cube, len(points)
-    wanted = quotas(region, runs, n, untied, points)
-    for axis in untied:
+    wanted = quotas(region, runs, n, unconstrained, points)
+    for axis in unconstrained:
         factor, quota = cube.discrete[axis], wanted[axis]
         levels = factor.index(points[:, axis])
-        own = tally(quota.levels, levels)
-        if own.sum() < n or (own < quota.low).any() or (own > quota.high).any():
-            levels[points[:, axis].argsort()] = quota.levels.repeat(_counts_near(own, quota, n))
-        if not factor.ordered and factor.count < n + len(runs) <= MAX_TRADED_ROWS:
-            levels = _traded(levels, points, runs, axis, region)
+        counts = tally(quota.levels, levels)
+        if counts.sum() < n or (counts < quota.low).any() or (counts > quota.high).any():
+            levels[points[:, axis].argsort()] = quota.levels.repeat(_counts_near(counts, quota, n))
+        if not factor.ordered and factor.count < n + len(runs) <= MAX_SWAPPED_ROWS:
+            levels = _swap_levels(levels, points, runs, axis, region)
         moved = points.copy()
         moved[:, axis] = factor.middle(levels)
-        # An axis was only seen to be unconstrained at the probes.
+        # The axis was judged unconstrained from a sample, so the moved points are checked.
         points = np.where(region.is_whole or region.contains(moved)[:, None], moved, points)
     return points
 
 
-def warn_of_empty_levels(points: Array, region: Region, runs: Array, untied: list[int]) -> None:
+def warn_of_empty_levels(
+    points: Array, region: Region, runs: Array, unconstrained: list[int]
+) -> None:
     """Warn of levels that would have had a run, but for the constraint."""
     cube, total = region.cube, len(points) + len(runs)
     for axis, factor in cube.discrete.items():
-        if axis in untied:
+        if axis in unconstrained:
             continue
         levels, shares = factor.listed(LISTED_LEVELS)
         reached = np.append(factor.index(points[:, axis]), cube.levels(axis, runs))
         missed = ~np.isin(levels, reached) & (shares * total >= 1 - 1e-9)
-        if factor.ordered:  # A rare level between others is no loss, unless it cannot be had.
+        if factor.ordered:  # A skipped level matters only if it is infeasible.
             known = region.probes if region.rows is None else region.rows
             missed &= ~np.isin(levels, factor.index(known[:, axis]))
         if missed.any():

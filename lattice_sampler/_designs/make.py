@@ -1,4 +1,4 @@
-"""`make_design`: read the study, build a region, start, improve, and assign levels."""
+"""`make_design`: make an initial design, optimise it, and balance its levels."""
 
 from typing import Any, Literal, overload
 
@@ -7,10 +7,10 @@ import numpy as np
 from lattice_sampler._common.typing import Array, BoundsLike, ConstraintLike, DataFrame, Seed, Table
 from lattice_sampler._common.validation import check_count, check_flag, check_size
 from lattice_sampler._designs.cut import bounding_box
-from lattice_sampler._designs.improve import ensure_model_support, improved
-from lattice_sampler._designs.levels import warn_of_empty_levels, with_levels
+from lattice_sampler._designs.improve import ensure_model_support, optimise
+from lattice_sampler._designs.levels import balance_levels, warn_of_empty_levels
 from lattice_sampler._designs.options import Options
-from lattice_sampler._designs.repeats import without_repeats
+from lattice_sampler._designs.repeats import remove_repeats
 from lattice_sampler._designs.start import initial_design
 from lattice_sampler._designs.study import read_study
 from lattice_sampler._points.sequences.score import score
@@ -19,31 +19,36 @@ from lattice_sampler._space.regions.region import Region
 from lattice_sampler._space.tables.write import require_pandas
 
 
-def _spread(n: int, region: Region, runs: Array, untied: list[int], options: Options) -> Array:
+def _spread(
+    n: int, region: Region, runs: Array, unconstrained: list[int], options: Options
+) -> Array:
     """Return n feasible points, before their levels are balanced."""
     if len(runs) == 0 and region.share == 1:
         points = options.sampler.random(n)
         if region.is_whole or region.contains(points).all():
-            return points  # Nothing binds, so the sampler has applied every option.
+            return points  # No constraint is active, and the sampler has applied every option.
     options.ignore(["design_size"], "with existing runs or a constraint, a design is made for n")
     box = bounding_box(region, options.rng)
     starts = [
-        initial_design(n, region, box, runs, untied, options) for _ in range(options.trials())
+        initial_design(n, region, box, runs, unconstrained, options)
+        for _ in range(options.trials())
     ]
     scored = len(starts) > 1 or callable(options.criterion)
     points = min(starts, key=lambda start: score(start, options.criterion) if scored else 0)
-    return improved(points, region, runs, untied, options)
+    return optimise(points, region, runs, unconstrained, options)
 
 
 def design_in(region: Region, n: int, runs: Array, options: Options) -> Array:
-    """Return the n points of a design around existing `runs`."""
-    untied = region.untied_axes(options.rng)
-    points = with_levels(_spread(n, region, runs, untied, options), region, runs, untied)
+    """Return a design of n points in a region, away from the existing `runs`."""
+    unconstrained = region.untied_axes(options.rng)
+    points = balance_levels(
+        _spread(n, region, runs, unconstrained, options), region, runs, unconstrained
+    )
     if region.cube.continuous:
         points = ensure_model_support(points, region, runs, options)
     else:
-        points = without_repeats(points, region, runs, untied, options.rng)
-    warn_of_empty_levels(points, region, runs, untied)
+        points = remove_repeats(points, region, runs, unconstrained, options.rng)
+    warn_of_empty_levels(points, region, runs, unconstrained)
     return points
 
 
@@ -113,7 +118,8 @@ def make_design(
     constraint : callable, LinearConstraint, NonlinearConstraint, or a list of these
         A callable takes an array of runs, one to a row, and returns a boolean for
         each. With named bounds, ``X["name"]`` gives a column too. A
-        `LinearConstraint` may hold equalities, as for a mixture, and be however thin.
+        `LinearConstraint` may hold equalities, as for a mixture, and works however thin
+        its region is.
     edge_weight : float from 0 to 1, default 0
         Moves continuous factors toward their faces, by
         ``u -> (1 - w) u + w (1 - cos(pi u)) / 2``.
@@ -122,7 +128,7 @@ def make_design(
     rng : int, Generator, RandomState or SeedSequence, optional
     **sampler_options
         Those of `DensestPackingSampler`, such as ``optimization="imse"`` for a
-        surrogate. Each acts on the design returned, or warns that it cannot.
+        surrogate. An option that cannot apply to this design gives a warning.
 
     Returns
     -------

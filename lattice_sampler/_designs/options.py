@@ -1,4 +1,4 @@
-"""The sampler's options, as they apply to a design that is not the sampler's own."""
+"""The sampler options given to `make_design`, and warnings about those that cannot apply."""
 
 import difflib
 from collections.abc import Iterable
@@ -12,22 +12,23 @@ from lattice_sampler._common.typing import Seed
 from lattice_sampler._points.sampler import DensestPackingSampler
 
 DEFAULTS = DensestPackingSampler.__init__.__kwdefaults__ or {}
+# The other keywords of `make_design`, to suggest for a misspelt one.
 OWN_KEYWORDS = ("existing", "constraint", "edge_weight", "as_frame", "d")
 LATTICE_OPTIONS = ("lattice", "rotation")
-# Whole designs compared under a criterion other than ψ, by default and at most.
-STUDY_TRIALS = 8
-MAX_STUDY_TRIALS = 32
+# With a constraint or existing runs, each trial is a whole design, so there are few of them.
+DEFAULT_TRIALS = 8
+MAX_TRIALS = 32
 
 
 class Options:
-    """Checks the options, and says which of them cannot act.
+    """The validated sampler options.
 
     Attributes
     ----------
     sampler : DensestPackingSampler
-        Has all the options, and makes the design of a plain box.
+        Built with all the options. It makes the design if there is no constraint or existing run.
     rng : Generator
-        For everything else.
+        The source of randomness for every other step.
     """
 
     def __init__(self, d: int, rng: Seed, given: dict[str, Any]) -> None:
@@ -56,16 +57,16 @@ class Options:
 
     def trials(self) -> int:
         """Return how many whole designs to compare."""
-        trials = self._given.get("n_trials", STUDY_TRIALS if "criterion" in self._given else 1)
-        if trials > MAX_STUDY_TRIALS:
+        trials = self._given.get("n_trials", DEFAULT_TRIALS if "criterion" in self._given else 1)
+        if trials > MAX_TRIALS:
             warn(
-                f"n_trials={trials} is cut to {MAX_STUDY_TRIALS}: with existing runs or a "
+                f"n_trials={trials} is cut to {MAX_TRIALS}: with existing runs or a "
                 "constraint, each trial is a whole design."
             )
-        return min(trials, MAX_STUDY_TRIALS)
+        return min(trials, MAX_TRIALS)
 
     def ignore(self, names: Iterable[str], reason: str) -> None:
-        """Warn, once, of each of these options that was given."""
+        """Warn that these options have no effect, once for each that the user gave."""
         for name in names:
             if (value := self._given.pop(name, None)) is not None:
                 shown = f"{name}={value!r}" if np.isscalar(value) else name

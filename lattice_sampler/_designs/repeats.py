@@ -1,7 +1,8 @@
-"""In a space with no continuous factor, use every row before any twice.
+"""Remove repeated runs from a design in which every factor is discrete.
 
-Unequal probabilities come first, so the levels of such a factor are only ever swapped
-between runs. Equally likely levels may also change, and are then balanced again.
+A row is one combination of levels, and every feasible row should be used before any is used
+twice. Unequal probabilities take priority over that, so the levels of such a factor are only
+swapped between runs. Equally likely levels may also be changed, and are then balanced again.
 """
 
 import itertools
@@ -16,14 +17,15 @@ from lattice_sampler._points.moves.quota import even_quota, level_quota, tally
 from lattice_sampler._space.regions.region import Region
 
 SWAP_ROUNDS = 30
-# Swaps tried in a round, and how many failures show that the grid is too full for any.
+# The swaps tried in one round, at most.
 MAX_TRIES = 2000
-HOPELESS_TRIES = 200
-# Where the grid is too large to list, free rows are sought among so many uniform ones.
+# If more swaps than this all fail in one round, the grid is too full for swapping to help.
+MAX_FAILED_TRIES = 200
+# Where the grid is too large to list, unused rows are sought in a uniform sample of this size.
 SAMPLED_ROWS = 50_000
-# Distances weighed when repeats choose their nearest free rows.
+# The largest cost matrix for assigning repeated runs to unused rows.
 MAX_MATCHED_PAIRS = 4_000_000
-# Pairs of levels tried for one step toward balance.
+# The pairs of levels that are tried for one move toward balance.
 MAX_LEVEL_PAIRS = 400
 
 Row = tuple[int, ...]
@@ -41,8 +43,8 @@ class _Grid:
     ) -> None:
         self.region, self.rng, self.factors = region, rng, list(region.cube.discrete.values())
         self.levels = self.indices(points)
-        self.made = np.column_stack([region.cube.levels(a, runs) for a in region.cube.discrete])
-        on_grid = self.made[~np.isnan(self.made).any(axis=1)].astype(np.int64)
+        self.existing = np.column_stack([region.cube.levels(a, runs) for a in region.cube.discrete])
+        on_grid = self.existing[~np.isnan(self.existing).any(axis=1)].astype(np.int64)
         self.uses = Counter(_keys(on_grid)) + Counter(_keys(self.levels))
 
     def indices(self, points: Array) -> Array:
@@ -52,11 +54,13 @@ class _Grid:
         return np.column_stack([f.middle(i) for f, i in zip(self.factors, levels.T, strict=True)])
 
     def move(self, runs: Array | list[int], levels: Array) -> None:
+        """Give the new runs at these positions other levels."""
         self.uses.subtract(_keys(self.levels[runs]))
         self.uses.update(_keys(levels))
         self.levels[runs] = levels
 
     def repeated(self) -> list[int]:
+        """Return the positions of the new runs whose row is used more than once."""
         return [i for i, key in enumerate(_keys(self.levels)) if self.uses[key] > 1]
 
     def swap(self) -> None:
@@ -76,7 +80,7 @@ class _Grid:
                 lost = sum(self.uses[key] == 1 for key in _keys(old[k]))
                 if gained > lost and (self.levels[pairs[k]] == old[k]).all():
                     self.move(pairs[k], new[k])
-            if len(repeats) > HOPELESS_TRIES and (before == self.levels).all():
+            if len(repeats) > MAX_FAILED_TRIES and (before == self.levels).all():
                 return
 
     def spread(self) -> None:
@@ -98,44 +102,47 @@ class _Grid:
                 self._spread_over(np.array(runs), rows[(rows[:, unequal] == key).all(axis=1)])
 
     def _spread_over(self, runs: Array, rows: Array) -> None:
+        """Move as few of `runs` as needed for `rows` to be used evenly."""
         rows, places = np.unique(np.vstack([self.levels[runs], rows]), axis=0, return_inverse=True)
         places = places.ravel()[: len(runs)]
-        own = np.bincount(places, minlength=len(rows))
-        made = np.array([self.uses[key] for key in _keys(rows)]) - own
-        _, low, high = even_quota(np.arange(len(rows)), made, len(runs))
-        # Each run's turn within its row: those past the quota must leave.
+        counts = np.bincount(places, minlength=len(rows))
+        existing = np.array([self.uses[key] for key in _keys(rows)]) - counts
+        _, low, high = even_quota(np.arange(len(rows)), existing, len(runs))
+        # Number the runs within each row. Those beyond the row's quota must move.
         order = np.argsort(places, kind="stable")
-        turns = np.empty(len(runs), dtype=int)
-        turns[order] = np.arange(len(runs)) - (own.cumsum() - own)[places[order]]
-        leaving = np.flatnonzero(turns >= high[places])
-        spare = self.rng.permutation(
-            np.flatnonzero((turns >= low[places]) & (turns < high[places]))
+        ranks = np.empty(len(runs), dtype=int)
+        ranks[order] = np.arange(len(runs)) - (counts.cumsum() - counts)[places[order]]
+        leaving = np.flatnonzero(ranks >= high[places])
+        movable = self.rng.permutation(
+            np.flatnonzero((ranks >= low[places]) & (ranks < high[places]))
         )
-        owed = np.arange(len(rows)).repeat((low - own).clip(0))
-        leaving = runs[np.append(leaving, spare[: max(len(owed) - len(leaving), 0)])]
-        movers = self._match(rows[owed], self.levels[leaving])
-        self.move(leaving[movers], rows[owed])
-        leaving, optional = np.delete(leaving, movers), rows[np.maximum(own, low) < high]
+        underused = np.arange(len(rows)).repeat((low - counts).clip(0))
+        leaving = runs[np.append(leaving, movable[: max(len(underused) - len(leaving), 0)])]
+        movers = self._match(rows[underused], self.levels[leaving])
+        self.move(leaving[movers], rows[underused])
+        leaving, optional = np.delete(leaving, movers), rows[np.maximum(counts, low) < high]
         self.move(leaving, optional[self._match(self.levels[leaving], optional)])
 
-    def _match(self, few: Array, many: Array) -> Array:
-        """Return a distinct row of `many` for each of `few`, near it where that is affordable."""
-        offered = self.rng.permutation(len(many))[
-            : max(MAX_MATCHED_PAIRS // (len(few) + 1), len(few))
+    def _match(self, sources: Array, targets: Array) -> Array:
+        """Assign each source its own target: a near one, unless there are too many pairs."""
+        options = self.rng.permutation(len(targets))[
+            : max(MAX_MATCHED_PAIRS // (len(sources) + 1), len(sources))
         ]
-        if len(few) ** 2 > MAX_MATCHED_PAIRS:
-            return offered
-        ends = (self.region.cube.features(self.points(rows)) for rows in (few, many[offered]))
-        return offered[linear_sum_assignment(cdist(*ends, "sqeuclidean"))[1]]
+        if len(sources) ** 2 > MAX_MATCHED_PAIRS:
+            return options
+        ends = (
+            self.region.cube.features(self.points(rows)) for rows in (sources, targets[options])
+        )
+        return options[linear_sum_assignment(cdist(*ends, "sqeuclidean"))[1]]
 
     def balance(self, axis: int) -> None:
-        """Move runs along one axis until it is at its quota, never to a row more used.
+        """Move runs along one axis, each to a less used row, until its levels meet their quota.
 
-        If a level has more runs than another, then so it has for some setting of the
-        other factors. So without existing runs, a move is always there.
+        If one level has more runs than another, the same holds at some setting of the other
+        factors. So without existing runs, such a move always exists.
         """
         column = self.levels[:, axis]
-        quota = level_quota(self.factors[axis], self.made[:, axis], len(column), column)
+        quota = level_quota(self.factors[axis], self.existing[:, axis], len(column), column)
         counts = tally(quota.levels, column)
         while True:
             over, under = np.flatnonzero(counts > quota.high), np.flatnonzero(counts < quota.low)
@@ -152,6 +159,7 @@ class _Grid:
                 return
 
     def _shift(self, axis: int, source: int, target: int) -> bool:
+        """Move one run between two levels, to a less used row. Tell whether one could be."""
         for i in self.rng.permutation(np.flatnonzero(self.levels[:, axis] == source)):
             moved = self.levels[[i]]
             moved[0, axis] = target
@@ -162,8 +170,8 @@ class _Grid:
         return False
 
 
-def without_repeats(
-    points: Array, region: Region, runs: Array, untied: list[int], rng: np.random.Generator
+def remove_repeats(
+    points: Array, region: Region, runs: Array, unconstrained: list[int], rng: np.random.Generator
 ) -> Array:
     """Return points near the given ones, with as few repeats as the probabilities allow."""
     grid = _Grid(points, region, runs, rng)
@@ -171,6 +179,6 @@ def without_repeats(
     even = [axis for axis, factor in enumerate(grid.factors) if factor.equal_cells]
     if even and grid.repeated():
         grid.spread()
-        for axis in set(even) & set(untied):
+        for axis in set(even) & set(unconstrained):
             grid.balance(axis)
     return grid.points(grid.levels)

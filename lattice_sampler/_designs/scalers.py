@@ -30,7 +30,7 @@ Convert: TypeAlias = Callable[[Factor, Cells, str], Array]
 
 
 class _Scaler(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
-    """Both directions. Fitting learns only the number and names of the columns."""
+    """The base of both scalers. Fitting learns only the number and names of the columns."""
 
     bounds: BoundsLike
     out_of_bounds: OutOfBounds
@@ -52,7 +52,7 @@ class _Scaler(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return self
 
     def _map(self, X: Any, forward: bool, convert: Convert) -> tuple[Space, list[Array]]:
-        """Return the converted columns, in which a wholly empty row stays empty."""
+        """Return the factors and the converted columns. A wholly empty row stays empty."""
         check_is_fitted(self)
         space = self._space(self.n_features_in_)
         if forward or (has_names(X) and hasattr(self, "feature_names_in_")):
@@ -70,7 +70,7 @@ class _Scaler(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def _from_unit(self, X: Any, forward: bool) -> Any:
         space, columns = self._map(X, forward, from_unit)
-        # scikit-learn would wrap an array, and lose each column's own dtype.
+        # Build the frame here: scikit-learn's wrapper would lose the dtype of each column.
         chosen = getattr(self, "_sklearn_output_config", {})
         output = chosen.get("transform", get_config()["transform_output"]) if forward else None
         if output == "pandas":
@@ -102,7 +102,7 @@ class DesignScaler(_Scaler):
         numbers, a `Categorical` or a list of strings.
         A dict names its factors, and a DataFrame's columns are matched by name.
     out_of_bounds : {"raise", "clip", "extrapolate"}, default "raise"
-        What to do with a point outside the cube, or on the way back, the bounds.
+        What to do with a point outside the cube, or in `inverse_transform`, the bounds.
 
     Attributes
     ----------
@@ -143,7 +143,7 @@ class UnitCubeScaler(_Scaler):
     bounds : pair, sequence, array, scipy.optimize.Bounds or dict, default (0, 1)
         As for `DesignScaler`.
     out_of_bounds : {"extrapolate", "clip", "raise"}, default "extrapolate"
-        What to do with a point outside the bounds, or on the way back, the cube.
+        What to do with a point outside the bounds, or in `inverse_transform`, the cube.
         A value that is not a level of its categorical factor always raises.
 
     Attributes

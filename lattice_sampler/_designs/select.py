@@ -1,4 +1,4 @@
-"""Pick a batch of points from a pool."""
+"""`select_points`: pick a space-filling batch from a pool of candidates."""
 
 from typing import Any
 
@@ -23,28 +23,32 @@ from lattice_sampler._space.tables.columns import (
 )
 from lattice_sampler._space.tables.read import Cells, empty_rows
 
-# A candidate's worth is its score's quantile to this power, so the top 11% count
-# for at least half as much as the best.
+# A candidate's weight is its score's quantile to this power, so the top 11% weigh at least
+# half as much as the best.
 SCORE_POWER = 6
 # Rows this close, relative to the size of the pool, differ only by rounding.
 SAME_POINT = 1e-12
 
 
 def _greedy(
-    pool: Array, n: int, gaps: Array, first: int | None, worth: Array | None, radius: float
+    pool: Array, n: int, gaps: Array, first: int | None, weights: Array | None, radius: float
 ) -> tuple[Array, float]:
-    """Return n picks, and the distance from the last pick to its nearest neighbour."""
+    """Return n greedy picks, and the distance from the last pick to its nearest neighbour.
+
+    `gaps` is each row's distance to the existing runs. A pick is the farthest row or, with
+    weights, the row with the largest weight times distance, where distance is capped at `radius`.
+    """
     gaps, picks, gap = gaps.copy(), np.empty(n, dtype=np.intp), 0.0
     progress = Progress(f"Selecting {n} points", n)
     for i in range(n):
         if i == 0 and first is not None:
             pick = first
-        elif worth is None:
+        elif weights is None:
             pick = int(gaps.argmax())
         else:
             # The second term breaks ties between equal scores by distance.
             room = np.minimum(gaps, radius) + 1e-9 * gaps
-            pick = int((worth * room * (gaps > SAME_POINT)).argmax())
+            pick = int((weights * room * (gaps > SAME_POINT)).argmax())
         if (gap := gaps[pick]) <= SAME_POINT:
             raise ValueError(
                 f"candidates is too small a pool for n={n}: only {i} of its rows differ "
@@ -89,8 +93,8 @@ def _as_matrix(columns: Columns, rows: Array, label: str) -> Array:
     )
 
 
-def _same_in_single(pool: Array, runs: Array) -> Array:
-    """Tell which rows differ from their run only as a double does from its float32."""
+def _equal_as_float32(pool: Array, runs: Array) -> Array:
+    """Tell which rows equal the matching row of `runs`, up to rounding to float32."""
     with np.errstate(over="ignore"):
         alike = pool.astype(np.float32) == runs.astype(np.float32)
     widths = np.ptp(pool, axis=0)
@@ -98,7 +102,7 @@ def _same_in_single(pool: Array, runs: Array) -> Array:
     return (alike & close).all(axis=1)
 
 
-def _read_worth(scores: ArrayLike, size: int) -> Array:
+def _score_weights(scores: ArrayLike, size: int) -> Array:
     values = check_reals(scores, "scores")
     if values.shape not in ((size,), (size, 1)):
         raise ValueError(
@@ -107,7 +111,7 @@ def _read_worth(scores: ArrayLike, size: int) -> Array:
         )
     if np.isnan(values).any():
         raise ValueError(f"scores has NaN, first in row {np.isnan(values).argmax()}.")
-    # Tied scores share their lowest rank, so a plateau of zeros is worth little.
+    # Tied scores share their lowest rank, so a plateau of zeros weighs little.
     return (rankdata(values.ravel(), method="min") / size) ** SCORE_POWER
 
 
@@ -149,7 +153,7 @@ def select_points(
     pool, names = _read_candidates(candidates, columns)
     n = check_count(n, "n")
     runs = _read_existing(columns, names, pool.shape[1])
-    worth = None if scores is None else _read_worth(scores, len(pool))
+    weights = None if scores is None else _score_weights(scores, len(pool))
     if n > len(pool):
         raise ValueError(f"candidates is too small a pool for n={n}: it has {len(pool)} rows.")
     if n == 0:
@@ -159,12 +163,12 @@ def select_points(
     given, pool = pool, np.ascontiguousarray((pool - corner) / size)
     if len(runs):
         (gaps, rows), first = nearest(pool, (runs - corner) / size), None
-        gaps[_same_in_single(given, runs[rows])] = 0
+        gaps[_equal_as_float32(given, runs[rows])] = 0
     else:
         gaps = np.full(len(pool), 2.0 * pool.shape[1])  # Farther than any two rows.
         first = int(cdist(pool.mean(axis=0)[None], pool).argmax())
     picks, spacing = _greedy(pool, n, gaps, first, None, 0)
-    if worth is None:
+    if weights is None:
         return picks
-    # A candidate loses worth as it comes closer than the spacing of that even batch.
-    return _greedy(pool, n, gaps, None, worth, spacing)[0]
+    # A candidate is penalised only when closer than the spacing of that unweighted batch.
+    return _greedy(pool, n, gaps, None, weights, spacing)[0]

@@ -29,7 +29,12 @@ MAX_REFERENCE_ROWS = 40_000
 
 
 def _pick_from_gaps(
-    n: int, region: Region, box: Box, runs: Array, untied: list[int], rng: np.random.Generator
+    n: int,
+    region: Region,
+    box: Box,
+    runs: Array,
+    unconstrained: list[int],
+    rng: np.random.Generator,
 ) -> Array:
     count = candidate_count(n, region.cube.d)
     if box.dimension <= MAX_CANDIDATE_DIMENSION and box.is_affordable(count, region):
@@ -40,7 +45,7 @@ def _pick_from_gaps(
         )
     else:
         candidates = region.uniform(count, rng, least=2 * n)
-    wanted = quotas(region, runs, n, untied, candidates)
+    wanted = quotas(region, runs, n, unconstrained, candidates)
     return pick_gaps(candidates, n, region.cube.obstacles(runs), region.cube, wanted)
 
 
@@ -102,13 +107,13 @@ def _cut_lattice(n: int, region: Region, box: Box, fixed: Array, options: Option
 
 
 def initial_design(
-    n: int, region: Region, box: Box, runs: Array, untied: list[int], options: Options
+    n: int, region: Region, box: Box, runs: Array, unconstrained: list[int], options: Options
 ) -> Array:
     """Return n feasible points that are spread out, and away from the existing `runs`."""
     rng, fixed = options.rng, region.cube.obstacles(runs)
     if len(runs) and n <= MAX_PICKS:
         options.ignore(LATTICE_OPTIONS, "the points are picked from the gaps between existing runs")
-        return _pick_from_gaps(n, region, box, runs, untied, rng)
+        return _pick_from_gaps(n, region, box, runs, unconstrained, rng)
     if box.dimension < region.cube.d and not isinstance(options.lattice.get("lattice", ""), str):
         options.ignore(["lattice"], "equalities leave fewer dimensions than the generator has")
     points = _cut_lattice(n, region, box, fixed, options) if box.is_affordable(n, region) else None

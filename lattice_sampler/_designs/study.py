@@ -1,4 +1,4 @@
-"""Read a study: the factors, and the runs that are already made."""
+"""Read a study: the factors, and the runs that have been made."""
 
 import numbers
 from typing import Any, NamedTuple
@@ -17,7 +17,7 @@ from lattice_sampler._space.tables.write import to_array, to_pandas
 
 
 def _values(space: Space, cells: list[Cells]) -> list[Array]:
-    """Return numbers, and levels as the bounds spell them. A fixed factor has its one value."""
+    """Return a column for each factor: numbers, or levels spelt as they are in the bounds."""
     columns = []
     for factor, column in zip(space.factors, cells, strict=True):
         if factor.fixed:
@@ -34,19 +34,19 @@ def _values(space: Space, cells: list[Cells]) -> list[Array]:
 
 
 class Study(NamedTuple):
-    """A cube, and the runs that are already in it.
+    """The factors of a study, and the runs that have been made.
 
     Attributes
     ----------
     cube : Cube
     runs : ndarray
-        Their points, without the table's wholly empty rows.
+        The runs as points of the cube, without the table's wholly empty rows.
     values : list of ndarray
         The same runs in the user's units, a column for each factor.
     kept : ndarray of bool
-        Which rows of the table those are.
+        Which rows of the table are not empty.
     names : list or None
-        Of the table's columns, where the bounds have none of their own.
+        The names of the table's columns, if the bounds have no names.
     """
 
     cube: Cube
@@ -56,7 +56,7 @@ class Study(NamedTuple):
     names: list[Any] | None
 
     def with_more(self, table: Any, label: str) -> "Study":
-        """Return the study with the runs of another table after its own."""
+        """Return the study with the runs of another table appended."""
         if is_absent(table):
             return self
         space = Space(self.cube.space.factors, self.cube.space.names or self.names)

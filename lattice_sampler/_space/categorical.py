@@ -7,7 +7,7 @@ import numpy as np
 
 
 def level_key(level: Any) -> Any:
-    """Return a hashable stand-in for a level. True and 1 are different levels."""
+    """Return a hashable key for a level. True and 1 are different levels."""
     if isinstance(level, bool | np.bool_):
         return ("bool", bool(level))
     try:

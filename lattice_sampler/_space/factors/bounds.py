@@ -16,7 +16,7 @@ from lattice_sampler._space.factors.space import Space
 
 
 def _is_array(value: Any) -> bool:
-    """Tell arrays of NumPy, pandas and polars from lists."""
+    """Tell whether a value is an array or a series, as opposed to a list or a scalar."""
     return hasattr(value, "__array__") and len(getattr(value, "shape", ())) > 0
 
 
@@ -35,10 +35,11 @@ def _range(low: float, high: float, label: str) -> Range:
 
 
 def _distribution(given: Any, label: str) -> Factor:
+    """Return the factor for a SciPy distribution, in closed form for the simplest families."""
     if hasattr(given, "freeze"):
-        # These are whole as they are, where a family such as `norm` lacks its parameters.
-        whole = hasattr(given, "xk") or isinstance(given, stats.rv_histogram)
-        if not whole and (given.numargs or type(given).__module__.startswith("scipy.")):
+        # Histograms and tables of values need no parameters, unlike a family such as `norm`.
+        is_complete = hasattr(given, "xk") or isinstance(given, stats.rv_histogram)
+        if not is_complete and (given.numargs or type(given).__module__.startswith("scipy.")):
             raise ValueError(f"{label} is not frozen: give its parameters, as in norm(0, 1).")
         given = given.freeze()
     quantile = getattr(given, "ppf", None) or given.icdf
@@ -63,7 +64,7 @@ def _distribution(given: Any, label: str) -> Factor:
         numbers = (family.xk + shift)[family.pk > 0]
         integral = (numbers % 1 == 0).all()
         return Table(numbers.astype(np.int64 if integral else float), family.pk[family.pk > 0])
-    # SciPy's newer classes all have a `pmf`, which on transformed ones never returns.
+    # `pmf` cannot tell: all of SciPy's newer classes have one, and on transformed ones it hangs.
     kinds = [kind.__name__ for kind in type(given).__mro__]
     if isinstance(family, stats.rv_discrete) or "DiscreteDistribution" in kinds:
         return Counts(given)
@@ -87,7 +88,7 @@ def _levels(given: list[Any], label: str) -> Levels:
 
 
 def _seems_numeric(words: list[str]) -> bool:
-    """Tell whether strings were meant as a range or as numbers, and not as labels 1, 2, 3."""
+    """Tell whether strings look like a range or like measurements, and not like labels 1, 2, 3."""
     try:
         numbers = list(map(float, words))
     except ValueError:
@@ -97,6 +98,7 @@ def _seems_numeric(words: list[str]) -> bool:
 
 
 def _is_one_factor(given: Any) -> bool:
+    """Tell whether bounds without names are one factor for all columns, not one for each."""
     if _is_sequence(given):
         return len(given) > 0 and all(np.isscalar(item) or item is None for item in given)
     return True
@@ -145,7 +147,7 @@ def expected_columns(bounds: Any) -> list[str] | int | None:
 
 
 def parse_bounds(bounds: Any, width: int | None = None) -> Space:
-    """Return the space. One factor for all columns is repeated `width` times, or once."""
+    """Return the factors of `bounds`. One factor for all columns is repeated `width` times."""
     bounds = _without_arrays(bounds)
     if isinstance(bounds, Mapping):
         if not all(isinstance(name, str) for name in bounds):

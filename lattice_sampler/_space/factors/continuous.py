@@ -1,7 +1,7 @@
 """Maps between the unit interval and the values of a continuous factor.
 
-Outside the unit interval, or the factor's range, each map goes on in a straight
-line where it can. Whether that is allowed is decided by the caller.
+Each map extrapolates beyond the unit interval, or the factor's range, where it can. The caller
+decides whether that is allowed.
 """
 
 import math
@@ -12,7 +12,7 @@ import numpy as np
 
 from lattice_sampler._common.typing import Array
 
-# Where an unbounded distribution is cut off: 8.2 standard deviations of a normal.
+# The tail probability at which an unbounded distribution is cut off: 8.2σ for a normal.
 TAIL = 2.0**-53
 
 
@@ -31,7 +31,7 @@ class Factor(ABC):
 
     @abstractmethod
     def from_unit(self, u: Array) -> Array:
-        """Return values. For u in [0, 1], rounding never leaves the range."""
+        """Return the values at unit coordinates. For u in [0, 1], they are within the range."""
 
     @abstractmethod
     def to_unit(self, x: Array) -> Array:
@@ -42,6 +42,7 @@ class Factor(ABC):
         return (self.low <= x) & (x <= self.high)
 
     def _confine(self, x: Array, u: Array) -> Array:
+        """Clip the values that only rounding has put out of range."""
         return np.where((u >= 0) & (u <= 1), x.clip(self.low, self.high), x)
 
 
@@ -82,7 +83,7 @@ class LogRange(Factor):
 
 
 class Distribution(Factor):
-    """A SciPy distribution, through its quantiles."""
+    """A SciPy distribution, mapped by its quantile function and extrapolated linearly."""
 
     def __init__(self, distribution: Any) -> None:
         self.distribution = distribution

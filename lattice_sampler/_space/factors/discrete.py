@@ -1,6 +1,6 @@
-"""Factors whose values are numbered levels, each with a cell of the unit interval.
+"""Discrete factors. Each level has a cell of the unit interval, as wide as its probability.
 
-A level is known by its index, never by its value, so no rounding can change it.
+Levels are handled by their indices and not by their values, so rounding cannot change them.
 """
 
 import math
@@ -15,14 +15,14 @@ from lattice_sampler._common.typing import Array
 from lattice_sampler._space.factors.continuous import TAIL, Distribution, Factor
 from lattice_sampler._space.factors.spelling import Speller
 
-# Two numbers this close, relative to their size, are one that was held as float32.
+# The relative error of a number that has been stored as float32.
 SINGLE_ROUNDING = 2.0**-23
-# Rounding never bridges more than this share of the gap between two levels.
+# A difference is put down to rounding only below this share of the gap between two levels.
 GAP_SHARE = 1e-3
 
 
 class Discrete(Factor):
-    """A factor with levels. The subclasses say how wide their cells are."""
+    """A factor with levels. Its cells are equally wide, unless a subclass says otherwise."""
 
     count: float  # May be infinite.
     equal_cells = True
@@ -53,18 +53,18 @@ class Discrete(Factor):
         """Return the level nearest to each number."""
 
     def match(self, x: Array) -> Array:
-        """Return the level that each number is, up to rounding, or NaN for none."""
+        """Return the level that equals each number up to rounding, or NaN if none does."""
         index = self.nearest(x)
         values = self.values(index).astype(float)
-        gap = self._least_gap()
-        allowed = np.minimum(SINGLE_ROUNDING * np.abs(values) + 1e-9 * gap, GAP_SHARE * gap)
-        return np.where(np.abs(x - values) <= allowed, index, np.nan)
+        gap = self._smallest_gap()
+        tolerance = np.minimum(SINGLE_ROUNDING * np.abs(values) + 1e-9 * gap, GAP_SHARE * gap)
+        return np.where(np.abs(x - values) <= tolerance, index, np.nan)
 
-    def _least_gap(self) -> float:
+    def _smallest_gap(self) -> float:
         return 1.0
 
     def listed(self, most: int) -> tuple[Array, Array]:
-        """Return all levels, or else about `most` that stand for them, and their shares."""
+        """Return the levels and their probabilities or, beyond `most`, that many quantiles."""
         if self.count <= most:
             levels = np.arange(int(self.count))
             return levels, self.shares(levels)
@@ -100,35 +100,35 @@ class Integers(Discrete):
 
 
 class Counts(Discrete):
-    """A SciPy distribution on values one apart, whose cells are its probabilities."""
+    """A discrete SciPy distribution whose values are one apart, such as a Poisson."""
 
     def __init__(self, distribution: Any) -> None:
-        self.law = Distribution(distribution)
-        self.low, self.high = self.law.low, self.law.high
+        self.quantiles = Distribution(distribution)
+        self.low, self.high = self.quantiles.low, self.quantiles.high
         self.count = round(self.high - self.low) + 1 if self.high - self.low < 2**53 else math.inf
         # With no lowest value, levels are counted from the median, and may be negative.
-        self.first = self.low if math.isfinite(self.low) else float(self.law.quantile(0.5))
-        self.equal_cells = self.count == 2 and bool(self._up_to(np.zeros(1))[0] == 0.5)
+        self.first = self.low if math.isfinite(self.low) else float(self.quantiles.quantile(0.5))
+        self.equal_cells = self.count == 2 and bool(self._cdf(np.zeros(1))[0] == 0.5)
 
-    def _up_to(self, index: Array) -> Array:
-        # Asking between two values is safe from rounding, where they are not whole.
+    def _cdf(self, index: Array) -> Array:
+        # Where the values are not integers, evaluate between two, to be safe from rounding.
         whole = self.first % 1 == 0
-        return self.law.distribution.cdf(index + self.first + (0 if whole else 0.5))
+        return self.quantiles.distribution.cdf(index + self.first + (0 if whole else 0.5))
 
     def index(self, u: Array) -> Array:
         u = u.clip(0, 1)
         if len(u) > 2:
-            # A quantile is a search of its own, so look many up in one table instead.
+            # SciPy runs a search for each quantile, so one table of the CDF is much faster.
             first, last = self.index(np.array([u.min(), u.max()]))
             if last - first < 16 * len(u):
-                return first + self._up_to(np.arange(first, last)).searchsorted(u.clip(0, 1 - TAIL))
-        return self.nearest(self.law.from_unit(u))
+                return first + self._cdf(np.arange(first, last)).searchsorted(u.clip(0, 1 - TAIL))
+        return self.nearest(self.quantiles.from_unit(u))
 
     def middle(self, index: Array) -> Array:
-        return (self._up_to(index - 1) + self._up_to(index)) / 2
+        return (self._cdf(index - 1) + self._cdf(index)) / 2
 
     def shares(self, index: Array) -> Array:
-        return self._up_to(index) - self._up_to(index - 1)
+        return self._cdf(index) - self._cdf(index - 1)
 
     def values(self, index: Array) -> Array:
         return index + (int(self.first) if self.first % 1 == 0 else self.first)
@@ -139,12 +139,12 @@ class Counts(Discrete):
 
     def to_unit(self, x: Array) -> Array:
         index, inside = self.match(x), x.clip(self.low, self.high)
-        between = self._up_to(np.floor(x - self.first)) + (x - inside) / self.law.slope
+        between = self._cdf(np.floor(x - self.first)) + (x - inside) / self.quantiles.slope
         return np.where(np.isnan(index), between, self.middle(np.nan_to_num(index)))
 
 
 class Table(Discrete):
-    """Rising numbers, each with its own probability."""
+    """A list of increasing numbers, each with its own probability."""
 
     def __init__(self, numbers: Array, probabilities: Array | None = None) -> None:
         self.numbers, self.count = numbers, len(numbers)
@@ -169,11 +169,11 @@ class Table(Discrete):
     def nearest(self, x: Array) -> Array:
         return (self.numbers[:-1] / 2 + self.numbers[1:] / 2).searchsorted(x)
 
-    def _least_gap(self) -> float:
+    def _smallest_gap(self) -> float:
         return float(np.diff(self.numbers.astype(float)).min(initial=self.high - self.low or 1))
 
     def to_unit(self, x: Array) -> Array:
-        """Return the middles of cells, joined by straight lines."""
+        """Return the middle of each level's cell, and interpolate linearly between levels."""
         index, inside = self.match(x), x.clip(self.low, self.high)
         middles = self.middle(np.arange(self.count))
         between = np.interp(x, self.numbers, middles) + (x - inside) / (self.high - self.low or 1)
@@ -181,7 +181,7 @@ class Table(Discrete):
 
 
 def is_number(value: Any) -> bool:
-    """Tell whether a value is a real number, and no truth value or span of time."""
+    """Tell whether a value is a real number. Booleans and time spans are not."""
     return isinstance(value, numbers.Real) and not isinstance(value, bool | np.timedelta64)
 
 
@@ -195,7 +195,7 @@ class Levels(Discrete):
     def __init__(self, levels: tuple[Any, ...]) -> None:
         self.levels, self.count = levels, len(levels)
         kinds = set(map(type, levels))
-        # Only then does a number survive an array of floats with its type and value.
+        # Only such levels can be recovered, in type and value, from an array of floats.
         self.numeric = kinds == {float} or (kinds == {int} and max(map(abs, levels)) <= 2**53)
         self.ordered = all(map(_fits_a_double, levels))
         if self.numeric or kinds == {bool}:
@@ -205,16 +205,17 @@ class Levels(Discrete):
 
     @cached_property
     def _by_value(self) -> tuple[Array, Table]:
+        """The order that sorts the levels, and the factor of the sorted numbers."""
         order = np.argsort(self.array.astype(float))
         return order, Table(self.array.astype(float)[order])
 
     @cached_property
     def speller(self) -> Speller:
-        """What recognises the levels, as files and people write them."""
+        """The matcher that recognises the levels however they are spelt."""
         return Speller(self.levels)
 
-    def rising(self) -> "Levels":
-        """Return the factor with its cells in order of value, if it has an order."""
+    def sorted_by_value(self) -> "Levels":
+        """Return the factor with its levels sorted, if they are ordered."""
         return Levels(tuple(sorted(self.levels))) if self.ordered else self
 
     def values(self, index: Array) -> Array:
@@ -224,9 +225,9 @@ class Levels(Discrete):
         order, table = self._by_value
         return order[table.nearest(x)]
 
-    def _least_gap(self) -> float:
-        return self._by_value[1]._least_gap()
+    def _smallest_gap(self) -> float:
+        return self._by_value[1]._smallest_gap()
 
     def to_unit(self, x: Array) -> Array:
-        """Return where numbers lie among ordered levels whose cells rise."""
+        """Return the unit coordinates of any numbers, for levels that have been sorted."""
         return self._by_value[1].to_unit(x)

@@ -23,5 +23,5 @@ class Space:
         return self.names or len(self.factors)
 
     def name(self, k: int) -> str:
-        """Return what messages call factor k."""
+        """Return the name of factor k, for messages."""
         return repr(self.names[k] if self.names else k)

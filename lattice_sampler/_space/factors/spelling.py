@@ -20,7 +20,7 @@ READ_AS_MISSING = frozenset(
 )
 # The comma in 0,25 can only be a decimal point; that in 1,250 may mark thousands.
 DECIMAL_COMMA = re.compile(r"(?![+-]?[1-9]\d{0,2},\d{3}$)[+-]?\d*,\d+(e[+-]?\d+)?")
-# Thousands are plainly marked by a space, by a mark that repeats, or by one before another.
+# A mark surely separates thousands if it is a space, repeats, or comes before another mark.
 GROUPED = re.compile(
     r"(?![+-]?\d+[.,]\d+$)[+-]?[1-9]\d{0,2}"
     r"(?P<mark>[ ,.'])\d{3}((?P=mark)\d{3})*((?!(?P=mark))[.,]\d+)?"
@@ -34,7 +34,7 @@ def trimmed(text: str) -> str:
 
 
 def folded(name: Any) -> Any:
-    """Return a name in the form in which case and surrounding spaces do not count."""
+    """Return a name without case or surrounding spaces, for comparison."""
     return trimmed(name).casefold() if isinstance(name, str) else name
 
 
@@ -62,8 +62,8 @@ def to_number(value: Any) -> float:
     return float(value)
 
 
-def _meanings(value: Any) -> Iterator[Hashable]:
-    """Yield what a value may stand for, from the strictest reading to the loosest."""
+def _match_keys(value: Any) -> Iterator[Hashable]:
+    """Yield keys under which two spellings of a value agree, from strictest to loosest."""
     text = trimmed(str(value))
     yield "text", text
     yield "folded", text.casefold()
@@ -85,7 +85,7 @@ def _meanings(value: Any) -> Iterator[Hashable]:
 
 
 class Speller:
-    """Finds which of some levels a cell holds."""
+    """Matches cells to levels, allowing for case, spaces, rounding and conversion to text."""
 
     def __init__(self, levels: tuple[Any, ...]) -> None:
         self.levels = levels
@@ -95,13 +95,13 @@ class Speller:
         ]
         self.loose: dict[Hashable, list[int]] = defaultdict(list)
         for i, level in enumerate(levels):
-            for meaning in _meanings(level):
-                self.loose[meaning].append(i)
+            for key in _match_keys(level):
+                self.loose[key].append(i)
 
     def readings(self, value: Any) -> list[int]:
-        """Return the levels that fit best: one, or none, or several if it is ambiguous."""
+        """Return the indices of the best matching levels: several if the cell is ambiguous."""
         if is_missing(value) and not (isinstance(value, str) and value in self.exact):
             return self.missing
         if (key := level_key(value)) in self.exact:
             return [self.exact[key]]
-        return next((self.loose[key] for key in _meanings(value) if key in self.loose), [])
+        return next((self.loose[key] for key in _match_keys(value) if key in self.loose), [])

@@ -1,1 +1,1 @@
-"""Regions: where runs may lie, in the unit cube of the factors that vary."""
+"""Feasible regions, in the unit cube of the factors that vary."""

@@ -1,4 +1,4 @@
-"""Read each form of `constraint`: linear ones as one system, and the rest as tests."""
+"""Read each form of `constraint`: linear ones as one system, and the rest as functions."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -12,14 +12,14 @@ from lattice_sampler._space.factors.discrete import Discrete
 from lattice_sampler._space.factors.space import Space
 from lattice_sampler._space.tables.write import to_array
 
+# Takes a column of values for each factor, and tells which runs are feasible.
 Test = Callable[[list[Array]], Array]
 
-# As shares of the size of a row's terms. The first lets 0.1 + 0.2 be 0.3, and keeps
-# large integers apart. The second is what moving along an equality may lose.
+# The rounding error allowed in a sum, relative to its terms. It lets 0.1 + 0.2 equal 0.3, and
+# still tells large integers apart.
 SUM_ROUNDING = 2.0**-48
-SOLVING_ERROR = 1e-10
-# What NumPy says when a function for one run meets a whole column.
-SCALAR_SYMPTOMS = ("truth value of", "converted to Python scalars", "too many values to unpack")
+# Parts of the messages that are raised when a function written for one run is given many.
+NOT_VECTORISED = ("truth value of", "converted to Python scalars", "too many values to unpack")
 VECTORISE_HINT = (
     "It is given many runs at once, so write (a < b) & (b < c) for a < b < c, and use &, | and ~ "
     "for and, or and not. For a function of one run, use a NonlinearConstraint."
@@ -48,7 +48,7 @@ def _predicate(function: Callable[[Array], Any], space: Space) -> Test:
         try:
             result = np.asarray(function(table))
         except (TypeError, ValueError) as error:
-            if not any(symptom in str(error) for symptom in SCALAR_SYMPTOMS):
+            if not any(symptom in str(error) for symptom in NOT_VECTORISED):
                 raise
             raise ValueError(f"constraint is not vectorised. {VECTORISE_HINT}") from error
         if result.dtype == object:
@@ -66,33 +66,39 @@ def _predicate(function: Callable[[Array], Any], space: Space) -> Test:
     return test
 
 
-def _within(values: Array, low: Array, high: Array, allowed: Array) -> Array:
-    return np.asarray(((low <= values + allowed) & (values - allowed <= high)).all(axis=1))
+def _within(values: Array, low: Array, high: Array, tolerance: Array) -> Array:
+    return np.asarray(((low <= values + tolerance) & (values - tolerance <= high)).all(axis=1))
 
 
 def _nonlinear(constraint: NonlinearConstraint, space: Space) -> Test:
     def test(columns: list[Array]) -> Array:
         values = np.array([constraint.fun(row) for row in to_array(space, columns)], dtype=float)
         values = values.reshape(len(values), -1)
-        allowed = SUM_ROUNDING * np.abs(np.nan_to_num(values, posinf=0, neginf=0))
-        return _within(values, constraint.lb, constraint.ub, allowed)
+        tolerance = SUM_ROUNDING * np.abs(np.nan_to_num(values, posinf=0, neginf=0))
+        return _within(values, constraint.lb, constraint.ub, tolerance)
 
     return test
 
 
 class Linear(NamedTuple):
-    """The rows low ≤ matrix @ x ≤ high, over all factors and in the user's units."""
+    """The constraints low ≤ matrix @ x ≤ high, over all factors and in the user's units."""
 
     matrix: Array
     low: Array
     high: Array
 
-    def holds(self, columns: list[Array], allowed: Array | float) -> Array:
-        """Tell which runs meet every row, up to rounding and a further `allowed`."""
+    def holds(self, columns: list[Array], tolerance: Array | float) -> Array:
+        """Tell which runs meet every constraint, up to rounding and a further `tolerance`."""
         used = np.flatnonzero(self.matrix.any(axis=0))
         x = np.array([columns[k] for k in used], dtype=float).reshape(len(used), len(columns[0])).T
         rounding = SUM_ROUNDING * np.abs(x) @ np.abs(self.matrix[:, used]).T
-        return _within(x @ self.matrix[:, used].T, self.low, self.high, rounding + allowed)
+        return _within(x @ self.matrix[:, used].T, self.low, self.high, rounding + tolerance)
+
+    def fixed_terms(self, space: Space) -> Array:
+        """Return what the fixed factors add to each constraint's sum."""
+        used = [k for k, f in enumerate(space.factors) if f.fixed and self.matrix[:, k].any()]
+        values = [space.factors[k].from_unit(np.array([0.5]))[0] for k in used]
+        return self.matrix[:, used] @ np.array(values, dtype=float)
 
 
 def _linear(constraint: LinearConstraint, space: Space) -> Linear:
@@ -117,7 +123,17 @@ def _linear(constraint: LinearConstraint, space: Space) -> Linear:
 
 
 class Constraints(NamedTuple):
-    """All that `constraint` asks. `is_slow` if a test takes one row at a time."""
+    """The parsed `constraint` argument.
+
+    Attributes
+    ----------
+    linear : Linear
+        All the linear constraints, as one system.
+    tests : list of callable
+        One for each other constraint.
+    is_slow : bool
+        Whether any of those calls the user's function once for each run.
+    """
 
     linear: Linear
     tests: list[Test]

@@ -1,7 +1,7 @@
 """The cube in which a study is designed: one axis for each factor that varies.
 
-On a discrete axis a point stands for the level whose cell holds it. On the axis of a
-category, NaN stands for a level that is no longer in the bounds.
+A discrete axis is divided into one cell for each level, and a point stands for the level of
+its cell. On a categorical axis, NaN stands for an unknown level: one that is not in the bounds.
 """
 
 import numpy as np
@@ -13,36 +13,36 @@ from lattice_sampler._space.factors.discrete import Discrete, Levels
 from lattice_sampler._space.factors.space import Space
 from lattice_sampler._space.tables.read import Cells
 
-# Runs farther outside the cube than this have no more effect for being farther.
+# The coordinates of runs outside the bounds are clipped to this size.
 FAR = 10.0
-# Between any two categories: about the distance from a range's middle to its end.
+# The distance between two levels of a category: about that from a range's middle to its end.
 CATEGORY_DISTANCE = 0.6
-# Bounds the copies of a run at a retired category.
+# A run with several unknown levels is copied to at most this many combinations of known ones.
 MAX_COPIES = 64
-# A category with more levels than this gets so many columns, not one for each level.
-MAX_FLAGS = 256
+# A category with more levels than this is encoded in this many columns, not one for each.
+MAX_ONE_HOT = 256
 
 
-def _flags(u: Array, count: int) -> Array:
-    """Return a unit vector for each level, at right angles or nearly so, and zeros for NaN."""
+def _one_hot(u: Array, count: int) -> Array:
+    """Return the one-hot code of each level, or a nearly orthogonal one, and zeros for NaN."""
     index = np.floor(u[:, None] * count).clip(0, count - 1)
-    if count <= MAX_FLAGS:
+    if count <= MAX_ONE_HOT:
         return index == np.arange(count)
-    waves = np.cos((index + 1) * np.arange(1, MAX_FLAGS + 1) ** 2)
-    return np.nan_to_num(waves) * np.sqrt(2 / MAX_FLAGS)
+    waves = np.cos((index + 1) * np.arange(1, MAX_ONE_HOT + 1) ** 2)
+    return np.nan_to_num(waves) * np.sqrt(2 / MAX_ONE_HOT)
 
 
 class Cube:
-    """Maps points to the user's values, with edge weighting, and back.
+    """Maps points of the unit cube to the user's values and back, with edge weighting.
 
     Attributes
     ----------
     columns : list of int
         The factor of the space that each axis stands for.
     factors : list of Factor
-        For each axis. Numeric levels are in rising order here.
+        The factor of each axis, with numeric levels sorted.
     continuous, ordered, categories : list of int
-        Axes. The ordered ones are the continuous ones and the levels with an order.
+        The axes of each kind. The ordered ones are all but the unordered categories.
     discrete : dict of axis to Discrete
     owners : ndarray
         The axis that each column of `features` comes from.
@@ -53,15 +53,15 @@ class Cube:
         self.columns = [k for k, factor in enumerate(space.factors) if not factor.fixed]
         self.d = len(self.columns)
         varying = (space.factors[k] for k in self.columns)
-        self.factors = [f.rising() if isinstance(f, Levels) else f for f in varying]
+        self.factors = [f.sorted_by_value() if isinstance(f, Levels) else f for f in varying]
         self.discrete = {a: f for a, f in enumerate(self.factors) if isinstance(f, Discrete)}
         self.continuous = [axis for axis in range(self.d) if axis not in self.discrete]
         self.categories = [axis for axis, factor in self.discrete.items() if not factor.ordered]
         self.ordered = [axis for axis in range(self.d) if axis not in self.categories]
-        flags = [
-            a for a in self.categories for _ in range(min(int(self.discrete[a].count), MAX_FLAGS))
+        encoded = [
+            a for a in self.categories for _ in range(min(int(self.discrete[a].count), MAX_ONE_HOT))
         ]
-        self.owners = np.array(self.ordered + flags, dtype=np.intp)
+        self.owners = np.array(self.ordered + encoded, dtype=np.intp)
 
     @classmethod
     def unit(cls, d: int) -> "Cube":
@@ -69,11 +69,11 @@ class Cube:
         return cls(Space([Range(0.0, 1.0)] * d, None))
 
     def name(self, axis: int) -> str:
-        """Return what messages call an axis."""
+        """Return the name of an axis, for messages."""
         return self.space.name(self.columns[axis])
 
     def is_affine(self, axis: int) -> bool:
-        """Tell whether an axis's values are a straight-line function of it."""
+        """Tell whether an axis's values are an affine function of its coordinate."""
         return isinstance(self.factors[axis], Range) and self.edge_weight == 0
 
     def _weighted(self, u: Array) -> Array:
@@ -86,11 +86,11 @@ class Cube:
         return self.factors[axis].from_unit((self._weighted(u) if weighted else u).clip(0, 1))
 
     def coordinate(self, axis: int, x: Array) -> Array:
-        """Undo `value`, for any numbers. One between two levels stays between them."""
+        """Invert `value`, for any numbers. A number between two levels stays between them."""
         target = self.factors[axis].to_unit(x).clip(-FAR, FAR)
         if self.edge_weight == 0 or axis in self.discrete:
             return target
-        u = np.zeros(len(x))
+        u = np.zeros(len(x))  # The edge weighting is inverted by bisection.
         for half in 0.5 ** np.arange(1, 53):
             u += half * (self._weighted(u + half) <= target)
         return u + target - target.clip(0, 1)
@@ -103,20 +103,22 @@ class Cube:
         return [varying[k] if k in varying else f.from_unit(middle) for k, f in factors]
 
     def locate(self, cells: list[Cells]) -> Array:
-        """Return the points of runs in the user's units, which may be outside the bounds."""
+        """Convert runs from the user's units to points, which may lie outside the cube."""
         points = np.empty((len(cells[0].rows), self.d))
         for axis, k in enumerate(self.columns):
             if axis in self.categories:
                 factor = self.discrete[axis]
                 points[:, axis] = factor.middle(cells[k].levels(factor))
-                if retired := np.isnan(points[:, axis]).sum():
-                    LOGGER.info("%s: %d runs are at a retired level", cells[k].label, retired)
+                if unknown := np.isnan(points[:, axis]).sum():
+                    LOGGER.info(
+                        "%s: %d runs are at a level that is not in bounds", cells[k].label, unknown
+                    )
             else:
                 points[:, axis] = self.coordinate(axis, cells[k].finite())
         return points
 
     def levels(self, axis: int, runs: Array) -> Array:
-        """Return the index of each located run's level, or NaN if it is at none."""
+        """Return the index of each run's level on an axis, or NaN if it is not at a level."""
         factor, u = self.discrete[axis], runs[:, axis]
         index = factor.index(np.nan_to_num(u))
         return np.where(np.abs(factor.middle(index) - u) <= 1e-15, index, np.nan)
@@ -129,26 +131,26 @@ class Cube:
         return points
 
     def features(self, points: Array, distance: float = CATEGORY_DISTANCE) -> Array:
-        """Return coordinates in which distances count: the ordered axes, then a flag a level."""
+        """Return coordinates for distances: the ordered axes, then the categories one-hot."""
         if not self.categories:
             return points
         parts = [points[:, self.ordered]]
         for axis in self.categories:
-            flags = _flags(points[:, axis], int(self.discrete[axis].count))
-            parts.append(flags * (distance / np.sqrt(2)))
+            encoded = _one_hot(points[:, axis], int(self.discrete[axis].count))
+            parts.append(encoded * (distance / np.sqrt(2)))
         return np.hstack(parts)
 
     def obstacles(self, runs: Array) -> Array:
-        """Return runs to keep away from. One at a retired category stands at every level."""
-        retired = np.isnan(runs).any(axis=1)
-        if not retired.any():
+        """Return the points to keep away from. A run at an unknown level counts at every level."""
+        unknown = np.isnan(runs).any(axis=1)
+        if not unknown.any():
             return runs
         axes = [axis for axis in self.categories if np.isnan(runs[:, axis]).any()]
         counts = [int(self.discrete[axis].count) for axis in axes]
         copies = np.arange(min(np.prod(counts, dtype=float), max(MAX_COPIES, *counts)), dtype=int)
-        rows = np.repeat(runs[retired], len(copies), axis=0)
+        rows = np.repeat(runs[unknown], len(copies), axis=0)
         for axis, count in zip(axes, counts, strict=True):
-            middles = np.tile(self.discrete[axis].middle(copies % count), retired.sum())
+            middles = np.tile(self.discrete[axis].middle(copies % count), unknown.sum())
             rows[:, axis] = np.where(np.isnan(rows[:, axis]), middles, rows[:, axis])
             copies = copies // count
-        return np.vstack([runs[~retired], rows])
+        return np.vstack([runs[~unknown], rows])

@@ -9,18 +9,18 @@ from lattice_sampler._common.typing import Array
 from lattice_sampler._space.regions.constraints import SUM_ROUNDING, Linear
 from lattice_sampler._space.regions.cube import Cube
 
-# A level this improbable has no cell that a double could tell from its neighbour's.
-LEAST_PROBABILITY = 1e-13
-# Stands for all the levels of an unbounded distribution, to a tail of about 1e-6.
+# The cell of a less probable level is too narrow to tell from its neighbour's in doubles.
+MIN_PROBABILITY = 1e-13
+# This many quantiles give the range of an unbounded distribution, to a tail of about 1e-6.
 QUANTILES = 1 << 19
 
 
-class TooManyRows(Exception):
+class TooManyRowsError(Exception):
     """The feasible rows cannot be listed within the budget."""
 
 
 def _level_ranges(cube: Cube, matrix: Array, low: Array, high: Array) -> list[range]:
-    """Return the levels that the linear rows leave possible on each axis, by intervals."""
+    """Return the levels of each axis that interval arithmetic cannot rule out."""
     factors = list(cube.discrete.values())
     ends = [
         (0, int(f.count) - 1) if math.isfinite(f.count) else f.listed(QUANTILES)[0][[0, -1]]
@@ -49,41 +49,39 @@ def _level_ranges(cube: Cube, matrix: Array, low: Array, high: Array) -> list[ra
 def feasible_rows(
     cube: Cube, linear: Linear, contains: Callable[[Array], Array], most: int
 ) -> Array:
-    """Return the middle of every feasible cell, trying no more than `most` rows at a time.
+    """Return the middle of every feasible cell, or raise `TooManyRowsError` beyond `most` rows.
 
-    Rows grow by one axis at a time, and those that no later levels could bring
-    within the linear limits are dropped on the way.
+    This is a breadth-first search. Rows grow by one axis at a time, and a row is pruned once
+    no levels of the remaining axes could bring it within the linear limits.
     """
     matrix = linear.matrix[:, cube.columns]
-    middle = cube.values(np.full((1, cube.d), 0.5))
-    fixed = [k for k in np.flatnonzero(linear.matrix.any(axis=0)) if k not in cube.columns]
-    offsets = linear.matrix[:, fixed] @ np.array([middle[k][0] for k in fixed], dtype=float)
+    offsets = linear.fixed_terms(cube.space)
     low, high = linear.low - offsets, linear.high - offsets
     ranges = _level_ranges(cube, matrix, low, high)
     if max(map(len, ranges)) > most:
-        raise TooManyRows
+        raise TooManyRowsError
 
     middles, terms = [], []
     for (axis, factor), span in zip(cube.discrete.items(), ranges, strict=True):
         levels = np.arange(span.start, span.stop)
-        levels = levels if factor.equal_cells else levels[factor.shares(levels) > LEAST_PROBABILITY]
+        levels = levels if factor.equal_cells else levels[factor.shares(levels) > MIN_PROBABILITY]
         if len(levels) == 0:
             return np.empty((0, cube.d))
         middles.append(factor.middle(levels))
         values = factor.values(levels) if matrix[:, axis].any() else np.zeros(len(levels))
         terms.append(np.outer(values.astype(float), matrix[:, axis]))
     if len(matrix) == 0 and math.prod(map(len, middles)) > most:
-        raise TooManyRows
+        raise TooManyRowsError
     least, greatest = (np.array([end(t, axis=0) for t in terms]) for end in (np.min, np.max))
-    allowed = 2 * SUM_ROUNDING * (np.maximum(-least, greatest).sum(axis=0) + np.abs(offsets))
+    tolerance = 2 * SUM_ROUNDING * (np.maximum(-least, greatest).sum(axis=0) + np.abs(offsets))
 
     rows, sums = np.empty((1, 0)), np.zeros((1, len(matrix)))
     for axis, cells in enumerate(middles):
         if len(rows) * len(cells) * max(1, len(matrix) / cube.d) > most:
-            raise TooManyRows
+            raise TooManyRowsError
         grown = sums[:, None] + terms[axis]
-        reaches = grown + greatest[axis + 1 :].sum(axis=0) >= low - allowed
-        reaches &= grown + least[axis + 1 :].sum(axis=0) <= high + allowed
-        parents, children = np.nonzero(reaches.all(axis=2))
+        possible = grown + greatest[axis + 1 :].sum(axis=0) >= low - tolerance
+        possible &= grown + least[axis + 1 :].sum(axis=0) <= high + tolerance
+        parents, children = np.nonzero(possible.all(axis=2))
         rows, sums = np.column_stack([rows[parents], cells[children]]), grown[parents, children]
     return rows[contains(rows)]

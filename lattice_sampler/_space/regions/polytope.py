@@ -1,4 +1,4 @@
-"""A polytope inside the unit cube: its flat, its centre, and uniform points of it."""
+"""A polytope inside the unit cube: its affine hull, its centre, and uniform samples of it."""
 
 from collections.abc import Callable, Iterator
 
@@ -8,25 +8,26 @@ from scipy.optimize import OptimizeResult, linprog
 
 from lattice_sampler._common.typing import Array
 
-# A polytope that holds no ball of this radius is flat: its walls hide an equality.
-FLAT_RADIUS = 1e-11
-# The solver's tolerance is 1e-7, so lengths are enlarged by this for it.
-MAGNIFICATION = 1e5
-# A normal shorter than this, along the flat, belongs to a wall parallel to it.
+# If no ball of this radius fits in a polytope, its inequalities imply an equality.
+MIN_RADIUS = 1e-11
+# The solver's tolerance is 1e-7, so lengths are multiplied by this before it sees them.
+SOLVER_SCALE = 1e5
+# A facet is parallel to the affine hull if the projection of its normal is shorter than this.
 PARALLEL = 1e-12
-NEWTON_STEPS = 200
+MAX_NEWTON_STEPS = 200
+# Markov chains that run side by side, as the columns of one array.
 CHAINS = 2048
-# A sweep steps once along each direction. A simplex forgets its start in about ten.
+# A sweep takes one step along each direction. On a simplex, a chain mixes in about ten.
 BURN_IN_SWEEPS = 40
 SWEEPS_BETWEEN_DRAWS = 3
-SLICE_SHRINKS = 12
+MAX_SLICE_SHRINKS = 12
 MAX_PROJECTIONS = 60
 
 INFEASIBLE = "constraint is infeasible: no point within the bounds meets all its linear rows."
 
 
 def _solve(cost: Array, normals: Array, limits: Array) -> OptimizeResult:
-    result = linprog(cost, normals, limits * MAGNIFICATION, bounds=(None, None))
+    result = linprog(cost, normals, limits * SOLVER_SCALE, bounds=(None, None))
     if not result.success:
         raise ValueError(f"constraint could not be solved as a linear program: {result.message}")
     return result
@@ -40,9 +41,9 @@ class Polytope:
     centre : ndarray of shape (k,)
         The analytic centre, which is well inside however thin the polytope is.
     basis : ndarray of shape (k, m)
-        Orthonormal columns that span the flat: what the equalities leave free.
+        Orthonormal columns that span the affine hull, which is what the equalities leave free.
     normals, slacks : ndarray
-        The walls are ``normals @ (s - centre) <= slacks``.
+        The inequalities are ``normals @ (s - centre) <= slacks``.
     """
 
     def __init__(self, matrix: Array, low: Array, high: Array) -> None:
@@ -52,13 +53,17 @@ class Polytope:
         normals = np.vstack([np.eye(k), -np.eye(k), matrix, -matrix])
         limits = np.concatenate([np.ones(k), np.zeros(k), high, -low])
         tight = np.concatenate([np.zeros(2 * k, dtype=bool), low == high, low == high])
-        # A wall beyond the cube's diagonal does not bind, and would only upset the solver.
+        # An inequality far outside the cube cannot be active, and would spoil the scaling.
         near = (limits < 2 * np.sqrt(k)) | tight
         self._find_interior(normals[near], limits[near].clip(-2 * k - 1, 2 * k + 1), tight[near])
         self._move_to_centre()
 
     def _find_interior(self, normals: Array, limits: Array, tight: Array) -> None:
-        """Find the largest ball in the flat. Walls that leave it no room are equalities."""
+        """Set the affine hull, and `centre` to the centre of the largest ball inside.
+
+        `tight` marks the equalities. If the ball has no radius, the inequalities that stop it
+        are implied equalities: they are marked too, and the search starts again.
+        """
         k = normals.shape[1]
         while True:
             self.centre, self.basis = np.full(k, 0.5), np.eye(k)
@@ -69,22 +74,22 @@ class Polytope:
             slacks = limits - normals @ self.centre
             lengths = np.linalg.norm(normals @ self.basis, axis=1)
             parallel = (lengths < 10 * PARALLEL) | tight
-            if (slacks[parallel] < -4 * FLAT_RADIUS).any():
+            if (slacks[parallel] < -4 * MIN_RADIUS).any():
                 raise ValueError(INFEASIBLE)
             self.normals, self.slacks = normals[~parallel], slacks[~parallel]
             if self.dimension == 0:
                 return
-            walls = self.normals @ self.basis / lengths[~parallel, None]
+            facets = self.normals @ self.basis / lengths[~parallel, None]
             cost = np.append(np.zeros(self.dimension), -1)
             ball = _solve(
                 cost,
-                np.column_stack([walls, np.ones(len(walls))]),
+                np.column_stack([facets, np.ones(len(facets))]),
                 self.slacks / lengths[~parallel],
             )
-            *offset, radius = ball.x / MAGNIFICATION
-            if radius < -FLAT_RADIUS:
+            *offset, radius = ball.x / SOLVER_SCALE
+            if radius < -MIN_RADIUS:
                 raise ValueError(INFEASIBLE)
-            if radius > FLAT_RADIUS:
+            if radius > MIN_RADIUS:
                 self._shift(self.basis @ offset)
                 return
             tight[np.flatnonzero(~parallel)[ball.ineqlin.marginals < -1e-9]] = True
@@ -93,8 +98,8 @@ class Polytope:
         self.centre, self.slacks = self.centre + step, self.slacks - self.normals @ step
 
     def _move_to_centre(self) -> None:
-        """Take damped Newton steps on the sum of the logs of the slacks."""
-        for _ in range(NEWTON_STEPS if self.dimension else 0):
+        """Move `centre` to the analytic centre, by damped Newton steps on the log barrier."""
+        for _ in range(MAX_NEWTON_STEPS if self.dimension else 0):
             scaled = self.normals @ self.basis / self.slacks[:, None]
             step = -np.linalg.lstsq(scaled, np.ones(len(scaled)), rcond=1e-15)[0]
             decrement = np.linalg.norm(scaled @ step)
@@ -104,28 +109,28 @@ class Polytope:
 
     @property
     def dimension(self) -> int:
-        """The dimension of the flat."""
+        """The dimension of the affine hull."""
         return self.basis.shape[1]
 
     def extent(self, direction: Array) -> tuple[float, float]:
         """Return the least and the greatest of ``direction @ (s - centre)``."""
         if self.dimension == 0:
             return 0.0, 0.0
-        cost, walls = direction @ self.basis, self.normals @ self.basis
-        least, most = (sign * _solve(sign * cost, walls, self.slacks).fun for sign in (1, -1))
-        return least / MAGNIFICATION, most / MAGNIFICATION
+        cost, facets = direction @ self.basis, self.normals @ self.basis
+        least, most = (sign * _solve(sign * cost, facets, self.slacks).fun for sign in (1, -1))
+        return least / SOLVER_SCALE, most / SOLVER_SCALE
 
     def _edges(self) -> Array:
-        """Return directions that each change the slack of just one of the m main walls.
+        """Return m directions, each of which is parallel to all but one of m chosen facets.
 
-        They do not depend on the coordinates, so a thin polytope mixes as a round one
-        does. In a simplex each trades one part against another.
+        They are affine invariant, so chains mix as fast in a thin polytope as in a round one.
+        In a simplex, each direction is an edge, which trades one part against another.
         """
         scaled = self.normals @ self.basis / self.slacks[:, None]
-        main = qr(np.linalg.qr(scaled)[0].T, mode="r", pivoting=True)[1][: self.dimension]
-        return (self.basis @ np.linalg.inv(scaled[main])).T
+        chosen = qr(np.linalg.qr(scaled)[0].T, mode="r", pivoting=True)[1][: self.dimension]
+        return (self.basis @ np.linalg.inv(scaled[chosen])).T
 
-    def walk(
+    def sample(
         self, rng: np.random.Generator, log_density: Callable[[Array], Array] | None
     ) -> Iterator[Array]:
         """Yield batches of points without end, from many hit-and-run chains in one array.
@@ -134,40 +139,40 @@ class Polytope:
         """
         points = np.tile(self.centre[:, None], CHAINS)
         edges = self._edges() if self.dimension else np.empty((0, len(points)))
-        # The share of its slack at the centre that each wall loses, per unit step.
+        # The share of its slack at the centre that each inequality loses in a unit step.
         rates = edges @ self.normals.T / self.slacks
         sweeps = BURN_IN_SWEEPS
         while True:
             slacks = 1 - self.normals @ (points - self.centre[:, None]) / self.slacks[:, None]
             for j in rng.permuted(np.tile(np.arange(len(edges)), (sweeps, 1)), axis=1).ravel():
-                walls = np.flatnonzero(np.abs(rates[j]) > PARALLEL)
-                closing = rates[j, walls, None] / np.maximum(slacks[walls], 1e-300)
-                low, high = 1 / closing.min(axis=0), 1 / closing.max(axis=0)
+                facets = np.flatnonzero(np.abs(rates[j]) > PARALLEL)
+                inverse_steps = rates[j, facets, None] / np.maximum(slacks[facets], 1e-300)
+                low, high = 1 / inverse_steps.min(axis=0), 1 / inverse_steps.max(axis=0)
                 if log_density is None:
                     steps = rng.uniform(low, high)
                 else:
                     steps = _slice_steps(points, edges[j], low, high, log_density, rng)
                 moved = np.flatnonzero(np.abs(edges[j]) > 1e-16 * np.abs(edges[j]).max())
                 points[moved] += edges[j, moved, None] * steps
-                slacks[walls] -= rates[j, walls, None] * steps
+                slacks[facets] -= rates[j, facets, None] * steps
             yield points.T.copy()
             sweeps = SWEEPS_BETWEEN_DRAWS
 
     def pull_back(self, before: Array, after: Array, free: Array, margins: Array) -> Array:
-        """Return the step's end in the flat, about `margins` inside each wall.
+        """Project the end of each step onto the polytope, about `margins` inside each facet.
 
         `free` is an orthonormal basis of the directions in which rows may move.
         """
         points = before + (after - before) @ free @ free.T
-        walls = self.normals @ free
-        movable = np.abs(walls).max(axis=1, initial=0) > PARALLEL
+        facets = self.normals @ free
+        movable = np.abs(facets).max(axis=1, initial=0) > PARALLEL
         for _ in range(MAX_PROJECTIONS):
             excess = ((points - self.centre) @ self.normals.T - self.slacks + margins).clip(0)
             excess *= movable
             if (excess <= margins / 8).all():
                 break
-            # The walls that are crossed add up to one, and a projection meets that exactly.
-            pull = excess @ walls
+            # Project onto one inequality: the sum of the violated ones, weighted by their excess.
+            pull = excess @ facets
             length = (excess**2).sum(axis=1) / ((pull**2).sum(axis=1) + 1e-300)
             points = points - (pull * length[:, None]) @ free.T
         return points
@@ -181,10 +186,10 @@ def _slice_steps(
     log_density: Callable[[Array], Array],
     rng: np.random.Generator,
 ) -> Array:
-    """Return steps along an edge by slice sampling, which crosses decades in a few sweeps."""
+    """Return steps along an edge by slice sampling, which mixes fast even on a log scale."""
     floor = log_density(points) - rng.exponential(size=len(low))
     steps, left = np.zeros(len(low)), np.arange(len(low))
-    for _ in range(SLICE_SHRINKS):
+    for _ in range(MAX_SLICE_SHRINKS):
         tried = rng.uniform(low, high)
         taken = log_density(points[:, left] + edge[:, None] * tried) >= floor[left]
         steps[left[taken]] = tried[taken]

@@ -1,1 +1,1 @@
-"""Tables of runs: read from the forms that users keep, and written back."""
+"""Read tables of runs in any common form, and write them as arrays or frames."""

@@ -33,7 +33,7 @@ def has_names(table: Any) -> bool:
 
 
 def is_absent(table: Any) -> bool:
-    """Tell whether an optional table is None, or is empty with no width to check."""
+    """Tell whether an optional table is None, or has neither rows nor columns."""
     if isinstance(table, list | tuple | Mapping):
         return not table
     return table is None or getattr(table, "shape", None) in ((0,), (0, 0))
@@ -48,7 +48,7 @@ def unmasked(values: Any) -> Any:
 
 
 def as_column(cells: Any) -> Array:
-    """Return a vector: of numbers if the source holds them so, and otherwise of objects."""
+    """Return cells as a 1-D array: numeric if they came as one, and otherwise of objects."""
     cells = unmasked(cells)
     if hasattr(cells, "__array__") and (array := np.asarray(cells)).dtype.kind in "fiub":
         return array
@@ -124,9 +124,9 @@ def split_columns(table: Any, label: str, expected: Expected = None) -> Columns:
 
 
 def by_name(columns: Columns, names: Sequence[Any], label: str, extra: bool) -> Columns:
-    """Return the columns in the order of `names`; `extra` allows others.
+    """Return the columns with the given names, in that order. If `extra`, others are ignored.
 
-    Case and surrounding spaces count only where they tell two columns apart.
+    Case and surrounding spaces matter only where they tell two columns apart.
     """
     have = columns.names or []
     found = [
@@ -136,22 +136,22 @@ def by_name(columns: Columns, names: Sequence[Any], label: str, extra: bool) -> 
     ]
     used = [k for places in found for k in places]
     pairs = list(zip(names, found, strict=True))
-    faults = {
+    problems = {
         "lacks": [name for name, places in pairs if not places],
         "repeats": [name for name, places in pairs if sum(map(used.count, places)) > 1],
         "also has": [] if extra else [own for k, own in enumerate(have) if k not in used],
     }
-    if any(faults.values()):
-        listed = " and ".join(f"{verb} {which}" for verb, which in faults.items() if which)
+    if any(problems.values()):
+        listed = " and ".join(f"{verb} {which}" for verb, which in problems.items() if which)
         raise ValueError(
             f"{label} must have the columns {list(names)}, matched by name, but it {listed}."
-            + (_hint(have) if faults["lacks"] else "")
+            + (_hint(have) if problems["lacks"] else "")
         )
     return Columns([columns.arrays[k] for k in used], [have[k] for k in used])
 
 
 def _hint(have: list[Any]) -> str:
-    """Say what the table has, and guess how it was misread."""
+    """Return a sentence that lists the columns, or suggests the separator that was missed."""
     if len(have) == 1 and (marks := [mark for mark in ";\t|," if mark in str(have[0])]):
         return f" Its one column is {have[0]!r}: read the file with sep={marks[0]!r}."
     return f" Its columns are {have[:20]}."

@@ -15,11 +15,11 @@ from lattice_sampler._space.tables.columns import Columns, all_columns, by_name,
 
 
 class NotANumberError(ValueError, TypeError):
-    """A cell holds something else. scikit-learn expects a `TypeError` for that."""
+    """A cell is not a number. It is also a `TypeError`, which scikit-learn expects."""
 
 
 class Cells(NamedTuple):
-    """One column of a table, with what a message needs to point at a cell.
+    """One column of a table, with the labels that an error message needs.
 
     Attributes
     ----------
@@ -27,7 +27,7 @@ class Cells(NamedTuple):
     rows : ndarray
         Each cell's row in the user's table, counted from 0.
     label : str
-        The argument and the column.
+        Names the argument and the column.
     """
 
     array: Array
@@ -105,6 +105,7 @@ def empty_rows(arrays: list[Array]) -> Array:
 
 
 def _may_be_empty(factor: Factor) -> bool:
+    """Tell whether an empty cell stands for one of a factor's levels, such as None."""
     return isinstance(factor, Levels) and not factor.ordered and bool(factor.speller.missing)
 
 

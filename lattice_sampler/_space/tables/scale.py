@@ -7,7 +7,7 @@ from lattice_sampler._space.factors.continuous import Factor
 from lattice_sampler._space.factors.discrete import GAP_SHARE, SINGLE_ROUNDING, Discrete, Levels
 from lattice_sampler._space.tables.read import Cells
 
-# How far past a face of the unit cube rounding may have put a point.
+# A point this far outside the unit cube is taken to be inside, up to rounding.
 UNIT_ROUNDING = 1e-12
 HINT = "Pass out_of_bounds='clip' or 'extrapolate' to allow that."
 
@@ -21,7 +21,7 @@ def from_unit(factor: Factor, cells: Cells, out_of_bounds: str) -> Array:
 
 
 def _contains(factor: Factor, x: Array) -> Array:
-    """Tell which values the factor can take, allowing for a bound held as float32."""
+    """Tell which values the factor can take, allowing for a bound rounded to float32."""
     if isinstance(factor, Discrete):
         return factor.contains(x)
     width = (factor.high - factor.low) or np.inf

@@ -11,6 +11,7 @@ from lattice_sampler._space.factors.continuous import Factor
 from lattice_sampler._space.factors.discrete import Levels
 from lattice_sampler._space.factors.space import Space
 
+# The key in `DataFrame.attrs` under which plots find the order of the levels.
 LEVELS_KEY = "lattice_sampler.levels"
 
 
@@ -60,7 +61,7 @@ def to_pandas(space: Space, columns: list[Array], names: Sequence[Any] | None = 
         else:
             series.append(pandas.Series(column, dtype=column.dtype))
     frame = pandas.DataFrame(dict(enumerate(series))).set_axis(names or _names(space), axis=1)
-    # A column of objects has no dtype to keep the order of its levels, which plots want.
+    # The dtype of a column of objects cannot record the order of its levels.
     for name, factor, column in zip(frame, space.factors, series, strict=True):
         if isinstance(factor, Levels) and column.dtype == object:
             frame.attrs.setdefault(LEVELS_KEY, {})[name] = list(map(str, factor.levels))

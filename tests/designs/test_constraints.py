@@ -13,6 +13,10 @@ from lattice_sampler._designs import cut
 SQUARE = [(0, 1)] * 2
 
 
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 def in_simplex(X):
     return X.sum(axis=1) <= 1
 
@@ -90,15 +94,15 @@ def test_feasible_discrete_rows_are_exhausted_first(n):
 @pytest.mark.parametrize(
     ("bounds", "constraint", "message"),
     [
-        (SQUARE, lambda X: X[:, 0] > 2, "empty or too thin"),
+        slow(SQUARE, lambda X: X[:, 0] > 2, "empty or too thin"),
         (SQUARE, lambda X: X.sum(axis=1) == 1, "empty or too thin.*LinearConstraint"),
-        (SQUARE, NonlinearConstraint(sum, 1, 1), "LinearConstraint"),
+        slow(SQUARE, NonlinearConstraint(sum, 1, 1), "LinearConstraint"),
         ([(0, 1)] * 9, in_simplex, "too thin a region: a search found.*LinearConstraint"),
         (SQUARE, lambda X: 0 < X[:, 0] < X[:, 1], r"not vectorised.*\(a < b\) & \(b < c\)"),
         (SQUARE, lambda X: math.sin(X[:, 0]) > 0.5, "not vectorised"),
         (SQUARE, lambda X: sum(X) < 1, "must be vectorised"),
         (SQUARE, LinearConstraint([1, np.nan], ub=1), "not finite"),
-        ([(0, 1)] * 10, in_simplex, "too thin"),
+        slow([(0, 1)] * 10, in_simplex, "too thin"),
         ([list("ab")], lambda X: X[:, 0] == "c", "empty"),
         ([(2, 2)], in_simplex, "does not hold"),
         (SQUARE, lambda X: X[:, 0] - 0.5, "one boolean for each"),
@@ -112,7 +116,7 @@ def test_bad_constraints(bounds, constraint, message):
         make_design(50, bounds, constraint=constraint, rng=0)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, *map(slow, range(1, 4))])
 def test_a_thin_strip_along_the_lattices_rows(seed):
     X = make_design(20, SQUARE, constraint=LinearConstraint([1, -1], -1e-3, 1e-3), rng=seed)
     assert X.shape == (20, 2)

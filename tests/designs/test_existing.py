@@ -21,7 +21,7 @@ def clearance(new, old):
 @pytest.mark.parametrize(
     ("d", "m", "n"), [(4, 40, 40), (2, 15, 30), (3, 500, 10), (3, 300, 800), (4, 2000, 600)]
 )
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
 def test_new_points_keep_twice_sobols_distance(d, m, n, seed):
     old = np.random.default_rng(seed).random((m, d))
     new = make_design(n, (0, 1), existing=old, rng=seed)
@@ -68,7 +68,7 @@ def test_no_runs_are_as_none(empty):
     assert_array_equal(*(make_design(9, [(0, 1)] * 2, existing=e, rng=0) for e in (empty, None)))
 
 
-@pytest.mark.parametrize("batch", [1, 4, 6])
+@pytest.mark.parametrize("batch", [pytest.param(1, marks=pytest.mark.slow), 4, 6])
 def test_batches_exhaust_a_discrete_space_before_repeating(batch):
     bounds = [stats.randint(0, 4), list("abc")]
     runs = make_design(batch, bounds, rng=0)

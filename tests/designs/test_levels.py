@@ -11,6 +11,10 @@ from scipy.spatial.distance import pdist
 from lattice_sampler import Categorical, make_design
 
 
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 def counts(column, levels):
     return [list(column).count(level) for level in levels]
 
@@ -19,7 +23,7 @@ def counts(column, levels):
     ("factor", "levels"),
     [(list("ABCDE"), "ABCDE"), (range(5), range(5)), (Categorical([8, 1, 2]), [1, 2, 8])],
 )
-@pytest.mark.parametrize("batch", [1, 2, 7])
+@pytest.mark.parametrize("batch", [slow(1), slow(2), 7])
 def test_balance_counts_existing_runs(factor, levels, batch):
     X = make_design(5, [(0, 1), factor], rng=0)
     while len(X) < 25:
@@ -95,7 +99,7 @@ def test_probabilities_hold_with_a_constraint_and_existing_runs(constraint, ones
     assert X[:, 0].sum() == pytest.approx(ones, abs=1)
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", [*range(3), *map(slow, range(3, 25))])
 def test_any_grid_is_used_evenly_and_stays_balanced(seed):
     rng = np.random.default_rng(seed)
     sizes = rng.integers(2, 6, rng.integers(2, 5))

@@ -57,6 +57,7 @@ def test_an_all_discrete_space_is_balanced_and_repeats_only_when_exhausted(count
         assert all(spread_of_counts(x, range(k)) <= 1 for x, k in zip(X.T, counts, strict=True))
 
 
+@pytest.mark.slow
 def test_a_huge_or_roomy_discrete_space_has_no_repeats():
     for n, bounds in [(200, [stats.randint(0, 2)] * 20), (40, [stats.binom(20, 0.5)] * 2)]:
         assert len(np.unique(make_design(n, bounds, rng=0), axis=0)) == n

@@ -13,6 +13,10 @@ from lattice_sampler import Categorical, make_design, next_batch
 from lattice_sampler._designs import thin
 
 
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 def blend(parts, total=1):
     return LinearConstraint(np.ones(parts), total, total)
 
@@ -22,7 +26,7 @@ def worst_distance(X, law):
 
 
 @pytest.mark.parametrize(
-    ("parts", "gain"), [(2, 2.2), (3, 2.2), (5, 2.2), (7, 1.4), (12, 1.4), (30, 1.4)]
+    ("parts", "gain"), [(2, 2.2), (3, 2.2), (5, 2.2), slow(7, 1.4), (12, 1.4), slow(30, 1.4)]
 )
 def test_a_simplex_is_filled_apart_and_uniformly(parts, gain):
     X = make_design(100, [(0, 1)] * parts, constraint=blend(parts), rng=parts)
@@ -33,7 +37,7 @@ def test_a_simplex_is_filled_apart_and_uniformly(parts, gain):
     assert worst_distance(X, stats.beta(1, parts - 1)) <= 0.15
 
 
-@pytest.mark.parametrize("d", [9, 30])
+@pytest.mark.parametrize("d", [9, slow(30)])
 def test_thin_inequalities(d):
     X = make_design(100, [(0, 1)] * d, constraint=LinearConstraint(np.ones(d), ub=1), rng=0)
     assert X.sum(axis=1).max() <= 1
@@ -79,7 +83,13 @@ def check_paint(runs):
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"optimization": "imse"}, {"optimization": "maxpro"}, {"edge_weight": 0.5}]
+    "options",
+    [
+        {},
+        slow({"optimization": "imse"}),
+        slow({"optimization": "maxpro"}),
+        slow({"edge_weight": 0.5}),
+    ],
 )
 def test_a_mixture_beside_other_factors(options):
     study = {"constraint": RECIPE, "as_frame": True, "rng": 0}
@@ -100,7 +110,7 @@ def test_a_logarithmic_part_keeps_its_law():
     assert worst_distance(X[:, :1], bounds[0]) < 0.15
 
 
-@pytest.mark.parametrize("name", [None, "imse"])
+@pytest.mark.parametrize("name", [None, slow("imse")])
 def test_an_integer_part_beside_continuous_ones(name):
     bounds = [range(0, 50, 10), (0, 100), (0, 100)]
     X = make_design(40, bounds, constraint=blend(3, 100), optimization=name, rng=0)
@@ -150,7 +160,8 @@ def test_contradictions_are_infeasible(constraint, factor):
 
 
 @pytest.mark.parametrize(
-    "grid", [np.arange(11) / 10, np.arange(0, 1.05, 0.1), Categorical(np.linspace(1, 0, 11))]
+    "grid",
+    [slow(np.arange(11) / 10), np.arange(0, 1.05, 0.1), slow(Categorical(np.linspace(1, 0, 11)))],
 )
 @pytest.mark.parametrize("constraint", [blend(3), NonlinearConstraint(sum, 1, 1)])
 def test_every_blend_of_a_grid_is_found(grid, constraint):
@@ -160,9 +171,9 @@ def test_every_blend_of_a_grid_is_found(grid, constraint):
 
 
 @pytest.mark.parametrize(
-    "constraint", [LinearConstraint([1, 1], ub=10), lambda X: X.sum(axis=1) <= 10]
+    "constraint", [LinearConstraint([1, 1], ub=10), slow(lambda X: X.sum(axis=1) <= 10)]
 )
-@pytest.mark.parametrize("n", [20, 60, 66, 70])
+@pytest.mark.parametrize("n", [20, slow(60), slow(66), 70])
 def test_a_corner_of_a_large_grid_is_exhausted_first(constraint, n):
     X = make_design(n, [stats.randint(0, 1000)] * 2, constraint=constraint, rng=n)
     assert X.sum(axis=1).max() <= 10
@@ -212,7 +223,7 @@ def check_no_worse_than_random(kind, d, n, seeds):
 
 @pytest.mark.parametrize(
     ("kind", "d", "n", "seeds"),
-    [("mixture", 4, 60, 3), ("mixture", 6, 30, 3), ("sum", 3, 60, 3), ("mixture", 8, 1200, 1)],
+    [("mixture", 4, 60, 3), slow("mixture", 6, 30, 3), ("sum", 3, 60, 3), ("mixture", 8, 1200, 1)],
 )
 def test_no_part_is_lopsided(kind, d, n, seeds):
     check_no_worse_than_random(kind, d, n, seeds)
@@ -225,3 +236,18 @@ def test_no_part_is_lopsided(kind, d, n, seeds):
 )
 def test_no_part_is_lopsided_at_any_size(kind, d, n):
     check_no_worse_than_random(kind, d, n, 5)
+
+
+@pytest.mark.parametrize("fixed", [(3, 3), slow(range(3, 4)), slow(Categorical([3]))], ids=str)
+@pytest.mark.parametrize(("low", "high"), [(10, 10), (-np.inf, 11), (9, np.inf)])
+def test_a_fixed_factor_counts_in_the_sum_on_a_grid(fixed, low, high):
+    rows = {(a, 3, b) for a in range(5) for b in range(5) if low <= a + 2 * 3 + b <= high}
+    constraint = LinearConstraint([1, 2, 1], low, high)
+    X = make_design(len(rows), [range(5), fixed, range(5)], constraint=constraint, rng=0)
+    assert set(map(tuple, X)) == rows
+
+
+def test_too_many_linear_factors_are_refused_with_the_limit():
+    with pytest.raises(ValueError, match=r"involve 201 factors.*at most 200") as caught:
+        make_design(5, [(0, 1)] * 201, constraint=blend(201), rng=0)
+    assert "as a LinearConstraint" not in str(caught.value)

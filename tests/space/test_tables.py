@@ -25,6 +25,10 @@ Y = np.sin(RUNS["Load"]).to_numpy()
 WORDS = RUNS["alloy"].astype(str)
 
 
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 def through_csv(frame, **options):
     return pd.read_csv(io.StringIO(frame.to_csv(**options)))
 
@@ -52,20 +56,21 @@ READERS = {
 }
 
 
-@pytest.mark.parametrize("read", READERS.values(), ids=READERS)
+@pytest.mark.parametrize("reader", ["scaler", slow("existing"), slow("surrogate")])
 @pytest.mark.parametrize("form", FORMS)
-def test_every_form_is_the_same_runs(form, read):
+def test_every_form_is_the_same_runs(form, reader):
+    read = READERS[reader]
     assert_array_equal(read(FORMS[form]), read(RUNS))
 
 
-@pytest.mark.parametrize("form", ["names", "records", "typed", "levels"])
+@pytest.mark.parametrize("form", ["names", slow("records"), slow("typed"), slow("levels")])
 def test_next_batch_reads_them_too(form):
     assert_array_equal(
         *(next_batch(2, BOUNDS, X, Y, pending=X[:2], rng=0) for X in (FORMS[form], RUNS))
     )
 
 
-@pytest.mark.parametrize("blank", [np.nan, None, pd.NA, " "])
+@pytest.mark.parametrize("blank", [slow(np.nan), slow(None), pd.NA, slow(" ")])
 def test_wholly_empty_rows(blank):
     X = pd.concat([RUNS[:5], pd.DataFrame([[blank] * 4], columns=list(RUNS)), RUNS[5:]])
     y = np.insert(Y, 5, np.nan)

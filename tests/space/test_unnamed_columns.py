@@ -42,13 +42,17 @@ READERS = {
     "batch": lambda bounds, X: next_batch(1, bounds, X, np.ones(12), pending=X, rng=0),
 }
 QUICK_READERS = [READERS["existing"], READERS["scaler"]]
+EVERY_READER = [
+    pytest.param(read, id=name, marks=[pytest.mark.slow] * (name in ("surrogate", "batch")))
+    for name, read in READERS.items()
+]
 
 
 def saved(frame, index="plain", form="pandas"):
     return FORMS[form](frame.set_axis(INDEXES[index]).to_csv())
 
 
-@pytest.mark.parametrize("read", READERS.values(), ids=READERS)
+@pytest.mark.parametrize("read", EVERY_READER)
 @pytest.mark.parametrize("bounds", [(0, 1), [(0, 1)] * 2, {"a": (0, 1), "b": (0, 1)}], ids=str)
 def test_an_index_that_nothing_asks_for_is_dropped(bounds, read):
     assert_array_equal(read(bounds, saved(RUNS)), read(bounds, RUNS))
@@ -60,7 +64,7 @@ def test_every_kind_of_index_in_every_form_of_table(index, form):
     assert_array_equal(READERS["scaler"]((0, 1), saved(RUNS, index, form)), RUNS)
 
 
-@pytest.mark.parametrize("read", READERS.values(), ids=READERS)
+@pytest.mark.parametrize("read", EVERY_READER)
 @pytest.mark.parametrize(("form", "name"), [("pandas", "Unnamed: 0"), ("records", "")])
 def test_an_index_that_is_named_or_counted_is_read(form, name, read):
     bounds = {name: (0, 11), "a": (0, 1), "b": (0, 1)}
@@ -102,7 +106,7 @@ def test_responses_without_a_heading_are_kept():
     assert Surrogate((0, 1)).fit(RUNS, {"": np.arange(12)}).predict(RUNS).shape == (12, 1)
 
 
-@pytest.mark.parametrize("index", INDEXES)
+@pytest.mark.parametrize("index", ["plain", "filtered", "shuffled", "labels"])
 def test_the_index_of_saved_responses_is_dropped(index):
     predicted = Surrogate((0, 1)).fit(RUNS, saved(pd.DataFrame({"y": Y}), index)).predict(RUNS)
     assert_allclose(predicted, Y[:, None], atol=0.05)

@@ -7,7 +7,7 @@ from designs import sobol
 from matplotlib import pyplot
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 from pages import save_figure
-from peer_errors import PICTURED, PICTURED_SIZES, SLOW_SEEDS, best_peer, recorded
+from peer_errors import PICTURED, PICTURED_SIZES, SEEDS, best_peer, recorded
 from running import over_seeds, run_tables
 from scipy.stats import gmean
 from simulators import SIMULATORS
@@ -28,7 +28,7 @@ def measure(name, seed):
     }
 
 
-def picture(seeds=SLOW_SEEDS):
+def picture(seeds=SEEDS):
     errors, theirs = over_seeds(measure, PICTURED, seeds), recorded("error")
     figure, grid = pyplot.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
     for axes, name in zip(grid, PICTURED, strict=True):

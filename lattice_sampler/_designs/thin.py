@@ -29,7 +29,7 @@ KS_RATIO = 0.68
 OVERSAMPLING = 3
 DROPPED_SHARE = 0.15
 # It ranks the points within the bins of every axis this often. Once leaves the boundary crowded.
-RANKING_SWEEPS = 3
+RANKING_SWEEPS = 2
 # The points that can be thinned in about half a minute: with a k-d tree, and with all pairs.
 MAX_TREE_ROWS = 300_000
 MAX_PAIRED_ROWS = 40_000
@@ -121,12 +121,14 @@ def _exchange(
     return chosen
 
 
-def _within_bin_quantiles(values: Array, bins: Array) -> Array:
-    """Return the quantile of each value among those in the same bin."""
-    order, sizes = np.lexsort((values, bins)), np.bincount(bins)
+def _rank_within_bins(values: Array, bins: Array, initial_sizes: Array) -> Array:
+    """Return each value's rank from the top of its bin, as a negative share of the bin's size.
+
+    The size is the initial one, so the values of a bin that has lost too few rank lowest.
+    """
     ranks = np.empty(len(values))
-    ranks[order] = np.arange(len(values))
-    return (ranks - (sizes.cumsum() - sizes)[bins] + 0.5) / sizes[bins]
+    ranks[np.lexsort((values, bins))] = np.arange(len(values))
+    return (ranks + 0.5 - np.bincount(bins).cumsum()[bins]) / initial_sizes[bins]
 
 
 def _eliminate(candidates: Array, features: Array, clearances: Array, n: int) -> Array:
@@ -141,8 +143,8 @@ def _eliminate(candidates: Array, features: Array, clearances: Array, n: int) ->
         gaps[(partners[partners] == rows) & (rows < partners)] = np.inf
         room = np.minimum(gaps, clearances[kept])
         # Ranking within the bins of each axis in turn makes every bin lose about the same share.
-        for column in np.tile(bins[:, kept], (RANKING_SWEEPS, 1)):
-            room = _within_bin_quantiles(room, column)
+        for column in [*bins] * RANKING_SWEEPS:
+            room = _rank_within_bins(room, column[kept], np.bincount(column))
         count = min(len(kept) - n, int(DROPPED_SHARE * len(kept)) + 1)
         kept = np.delete(kept, np.argsort(room)[:count])
         progress.advance(count)

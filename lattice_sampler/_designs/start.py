@@ -14,9 +14,9 @@ from lattice_sampler._common.typing import Array
 from lattice_sampler._designs.cut import Box, covers, lattice_cuts, lattice_in
 from lattice_sampler._designs.levels import quotas
 from lattice_sampler._designs.options import LATTICE_OPTIONS, Options
-from lattice_sampler._designs.thin import ks_tolerance, thin_uniform_points
+from lattice_sampler._designs.thin import MAX_EXCHANGED, ks_tolerance, thin_uniform_points
 from lattice_sampler._points.moves.picks import candidate_count, pick_gaps
-from lattice_sampler._space.regions.region import Region
+from lattice_sampler._space.regions.region import THIN_SHARE, Region
 
 # Picking points one at a time is quadratic, so more than this many are cut from a lattice.
 MAX_PICKS = 500
@@ -58,11 +58,12 @@ def _ks_distance(points: Array, reference: Array) -> float:
 
 
 def _most_uniform(
-    cuts: Iterator[Array], n: int, region: Region, rng: np.random.Generator
+    cuts: Iterator[Array], n: int, region: Region, strict: bool, rng: np.random.Generator
 ) -> Array | None:
-    """Return the first cut whose marginals are close to uniform, or else the closest one.
+    """Return the first cut whose marginals are close to uniform.
 
-    A layer of the lattice that lies along a face of the region makes a cut lopsided.
+    A layer of the lattice that lies along a face of the region makes a cut lopsided. If every
+    cut is, return the best one or, if `strict`, None.
     """
     axes, reference = region.cube.continuous, region.probes
     if region.linear_region and len(reference) < 20 * n and 4 * n <= MAX_REFERENCE_ROWS:
@@ -78,8 +79,8 @@ def _most_uniform(
         if (distance := _ks_distance(points[:, axes], reference)) < lowest:
             best, lowest = points, distance
         if lowest <= tolerance:
-            break
-    return best
+            return best
+    return None if strict else best
 
 
 def _cut_lattice(n: int, region: Region, box: Box, fixed: Array, options: Options) -> Array | None:
@@ -87,7 +88,9 @@ def _cut_lattice(n: int, region: Region, box: Box, fixed: Array, options: Option
     rng, probes = options.rng, region.probes
     if len(fixed) == 0:
         cuts = lattice_cuts(box, n, region.contains, options.lattice, rng)
-        points = _most_uniform(cuts, n, region, rng)
+        # A few lattice points in a very thin polytope are hardly farther apart than thinned ones.
+        thin = region.linear_region is not None and box.share < THIN_SHARE and n <= MAX_EXCHANGED
+        points = _most_uniform(cuts, n, region, thin and not options.lattice, rng)
     else:
         # The balls are sized to leave the new points their share of the volume.
         gaps, total = nearest(probes, fixed)[0], n + len(fixed)

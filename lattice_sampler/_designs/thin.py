@@ -30,6 +30,8 @@ OVERSAMPLING = 3
 DROPPED_SHARE = 0.15
 # It ranks the points within the bins of every axis this often. Once leaves the boundary crowded.
 RANKING_SWEEPS = 2
+# This share of the dropped points are simply the most crowded, which protects the separation.
+CLOSEST_SHARE = 0.1
 # The points that can be thinned in about half a minute: with a k-d tree, and with all pairs.
 MAX_TREE_ROWS = 300_000
 MAX_PAIRED_ROWS = 40_000
@@ -142,10 +144,12 @@ def _eliminate(candidates: Array, features: Array, clearances: Array, n: int) ->
         # Of two rows that are each other's nearest neighbour, the first stays.
         gaps[(partners[partners] == rows) & (rows < partners)] = np.inf
         room = np.minimum(gaps, clearances[kept])
+        count = min(len(kept) - n, int(DROPPED_SHARE * len(kept)) + 1)
+        closest = np.argsort(room)[: math.ceil(CLOSEST_SHARE * count)]
         # Ranking within the bins of each axis in turn makes every bin lose about the same share.
         for column in [*bins] * RANKING_SWEEPS:
             room = _rank_within_bins(room, column[kept], np.bincount(column))
-        count = min(len(kept) - n, int(DROPPED_SHARE * len(kept)) + 1)
+        room[closest] = -np.inf
         kept = np.delete(kept, np.argsort(room)[:count])
         progress.advance(count)
     return kept

@@ -221,6 +221,10 @@ class Campaign:
         where = f" in {path.name!r}" if path else ""
         return f"<Campaign of {d} factor{'s' * (d > 1)}{where}: {counts or 'no runs'}>"
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        # The state never changes in place, and levels must keep their identity.
+        return copy.copy(self)
+
     def __getstate__(self) -> dict[str, Any]:
         learner, path = self._learner, self._record.path
         return {

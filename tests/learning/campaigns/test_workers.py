@@ -61,22 +61,20 @@ def test_a_result_reaches_the_disk_during_a_fit(threads, tmp_path, monkeypatch):
     calls, fitting, fit, seen = itertools.count(), threading.Event(), Surrogate.fit, []
 
     def simulate(run):
-        if next(calls) == 0:
-            assert fitting.wait(PATIENCE)
-            return -7
+        assert next(calls) > 0 or fitting.wait(PATIENCE)
         return wave(run)
 
-    def slow_fit(*given):
+    def slow_fit(model, X, y):
+        reader, deadline = Campaign(BOUNDS, tmp_path / "runs"), time.monotonic() + PATIENCE
         fitting.set()
-        deadline = time.monotonic() + PATIENCE
-        while -7 not in Campaign(BOUNDS, tmp_path / "runs").y and time.monotonic() < deadline:
+        while not seen and len(reader.y) < 8 and time.monotonic() < deadline:
             time.sleep(0.01)
-        seen.append(-7 in Campaign(BOUNDS, tmp_path / "runs").y)
-        return fit(*given)
+        seen.append((len(y), len(reader.y)))
+        return fit(model, X, y)
 
     monkeypatch.setattr(Surrogate, "fit", slow_fit)
     Campaign(BOUNDS, tmp_path / "runs").run(simulate, 20, workers=2, executor=threads)
-    assert seen[0]
+    assert seen[0][0] < seen[0][1] == 8
 
 
 def test_quick_failures_do_not_stop_a_call_whose_slow_runs_succeed(threads):

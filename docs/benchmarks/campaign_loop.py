@@ -1,7 +1,7 @@
 """Fill campaigns.md. Name tables to make only those: busy, accuracy, stops, opening."""
 
+import itertools
 import json
-import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 from campaigns import imse, in_batches, our_batch
 from cases import SIMULATOR_GROUPS, Case, Trial, test_set
-from joblib import Parallel, delayed
 from pages import write_table
+from running import first_seeds, in_parallel, run_tables
 from scipy.stats import gmean
 
 from lattice_sampler import Campaign, Surrogate
@@ -19,7 +19,6 @@ from lattice_sampler import Campaign, Surrogate
 PAGE = "campaigns.md"
 WORKERS = 8
 SHORTEST, LONGEST = 0.6, 6.0
-SEEDS = range(3)
 TUNED = SIMULATOR_GROUPS["tuned on"]
 SIMULATORS = [name for group in SIMULATOR_GROUPS.values() for name in group]
 # As a share of the response's standard deviation, or for an event, of the region.
@@ -85,9 +84,9 @@ def error_ratios(name, seed):
     return np.divide(errors[:2], errors[2])
 
 
-def accuracy():
-    jobs = (delayed(error_ratios)(name, seed) for name in TUNED for seed in SEEDS)
-    ratios = np.reshape(Parallel(n_jobs=-1)(jobs), (len(TUNED), len(SEEDS), 2))
+def accuracy(seeds=3):
+    jobs = itertools.product(TUNED, first_seeds(seeds))
+    ratios = np.reshape(in_parallel(error_ratios, jobs), (len(TUNED), seeds, 2))
     means = np.vstack([gmean(ratios, axis=1), gmean(ratios, axis=(0, 1))]).T
     labels = ["one worker", "eight workers"]
     rows = [[label, *(f"{r:.2f}" for r in row)] for label, row in zip(labels, means, strict=True)]
@@ -111,14 +110,14 @@ def stopped(name, label, seed):
     return len(campaign.y) / trial.d, error / tol if len(campaign.y) < n else np.nan
 
 
-def stops():
-    Parallel(n_jobs=-1)(delayed(test_set)(name) for name in SIMULATORS)
+def stops(seeds=2):
+    in_parallel(test_set, [[name] for name in SIMULATORS])
     rows = []
-    for seed, label in enumerate(TOLERANCES):
-        jobs = (delayed(stopped)(name, label, seed) for name in SIMULATORS)
-        runs, ratios = np.transpose(Parallel(n_jobs=-1)(jobs))
+    for label in TOLERANCES:
+        jobs = list(itertools.product(SIMULATORS, [label], first_seeds(seeds)))
+        runs, ratios = np.transpose(in_parallel(stopped, jobs))
         runs, ratios = runs[~np.isnan(ratios)], ratios[~np.isnan(ratios)]
-        counts = f"{len(ratios)} of {len(SIMULATORS)}", f"{np.median(runs):.1f}", (ratios > 2).sum()
+        counts = f"{len(ratios)} of {len(jobs)}", f"{np.median(runs):.1f}", (ratios > 2).sum()
         rows.append([label, *counts, f"{np.median(ratios):.2f}", f"{ratios.max():.2f}"])
     header = [
         "tol",
@@ -155,10 +154,5 @@ def opening():
     write_table(PAGE, "opening", header, [opening_row(d) for d in (8, 30)])
 
 
-TABLES = {table.__name__: table for table in (busy, accuracy, stops, opening)}
-
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - set(TABLES):
-        sys.exit(f"The tables are {list(TABLES)}, not {sorted(unknown)}.")
-    for table in sys.argv[1:] or TABLES:
-        TABLES[table]()
+    run_tables(busy, accuracy, stops, opening)

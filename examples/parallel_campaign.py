@@ -1,57 +1,48 @@
-"""One campaign on the Ishigami function, split over workers, stopped and resumed.
+"""A campaign on four workers, with a simulator that is slow and fails, stopped and extended.
 
 Pass ``--dask`` to run it on a local Dask cluster, which needs ``dask[distributed]``.
 """
 
+import math
 import sys
 import tempfile
+import time
 from pathlib import Path
 
-import joblib
-import numpy as np
+from lattice_sampler import Campaign
 
-from lattice_sampler import DensestPackingSampler, DesignScaler
-
-DESIGN_SIZE, CHUNK, SEED = 120, 20, 0
+BOUNDS = {"load": (1, 5), "span": (2, 4), "depth": (0.1, 0.3)}
+WORKERS = 4
 
 
-def ishigami(X):
-    a, b, c = X.T
-    return np.sin(a) + 7 * np.sin(b) ** 2 + 0.1 * c**4 * np.sin(a)
+def simulate(run):
+    """Return a beam's sag and stress. Deep beams take ten times as long as shallow ones."""
+    load, span, depth = run["load"], run["span"], run["depth"]
+    time.sleep(0.02 * 10 ** (5 * depth - 0.5))
+    if span / depth > 28:
+        raise RuntimeError("the beam buckled, and the solver did not converge")
+    return {"sag": load * span**3 / (4e4 * depth**3), "stress": math.hypot(span / depth, 2) * load}
 
 
-def run_chunk(start):
-    """Every worker rebuilds the same sequence, and skips to its own rows."""
-    sampler = DensestPackingSampler(3, design_size=DESIGN_SIZE, rng=SEED)
-    X = DesignScaler((-np.pi, np.pi)).fit_transform(sampler.fast_forward(start).random(CHUNK))
-    return start, np.column_stack([X, ishigami(X)])
-
-
-def run_campaign(folder, total):
-    """Run the chunks that are not yet saved, and return all rows up to `total`."""
-    files = {start: Path(folder, f"{start}.npy") for start in range(0, total, CHUNK)}
-    jobs = [joblib.delayed(run_chunk)(start) for start in files if not files[start].exists()]
-    print(f"{len(files) - len(jobs)} chunks saved, {len(jobs)} to run")
-    for start, rows in joblib.Parallel(n_jobs=2, return_as="generator_unordered")(jobs):
-        # Renaming is atomic, so a stop never leaves half a chunk.
-        np.save(partial := Path(folder, "partial.npy"), rows)
-        partial.replace(files[start])
-    return np.vstack([np.load(file) for file in files.values()])
-
-
-def main():
+def main(executor=None):
     with tempfile.TemporaryDirectory() as folder:
-        run_campaign(folder, 60)  # Stopped halfway through the design...
-        rows = run_campaign(folder, 160)  # ...then resumed, and run on into its gaps.
-    print(f"{len(rows)} runs, mean response {rows[:, -1].mean():.2f} (exactly: 3.5)")
-    return rows
+        path = Path(folder, "runs.jsonl")
+        Campaign(BOUNDS, path, rng=0).run(simulate, 20, workers=WORKERS, executor=executor)
+        # Another day, in another process: the file has every run, so only 20 more are made.
+        campaign = Campaign(BOUNDS, path, rng=0)
+        campaign.run(simulate, 40, workers=WORKERS, executor=executor)
+    run = {"load": 3, "span": 3, "depth": 0.2}
+    sag, stress = campaign.model.predict(run)[0]
+    print(f"At {run}: sag {sag:.3f} and stress {stress:.1f}")
+    print("The simulator gives: sag {sag:.3f} and stress {stress:.1f}".format(**simulate(run)))
+    return campaign
 
 
 if __name__ == "__main__":
     if "--dask" in sys.argv:
         from dask.distributed import Client
 
-        with Client(n_workers=2, dashboard_address=None), joblib.parallel_config(backend="dask"):
-            main()
+        with Client(n_workers=WORKERS, threads_per_worker=1, dashboard_address=None) as client:
+            main(client.get_executor())
     else:
         main()

@@ -9,8 +9,6 @@ import pytest
 from matplotlib import pyplot
 from numpy.testing import assert_allclose
 
-from lattice_sampler import DensestPackingSampler
-
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
@@ -21,6 +19,7 @@ def example(monkeypatch):
     return importlib.import_module
 
 
+@pytest.mark.slow
 def test_borehole(example, capsys):
     needed = example("borehole").main(seeds=2)
     assert needed > 1.4 * 80
@@ -48,11 +47,14 @@ def test_hyperparameter_search(example):
     assert example("hyperparameter_search").main().best_score_ > 0.97
 
 
+@pytest.mark.slow
 def test_parallel_campaign(example, capsys):
-    rows = example("parallel_campaign").main()
-    whole = DensestPackingSampler(3, design_size=120, rng=0).random(160)
-    assert_allclose(rows[:, :3], (2 * whole - 1) * np.pi)
-    assert "3 chunks saved, 5 to run" in capsys.readouterr().out
+    campaign = example("parallel_campaign").main()
+    _, span, depth = campaign.X.T
+    assert len(np.unique(campaign.X, axis=0)) == 40
+    assert list(np.isnan(campaign.y[:, 0])) == list(span / depth > 28)
+    assert_allclose(campaign.model.predict([[3, 3, 0.2]]), [[0.2531, 45.4]], rtol=0.1)
+    assert "40/40 runs ended" in capsys.readouterr().out
 
 
 # The recipes for other tools need those tools, and have their own tests.

@@ -36,7 +36,7 @@ def error_curve(rule, seed):
     X, pool, test = sampler.random(START), sampler.random(2000), rng.random((2000, 2))
     errors = []
     for _ in range(ROUNDS + 1):
-        model = Surrogate(BOUNDS).fit(X, franke(X))
+        model = Surrogate(BOUNDS, warp=False).fit(X, franke(X))
         errors.append(np.sqrt(np.mean((model.predict(test) - franke(test)) ** 2)))
         X = np.vstack([X, rule(pool, X, model.predict(pool, return_std=True)[1], rng)])
     return errors

@@ -1,16 +1,18 @@
 """The stored format: every key that a pickle holds, written out in one place.
 
 A pickle names only public classes. The rest is dicts of built-in values and arrays. When a
-key changes, raise `FORMAT_VERSION`, and migrate older states in `check_version`. When a public
+key changes, raise `FORMAT_VERSION`, and migrate older states in `__setstate__`. When a public
 class moves, add the module that it leaves to `FORMER_MODULES`.
 
-Format 2 adds "gaps", "surrogate" and "process" to format 1, and changes nothing in it.
+Format 2 adds "gaps" and the surrogate to format 1. Format 3 changes only the surrogate, which
+in format 2 had no `warp`, and had "processes" in place of "model" and "constants": for each
+response, a dict of "features", "lengths", "nugget", "mean", "deviation" and "weights".
 """
 
 import sys
 from typing import Any
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 # Where released pickles look for public classes. Each name is an alias of the package itself.
 FORMER_MODULES = ("_sampler", "_scalers", "_surrogate", "_categorical")
@@ -30,9 +32,18 @@ LAYOUTS: dict[str, tuple[str, ...]] = {
     "gaps": ("optimization", "size", "earlier", "inner", "seed"),
     # A scaler or a surrogate is scikit-learn's own state: its parameters and its public
     # fitted attributes. A fitted surrogate adds the key "fitted", with this layout.
-    "surrogate": ("bounds", "responses", "processes", "accepts_unknown"),
-    # One for each response.
-    "process": ("features", "lengths", "nugget", "mean", "deviation", "weights"),
+    "surrogate": ("bounds", "responses", "model", "accepts_unknown", "constants"),
+    "model": ("offsets", "scales", "components", "ensembles"),
+    "component": ("columns", "loadings"),
+    "ensemble": (
+        *("origin", "widths", "offsets", "scales"),
+        *("members", "weights", "least_deviation", "guide"),
+    ),
+    # "kernel" is a key of `kernels.KERNELS`, and `likelihood` lists the keys of "parameters".
+    "process": (
+        *("kernel", "parameters", "owners", "points", "noise"),
+        *("weights", "means", "deviations", "estimates_mean"),
+    ),
 }
 
 
@@ -43,7 +54,7 @@ def alias_former_modules() -> None:
 
 
 def check_version(state: dict[str, Any], kind: str) -> dict[str, Any]:
-    """Return a stored state in today's format, without its version number."""
+    """Return a stored state without its version number, if this release can read it."""
     state = dict(state)
     version = state.pop("format_version", None)
     if version not in range(1, FORMAT_VERSION + 1):

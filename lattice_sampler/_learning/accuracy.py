@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
 from lattice_sampler._common.typing import Array
+from lattice_sampler._learning.models.inputs import inputs_of_columns
+from lattice_sampler._learning.models.model import Model
 from lattice_sampler._learning.surrogate import Surrogate
 from lattice_sampler._space.factors.discrete import is_number
 from lattice_sampler._space.regions.region import Region
-from lattice_sampler._space.tables.write import to_array
+from lattice_sampler._space.tables.columns import Columns
 
 ERROR_POINTS = 2048
 # Points are drawn, doubling from the first count, until so many are on a threshold's rarer side.
@@ -19,7 +22,7 @@ RARE_POINTS = 200
 FIRST_POINTS = 8192
 MAX_POINTS = 1 << 19
 # Bounds the points times the runs: a few seconds of prediction.
-MAX_KERNEL_VALUES = 1 << 25
+MAX_KERNEL_VALUES = 1 << 26
 
 
 def read_thresholds(threshold: Any, count: int) -> Array | None:
@@ -44,26 +47,57 @@ def read_thresholds(threshold: Any, count: int) -> Array | None:
     return entries.astype(float)
 
 
+class Boundary(NamedTuple):
+    """A model, and the thresholds whose crossing is to be learnt.
+
+    Attributes
+    ----------
+    predict : callable
+        From inputs to means and deviations, with a column for each threshold.
+    thresholds : ndarray
+    cost : int
+        The work of one prediction, as a number of runs.
+    """
+
+    predict: Callable[[Array], tuple[Array, Array]]
+    thresholds: Array
+    cost: int
+
+    @classmethod
+    def of_model(cls, model: Model, thresholds: Array) -> "Boundary":
+        """Return the boundary of a model that has a threshold for each response."""
+        return cls(partial(model.predict, with_std=True), thresholds, model.cost)
+
+    @property
+    def most_points(self) -> int:
+        """At how many points predictions can be afforded."""
+        return min(MAX_POINTS, MAX_KERNEL_VALUES // self.cost)
+
+
 def margins(means: Array, deviations: Array, thresholds: Array) -> Array:
     """Return how many deviations each prediction lies above its threshold."""
     with np.errstate(over="ignore"):
         return ((means - thresholds) / np.maximum(deviations, 1e-300)).clip(-1e100, 1e100)
 
 
-def sample_margins(
-    region: Region, margins_at: Callable[[Array], Array], runs: int, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """Return uniform points and their margins: more points, the rarer the event is."""
-    most = min(MAX_POINTS, MAX_KERNEL_VALUES // max(runs, region.cube.d, 1))
-    points = region.uniform(FIRST_POINTS, rng)
-    found, asked = margins_at(points), FIRST_POINTS
-    while 2 * asked <= most and len(points) == asked:  # A thin region gives fewer than asked.
-        above = ndtr(found).sum(axis=0)
-        if np.minimum(above, len(found) - above).min() >= RARE_POINTS:
+def sample_predictions(
+    region: Region,
+    inputs_of: Callable[[Array], Array],
+    boundary: Boundary,
+    rng: np.random.Generator,
+) -> tuple[Array, Array, Array]:
+    """Return uniform points, with means and deviations there: more, the rarer the event is."""
+    points, asked = region.uniform(FIRST_POINTS, rng), FIRST_POINTS
+    means, deviations = boundary.predict(inputs_of(points))
+    # A thin region gives fewer points than are asked for, and would give no more.
+    while 2 * asked <= boundary.most_points and len(points) == asked:
+        above = ndtr(margins(means, deviations, boundary.thresholds)).sum(axis=0)
+        if np.minimum(above, len(points) - above).min() >= RARE_POINTS:
             break
         more, asked = region.uniform(asked, rng), 2 * asked
-        points, found = np.vstack([points, more]), np.vstack([found, margins_at(more)])
-    return points, found
+        points = np.vstack([points, more])
+        means, deviations = np.hstack([(means, deviations), boundary.predict(inputs_of(more))])
+    return points, means, deviations
 
 
 def estimated_errors(
@@ -74,20 +108,16 @@ def estimated_errors(
     For a response with a threshold, it is instead the expected share of the region that
     is predicted on the wrong side.
     """
+    cube, fitted = model._cube(), model._fitted.model
 
-    def predict(points: Array) -> list[Array]:
-        runs = to_array(region.cube.space, region.cube.values(points))
-        return [part.reshape(len(points), -1) for part in model.predict(runs, return_std=True)]
+    def inputs_of(points: Array) -> Array:
+        return inputs_of_columns(cube, Columns(region.cube.values(points), None), "bounds").values
 
-    deviations = predict(next(region.quadratures(ERROR_POINTS, rng)))[1]
+    deviations = fitted.predict(inputs_of(next(region.quadratures(ERROR_POINTS, rng))), True)[1]
     errors = np.hypot.reduce(deviations, axis=0) / math.sqrt(len(deviations))
     if thresholds is not None:
         given = ~np.isnan(thresholds)
-
-        def margins_at(points: Array) -> Array:
-            means, deviations = predict(points)
-            return margins(means, deviations, thresholds)[:, given]
-
-        found = sample_margins(region, margins_at, len(model.loo_predictions_), rng)[1]
-        errors[given] = ndtr(-np.abs(found)).mean(axis=0)
+        boundary = Boundary.of_model(fitted.only(given), thresholds[given])
+        _, means, deviations = sample_predictions(region, inputs_of, boundary, rng)
+        errors[given] = ndtr(-np.abs(margins(means, deviations, boundary.thresholds))).mean(axis=0)
     return errors

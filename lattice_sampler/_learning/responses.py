@@ -1,12 +1,28 @@
 """Read the responses, and the arguments that have an entry for each of them."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from lattice_sampler._common.typing import Array
-from lattice_sampler._space.tables.columns import has_names, split_columns
+from lattice_sampler._space.factors.discrete import is_number
+from lattice_sampler._space.tables.columns import as_array, has_names, split_columns
 from lattice_sampler._space.tables.read import Cells
+
+
+def _read_cells(table: Any, label: str) -> tuple[list[Cells], bool]:
+    """Return the columns of a table or of a vector, and whether it was a vector."""
+    if not has_names(table):
+        table = as_array([] if table is None else table)
+    is_vector = not has_names(table) and table.ndim == 1
+    arrays, names = split_columns(table[:, None] if is_vector else table, label)
+    if not arrays:
+        raise ValueError(f"{label} must hold at least one response.")
+    return [
+        Cells(array, np.arange(len(array)), f"{label}, column {names[k] if names else k!r}")
+        for k, array in enumerate(arrays)
+    ], is_vector
 
 
 def read_responses(y: Any, kept: Array) -> tuple[Array, bool]:
@@ -15,28 +31,49 @@ def read_responses(y: Any, kept: Array) -> tuple[Array, bool]:
     NaN, an empty cell or a masked one marks a failed run. `kept` tells which rows of X
     are not empty.
     """
-    if isinstance(y, np.ma.MaskedArray) and not has_names(y):
-        y = y.astype(object).filled(np.nan)
-    elif not has_names(y):
-        y = (
-            np.asarray(y)
-            if hasattr(y, "__array__")
-            else np.asarray([] if y is None else y, dtype=object)
-        )
-    is_vector = not has_names(y) and y.ndim == 1
-    columns = split_columns(y[:, None] if is_vector else y, "y")
-    if not columns.arrays:
-        raise ValueError("y must hold at least one response.")
-    if (n := len(columns.arrays[0])) != len(kept):
+    columns, is_vector = _read_cells(y, "y")
+    if (n := len(columns[0].rows)) != len(kept):
         raise ValueError(f"y has {n} rows, but X has {len(kept)}: their lengths must match.")
-    responses = np.empty((n, len(columns.arrays)))
-    for k, array in enumerate(columns.arrays):
-        cells = Cells(
-            array, np.arange(n), f"y, column {columns.names[k] if columns.names else k!r}"
-        )
-        responses[:, k] = cells.numbers()
-        if (infinite := np.isinf(responses[:, k])).any():
+    responses = np.column_stack([cells.numbers() for cells in columns])
+    for cells, response in zip(columns, responses.T, strict=True):
+        if (infinite := np.isinf(response)).any():
             cells.refuse(infinite, "but must be finite", "infinity", "Use NaN for a failed run.")
-        if (orphans := ~kept & ~np.isnan(responses[:, k])).any():
+        if (orphans := ~kept & ~np.isnan(response)).any():
             cells.refuse(orphans, "but that row of X is empty or all NaN")
     return responses, is_vector
+
+
+def read_standard_errors(y_std: Any, responses: Array) -> Array:
+    """Return a standard error for each of the responses, and 0 where none is known."""
+    if y_std is None:
+        return np.zeros_like(responses)
+    columns = _read_cells([y_std] * len(responses) if np.isscalar(y_std) else y_std, "y_std")[0]
+    shape = (len(columns[0].rows), len(columns))
+    if shape not in (responses.shape, (len(responses), 1)):
+        raise ValueError(
+            f"y_std must be one number, or have one for each run or for each entry of y, "
+            f"whose shape is {responses.shape}; got the shape {shape}."
+        )
+    errors = np.broadcast_to(
+        np.column_stack([cells.numbers() for cells in columns]), responses.shape
+    )
+    faulty = ~np.isnan(responses) & ~((errors >= 0) & (errors < np.inf))
+    for k in np.flatnonzero(faulty.any(axis=0)):
+        columns[k % len(columns)].refuse(faulty[:, k], "but must be finite and 0 or more")
+    return np.where(np.isnan(responses), 0, errors)
+
+
+def read_noise(noise: Any, count: int) -> Array:
+    """Return the noise of each of `count` responses, with NaN for one to be estimated."""
+    entries = np.asarray(noise, dtype=object)
+    if entries.ndim > 1 or not all(
+        entry == "auto" if isinstance(entry, str) else is_number(entry) and 0 <= entry < math.inf
+        for entry in entries.flat
+    ):
+        raise ValueError(
+            "noise must be 'auto' or a standard deviation of 0 or more, or a list with one of "
+            f"these for each response; got {noise!r}."
+        )
+    if entries.ndim == 1 and len(entries) != count:
+        raise ValueError(f"noise has {len(entries)} entries, but y has {count} responses.")
+    return np.full(count, [math.nan if isinstance(e, str) else float(e) for e in entries.flat])

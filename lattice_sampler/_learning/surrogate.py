@@ -1,24 +1,24 @@
-"""The scikit-learn regressor: its arguments and its state. The process is fitted elsewhere."""
+"""The scikit-learn regressor: its arguments and its state. The model is fitted elsewhere."""
 
-import math
+from collections.abc import Sequence
 from copy import deepcopy
-from dataclasses import astuple
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self, TypeAlias, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
 from lattice_sampler._common.progress import warn
 from lattice_sampler._common.seeds import draw_entropy
 from lattice_sampler._common.stored import FORMAT_VERSION, LAYOUTS, check_version
-from lattice_sampler._common.typing import Array, Seed
+from lattice_sampler._common.typing import Array, BoundsLike, Seed, Table
+from lattice_sampler._common.validation import check_flag, check_size
+from lattice_sampler._learning.constants import departures, seen_constants
 from lattice_sampler._learning.models.inputs import model_inputs
-from lattice_sampler._learning.models.process import Process, fit_process
-from lattice_sampler._learning.responses import read_responses
+from lattice_sampler._learning.models.model import Model, fit_model
+from lattice_sampler._learning.models.stored import dump_model, load_model, model_of_format_2
+from lattice_sampler._learning.responses import read_noise, read_responses, read_standard_errors
 from lattice_sampler._space.factors.bounds import parse_bounds
-from lattice_sampler._space.factors.discrete import is_number
 from lattice_sampler._space.regions.cube import Cube
 from lattice_sampler._space.tables.estimators import (
     bounds_of,
@@ -28,8 +28,14 @@ from lattice_sampler._space.tables.estimators import (
 )
 from lattice_sampler._space.tables.read import Cells, filled_cells, match_columns
 
+Noise: TypeAlias = Literal["auto"] | float
+
 # Their correlation matrix takes 800 MB, and a fit holds two.
 MAX_FITTED_RUNS = 10_000
+# A covariance matrix of so many rows takes 200 MB, and computing it holds several.
+MAX_JOINT_ROWS = 5000
+# Where a factor leaves its only value, the response is uncertain by this share of its range.
+DEPARTURE_SHARE = 0.3
 
 
 class Fitted(NamedTuple):
@@ -41,50 +47,79 @@ class Fitted(NamedTuple):
         As they were in `fit`, or as the training data gave them.
     responses : ndarray
         In the shape of y.
-    processes : list of Process
-        One for each response.
+    model : Model
     accepts_unknown : bool
         Whether a category outside the bounds can be predicted for.
+    constants : dict
+        The one value that each fixed factor had in the runs, by the factor's position.
     """
 
     bounds: Any
     responses: Array
-    processes: list[Process]
+    model: Model
     accepts_unknown: bool
+    constants: dict[int, Any]
+
+
+class _Query(NamedTuple):
+    """The rows of a table that are not empty, their inputs, and the doubt that `departures` add."""
+
+    kept: Array
+    inputs: Array
+    doubts: Array
+
+
+def _check_levels(cube: Cube, cells: list[Cells], lenient: bool) -> bool:
+    """Warn of a category that is not in the bounds, or refuse it. Tell whether there is one."""
+    found = False
+    for axis in cube.categories:
+        column = cells[cube.columns[axis]]
+        if (unknown := np.isnan(column.levels(cube.discrete[axis]))).any():
+            if not lenient:
+                column.refuse(unknown, "which is not among its levels in bounds")
+            warn(
+                f"{column.label}, holds {column.array[unknown][0]!r}, which is not among its "
+                "levels. It is taken to be equally like all of them."
+            )
+            found = True
+    return found
 
 
 class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
-    """A Gaussian process for simulator runs, in the user's units.
+    """A Gaussian-process model of simulator runs, in the user's units.
 
-    The kernel is Matérn 5/2 with a length scale for each factor, and all levels of a
-    category are equally far apart. Length scales and noise maximise the likelihood, under
-    a weak prior on the length scales. The work is cubic, and the limit is 10,000 runs.
+    It learns a warp of each ordered factor and of the response, and averages up to five
+    processes, weighted by their leave-one-out errors. All levels of a category are equally
+    far apart. The work is cubic in the distinct runs, and the limit is 10,000 of them.
 
     Parameters
     ----------
     bounds : pair, sequence, array, scipy.optimize.Bounds or dict, optional
         As for `make_design`. By default, the range of the training data, with columns
         of text as categories.
-    noise : "auto" or float, default "auto"
+    noise : "auto" or float, or one of these for each response, default "auto"
         The noise's standard deviation, in the response's units. 0 interpolates.
+    warp : bool, default True
+        False fits only the plain process: Matérn 5/2, with a length scale for each factor.
+        That is several times faster, and usually less accurate.
     random_state : int, Generator or RandomState, optional
         Chooses the runs on which the search starts, when there are over 500.
 
     Attributes
     ----------
     length_scales_ : ndarray of shape (n_factors,)
-        As shares of each factor's range, in the order of `bounds`. A long one means
-        little or smooth effect, and a fixed factor's is infinite.
+        Those of the plain process, as shares of each factor's range, in the order of
+        `bounds`. A long one means little or smooth effect, and a fixed factor's is infinite.
     noise_ : float
-        The noise's standard deviation.
+        The noise's standard deviation, beyond any `y_std`.
     loo_predictions_ : ndarray in the shape of y
-        Each run, predicted from the others at the fitted length scales.
+        Each run, predicted at the fitted parameters without it and its replicates.
     n_features_in_ : int
     feature_names_in_ : ndarray of str
         Only if X had named columns in `fit`.
 
-    With several responses, each has its own process, and a row in `length_scales_`
-    and an entry in `noise_`.
+    With several responses, each has a row in `length_scales_` and an entry in `noise_`.
+    More than 16 are modelled through their principal components.
 
     Examples
     --------
@@ -96,27 +131,30 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     def __init__(
         self,
-        bounds: Any = None,
+        bounds: BoundsLike | None = None,
         *,
-        noise: Literal["auto"] | float = "auto",
+        noise: Noise | Sequence[Noise] | Array = "auto",
+        warp: bool = True,
         random_state: Seed = None,
     ) -> None:
         self.bounds = bounds
         self.noise = noise
+        self.warp = warp
         self.random_state = random_state
 
-    def _known_noise(self) -> float | None:
-        if isinstance(self.noise, str) and self.noise == "auto":
-            return None
-        if not is_number(self.noise) or not 0 <= float(self.noise) < math.inf:
-            raise ValueError(
-                f"noise must be 'auto' or a standard deviation of 0 or more, got {self.noise!r}."
-            )
-        return float(self.noise)
+    def fit(self, X: Table, y: Table, y_std: Table | None = None) -> Self:
+        """Fit to runs and their responses.
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Fit to runs and their responses. A run whose response is NaN is left out."""
-        noise = self._known_noise()
+        Parameters
+        ----------
+        X : array_like, DataFrame, list of dicts or dict of lists
+        y : array_like of shape (runs,) or (runs, responses)
+            A response that is NaN or masked has failed, and is left out.
+        y_std : float, or array_like of shape (runs,) or of the shape of y, optional
+            Each response's known standard error. It adds to `noise` in quadrature, so
+            pass ``noise=0`` if it is the only noise.
+        """
+        warp = check_flag(self.warp, "warp")
         rng = np.random.default_rng(
             draw_entropy(0 if self.random_state is None else self.random_state, "random_state")
         )
@@ -124,92 +162,118 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
             raise ValueError("Surrogate requires y to be passed, but the target y is None.")
         columns = estimator_columns(self, X, min_rows=1)
         bounds = bounds_of(columns) if self.bounds is None else self.bounds
-        space = parse_bounds(bounds, len(columns.arrays))
-        matched = match_columns(columns, space, "X")
-        cells, kept = filled_cells(matched, space, "X")
+        cube = Cube(parse_bounds(bounds, len(columns.arrays)))
+        cells, kept = filled_cells(match_columns(columns, cube.space, "X"), cube.space, "X")
         responses, is_vector = read_responses(y, kept)
-        if kept.sum() > MAX_FITTED_RUNS:
-            raise ValueError(f"X has {kept.sum():,} runs, and the limit is {MAX_FITTED_RUNS:,}.")
+        noise = read_noise(self.noise, responses.shape[1])
+        known = np.hypot(read_standard_errors(y_std, responses), np.nan_to_num(noise))[kept]
         if np.isnan(responses).all(axis=0).any():
             raise ValueError("y has a response that is NaN in every run, so nothing to fit.")
+        inputs = model_inputs(cube, cells)
+        if (n := len(np.unique(inputs.values, axis=0))) > MAX_FITTED_RUNS:
+            raise ValueError(f"X has {n:,} runs, and the limit is {MAX_FITTED_RUNS:,}.")
+        accepts_unknown = _check_levels(cube, cells, lenient=True) or self.bounds is None
 
-        cube = Cube(space)
-        points = cube.locate(cells)
-        self._check_levels(cube, cells, points, lenient=True)
-        features, processes = model_inputs(cube, points), []
+        model, estimates = fit_model(inputs, responses[kept], known, np.isnan(noise), warp, rng)
         left_out = np.full(responses.shape, np.nan)
-        lengths = np.full((responses.shape[1], len(space.factors)), np.inf)
-        for k, response in enumerate(responses.T):
-            made = ~np.isnan(response)
-            process, left_out[made, k] = fit_process(
-                features[made[kept]], cube.owners, response[made], noise, rng
-            )
-            lengths[k, np.array(cube.columns, dtype=int)[cube.owners]] = process.lengths
-            processes.append(process)
-        noises = np.array(
-            [p.deviation * p.nugget**0.5 if noise is None else noise for p in processes]
+        left_out[kept] = estimates.left_out
+        lengths = np.full((responses.shape[1], len(cube.space.factors)), np.inf)
+        lengths[:, [cube.columns[a] for a in cube.ordered + cube.categories]] = estimates.lengths
+        noise = np.where(np.isnan(noise), estimates.noise, noise)
+        fitted = Fitted(
+            deepcopy(bounds),
+            responses[:, 0] if is_vector else responses,
+            model,
+            accepts_unknown,
+            seen_constants(cube.space, cells),
         )
 
         record_columns(self, columns)
         self.length_scales_ = lengths[0] if is_vector else lengths
-        self.noise_ = float(noises[0]) if is_vector else noises
+        self.noise_ = float(noise[0]) if is_vector else noise
         self.loo_predictions_ = left_out[:, 0] if is_vector else left_out
-        accepts_unknown = self.bounds is None or bool(np.isnan(points).any())
-        responses = responses[:, 0] if is_vector else responses
-        self._fitted = Fitted(deepcopy(bounds), responses, processes, accepts_unknown)
+        self._fitted = fitted
         return self
 
     def _cube(self) -> Cube:
         check_is_fitted(self)
         return Cube(parse_bounds(self._fitted.bounds, self.n_features_in_))
 
-    @staticmethod
-    def _check_levels(cube: Cube, cells: list[Cells], points: Array, lenient: bool) -> None:
-        for axis in cube.categories:
-            if (unknown := np.isnan(points[:, axis])).any():
-                column = cells[cube.columns[axis]]
-                if not lenient:
-                    column.refuse(unknown, "which is not among its levels in bounds")
-                warn(
-                    f"{column.label}, holds {column.array[unknown][0]!r}, which is not among its "
-                    "levels. It is taken to be equally like all of them."
-                )
-
-    def predict(self, X: ArrayLike, return_std: bool = False) -> Any:
-        """Return the predicted responses and, if asked, their standard deviations.
-
-        These are of the simulator's mean response: add `noise_` in quadrature for a
-        new noisy run. A wholly empty row gets NaN.
-        """
+    def _query(self, X: Table, is_joint: bool) -> _Query:
         cube = self._cube()
         columns = columns_as_fitted(self, X, cube.space, extra=True)
         cells, kept = filled_cells(columns, cube.space, "X")
-        points = cube.locate(cells)
-        self._check_levels(cube, cells, points, self._fitted.accepts_unknown)
-        features, processes = model_inputs(cube, points), self._fitted.processes
-        means, deviations = results = np.full((2, len(kept), len(processes)), np.nan)
-        for k, process in enumerate(processes):
-            results[:, kept, k] = process.predict(features, return_std)
-        if self._fitted.responses.ndim == 1:
-            means, deviations = means[:, 0], deviations[:, 0]
-        return (means, deviations) if return_std else means
+        if is_joint and len(kept) > MAX_JOINT_ROWS:
+            raise ValueError(
+                f"X has {len(kept):,} rows, and the limit for covariances and samples is "
+                f"{MAX_JOINT_ROWS:,}, since their memory is quadratic."
+            )
+        _check_levels(cube, cells, self._fitted.accepts_unknown)
+        departed = departures(self._fitted.constants, cells)
+        doubts = np.outer(departed, DEPARTURE_SHARE * self._fitted.model.scales)
+        return _Query(kept, model_inputs(cube, cells).values, doubts)
+
+    def _shaped(self, values: Array, kept: Array, row_axes: int = 1) -> Array:
+        """Return results with NaN for empty rows, and no axis of responses if y had none."""
+        if not kept.all():
+            whole = np.full((len(kept),) * row_axes + values.shape[row_axes:], np.nan)
+            whole[np.ix_(*[kept] * row_axes)] = values
+            values = whole
+        return values.squeeze(row_axes) if self._fitted.responses.ndim == 1 else values
+
+    @overload
+    def predict(
+        self, X: Table, return_std: Literal[False] = ..., return_cov: Literal[False] = ...
+    ) -> Array: ...
+    @overload
+    def predict(
+        self, X: Table, return_std: Literal[True], return_cov: Literal[False] = ...
+    ) -> tuple[Array, Array]: ...
+    @overload
+    def predict(
+        self, X: Table, return_std: Literal[False] = ..., *, return_cov: Literal[True]
+    ) -> tuple[Array, Array]: ...
+    @overload
+    def predict(
+        self, X: Table, return_std: bool = ..., return_cov: bool = ...
+    ) -> Array | tuple[Array, Array]: ...
+    def predict(
+        self, X: Table, return_std: bool = False, return_cov: bool = False
+    ) -> Array | tuple[Array, Array]:
+        """Return the predicted responses and, if asked, their deviations or their covariances.
+
+        These are of the simulator's mean response: add `noise_` in quadrature for a new
+        noisy run. Covariances have the shape (rows, rows), with a last axis for several
+        responses. A wholly empty row gets NaN.
+        """
+        if return_std and return_cov:
+            raise ValueError("At most one of return_std and return_cov can be True.")
+        kept, inputs, doubts = self._query(X, is_joint=return_cov)
+        means, deviations = self._fitted.model.predict(inputs, return_std)
+        if return_cov:
+            check_size(len(inputs) ** 2, means.shape[1], "X, for return_cov,")
+            covariances = self._fitted.model.covariances(inputs) + doubts * doubts[:, None]
+            return self._shaped(means, kept), self._shaped(covariances, kept, row_axes=2)
+        if return_std:
+            return self._shaped(means, kept), self._shaped(np.hypot(deviations, doubts), kept)
+        return self._shaped(means, kept)
 
     def __getstate__(self) -> dict[str, Any]:
         state = {**super().__getstate__(), "format_version": FORMAT_VERSION}
         if fitted := state.pop("_fitted", None):
-            processes = [
-                dict(zip(LAYOUTS["process"], astuple(p), strict=True)) for p in fitted.processes
-            ]
-            items = fitted._replace(processes=processes)
+            items = fitted._replace(model=dump_model(fitted.model))
             state["fitted"] = dict(zip(LAYOUTS["surrogate"], items, strict=True))
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        is_format_2 = state.get("format_version") == 2
         state = check_version(state, "surrogate")
+        if is_format_2:
+            state["warp"] = False
         if stored := state.pop("fitted", None):
-            processes = [
-                Process(*(p[key] for key in LAYOUTS["process"])) for p in stored["processes"]
-            ]
-            fitted = Fitted(*(stored[key] for key in LAYOUTS["surrogate"]))
-            state["_fitted"] = fitted._replace(processes=processes)
+            if is_format_2:
+                stored = stored | {"model": model_of_format_2(stored["processes"]), "constants": {}}
+            else:
+                stored = stored | {"model": load_model(stored["model"])}
+            state["_fitted"] = Fitted(*(stored[key] for key in LAYOUTS["surrogate"]))
         super().__setstate__(state)

@@ -14,7 +14,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 from lattice_sampler import Surrogate, UnitCubeScaler, make_design, next_batch
-from lattice_sampler._learning.batches import adapt
+from lattice_sampler._learning.batches import choose, refine
 
 pytestmark = pytest.mark.filterwarnings("ignore:The balance properties")
 
@@ -64,7 +64,7 @@ def test_the_descent_improves_on_the_picks(monkeypatch):
         return np.mean(process.fit(both, both[:, 0]).predict(nodes, return_std=True)[1] ** 2)
 
     moved = variance()
-    monkeypatch.setattr(adapt, "BATCH_WORK", 0)
+    monkeypatch.setattr(refine, "BATCH_WORK", 0)
     with pytest.warns(UserWarning, match="picked but not refined"):
         assert moved < 0.98 * variance()
 
@@ -92,7 +92,7 @@ def test_nothing_lands_beside_a_failed_run():
 
 
 def test_a_run_that_the_descent_crowds_goes_back(monkeypatch):
-    monkeypatch.setattr(adapt, "_moved", lambda picks, *_: np.vstack([X[:1], picks[[2, 2]]]))
+    monkeypatch.setattr(refine, "_descended", lambda picks, *_: np.vstack([X[:1], picks[[2, 2]]]))
     batch = next_batch(3, SQUARE, X, bump(X), rng=0)
     assert min(pdist(batch).min(), cdist(batch, X).min()) > 0.015
 
@@ -100,8 +100,8 @@ def test_a_run_that_the_descent_crowds_goes_back(monkeypatch):
 def test_a_response_counts_by_its_share_of_error_however_easy_it_is(monkeypatch):
     y = np.column_stack([bump(X), np.sin(X[:, 0] + 2 * X[:, 1])])
     usual = next_batch(6, SQUARE, X, y, rng=0)
-    weigh, scales = adapt.error_weights, iter([1, 2.0**30])
-    monkeypatch.setattr(adapt, "error_weights", lambda *given: weigh(*given) * next(scales))
+    weigh, scales = choose.error_weights, iter([1, 2.0**30])
+    monkeypatch.setattr(choose, "error_weights", lambda *given: weigh(*given) * next(scales))
     assert_allclose(next_batch(6, SQUARE, X, y, rng=0), usual)
 
 

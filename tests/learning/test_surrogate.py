@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
+from scipy import optimize, stats
 from sklearn.exceptions import NotFittedError
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
@@ -16,7 +16,7 @@ from sklearn.utils import estimator_checks
 
 from lattice_sampler import Surrogate, make_design
 from lattice_sampler._learning import surrogate
-from lattice_sampler._learning.models import likelihood
+from lattice_sampler._learning.models import ensemble
 
 RNG = np.random.default_rng(0)
 U, TEST = RNG.random((70, 3)), RNG.random((300, 3))
@@ -38,6 +38,12 @@ def error(predictions, expected):
     return np.sqrt(np.mean((predictions - expected) ** 2))
 
 
+@estimator_checks.parametrize_with_checks([Surrogate(warp=False)])
+def test_estimator_checks_of_the_plain_process(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.slow
 @estimator_checks.parametrize_with_checks([Surrogate(), Surrogate((-3, 3), noise=0.1)])
 def test_estimator_checks(estimator, check):
     check(estimator)
@@ -49,14 +55,18 @@ def test_feature_name_checks():
 
 @pytest.mark.parametrize("noise", ["auto", 0.4])
 def test_predictions_are_scikit_learns_at_the_same_kernel(noise):
-    model = Surrogate(BOUNDS, noise=noise).fit(scaled(U), NOISY)
-    kernel = model._fitted.processes[0].deviation ** 2 * Matern(model.length_scales_, nu=2.5)
+    """A constant kernel of huge variance is an unknown mean."""
+    model = Surrogate(BOUNDS, noise=noise, warp=False).fit(scaled(U), NOISY)
+    deviation = model._fitted.model.ensembles[0].members[0].deviations[0] * np.ptp(NOISY)
+    kernel = deviation**2 * Matern(model.length_scales_, nu=2.5) + ConstantKernel(1e8)
     oracle = GaussianProcessRegressor(kernel, alpha=model.noise_**2, optimizer=None)
     centred = NOISY - NOISY.mean()
     mean, std = oracle.fit(U, centred).predict(TEST, return_std=True)
     assert_allclose(
-        model.predict(scaled(TEST), return_std=True), [mean + NOISY.mean(), std], rtol=1e-5
+        model.predict(scaled(TEST), return_std=True), [mean + NOISY.mean(), std], rtol=1e-4
     )
+    covariances = oracle.predict(TEST[:9], return_cov=True)[1]
+    assert_allclose(model.predict(scaled(TEST[:9]), return_cov=True)[1], covariances, atol=1e-4)
     for i in (0, 33):
         rest = np.arange(70) != i
         left_out = oracle.fit(U[rest], centred[rest]).predict(U[[i]])[0] + NOISY.mean()
@@ -95,9 +105,10 @@ def test_a_weak_factor_with_no_linear_effect_is_found(seed, monkeypatch):
     function, bounds = importlib.import_module("functions").FUNCTIONS["wing weight"]
     X = np.random.default_rng(seed).random((140, 14))
     y = function(*stats.qmc.scale(X[:, :10], *np.transpose(bounds)).T)
-    assert Surrogate((0, 1)).fit(X, y).length_scales_[3] < 30
+    assert Surrogate((0, 1), warp=False).fit(X, y).length_scales_[3] < 30
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_a_strong_factor_with_no_trend_is_found_among_many(seed):
     def simulate(U):
@@ -162,8 +173,8 @@ def test_replicates_give_the_noise_and_a_constant_is_predicted():
 
 
 def test_past_the_limits_less_is_done_or_the_fit_is_refused(monkeypatch):
-    monkeypatch.setattr(likelihood, "SEARCHED_RUNS", 30)
-    monkeypatch.setattr(likelihood, "FINISHED_RUNS", 50)
+    monkeypatch.setattr(ensemble, "SEARCHED_RUNS", 30)
+    monkeypatch.setattr(ensemble, "FINISHED_RUNS", 50)
     with pytest.warns(UserWarning, match="from 50 of the 70 runs"):
         assert error(Surrogate().fit(U, truth(U)).predict(TEST), truth(TEST)) < 0.2
     monkeypatch.setattr(surrogate, "MAX_FITTED_RUNS", 69)
@@ -174,6 +185,7 @@ def test_past_the_limits_less_is_done_or_the_fit_is_refused(monkeypatch):
 @pytest.mark.parametrize(
     ("settings", "y", "message"),
     [
+        ({"warp": "no"}, NOISY, "warp must be"),
         ({"noise": -1}, NOISY, "noise must be"),
         ({"noise": "none"}, NOISY, "noise must be"),
         ({"random_state": -1}, NOISY, "random_state must be"),
@@ -192,3 +204,52 @@ def test_a_failed_fit_names_the_cause_and_changes_nothing(settings, y, message):
     with pytest.raises(NotFittedError):
         fresh.predict(U)
     assert_array_equal(fitted.predict(TEST[:, :2]), before)
+
+
+@pytest.mark.parametrize(
+    ("function", "gain"),
+    [
+        (lambda a, b, c: (1 + 4 * a) * (2 + 2 * b) ** 3 / (0.1 + 0.3 * c), 0.2),
+        (lambda a, b, c: np.sin(5 * a) + 2 * b**2 + np.cos(4 * c), 0.2),
+        (lambda a, b, c: np.tanh(5 * (a + b - c - 0.4)), 0.5),
+    ],
+    ids=["powers", "additive", "ridge"],
+)
+def test_the_average_beats_the_plain_process_and_its_intervals_cover(function, gain):
+    y, expected = function(*U[:40].T), function(*TEST.T)
+    mean, std = Surrogate().fit(U[:40], y).predict(TEST, return_std=True)
+    assert error(mean, expected) < gain * error(
+        Surrogate(warp=False).fit(U[:40], y).predict(TEST), expected
+    )
+    assert np.mean(np.abs(mean - expected) < 1.96 * std) > 0.9
+    assert error(std, 0) < 8 * error(mean, expected)
+
+
+def test_too_few_runs_for_warps_get_the_plain_process():
+    warped, plain = (Surrogate(warp=warp).fit(U[:9], truth(U[:9])) for warp in (True, False))
+    assert_array_equal(warped.predict(TEST), plain.predict(TEST))
+
+
+@pytest.mark.parametrize("warp", [True, False])
+@pytest.mark.parametrize("bounds", [(0, 100), (-1e6, 1e6), (0, 0.01), stats.norm(0, 50)])
+def test_length_scales_follow_the_runs_whatever_the_bounds(warp, bounds):
+    x = np.linspace(0, 1, 20)[:, None]
+    model = Surrogate([bounds], warp=warp).fit(x, np.sin(12 * x[:, 0]))
+    assert model.predict([[0.13]]) == pytest.approx(np.sin(1.56), abs=0.005)
+
+
+def test_length_scales_are_shares_of_the_bounds_and_one_far_run_hides_nothing():
+    x = np.linspace(0, 1, 20)[:, None]
+    narrow, wide = (Surrogate([(0, top)]).fit(x, np.sin(12 * x[:, 0])) for top in (1, 100))
+    assert narrow.length_scales_ == pytest.approx(100 * wide.length_scales_, rel=0.01)
+    x = np.vstack([x, [[500]]])
+    assert Surrogate().fit(x, np.sin(12 * x[:, 0])).predict([[0.13]]) == pytest.approx(1, abs=0.005)
+
+
+@pytest.mark.parametrize("warp", [True, False])
+def test_predictions_are_smooth_enough_for_finite_differences(warp):
+    bottom = np.array([0.3, 0.45, 0.6])
+    model = Surrogate(warp=warp).fit(U, ((U - bottom) ** 2).sum(axis=1))
+    for start in TEST[:3]:
+        found = optimize.minimize(lambda x: model.predict([x])[0], start).x
+        assert_allclose(found, bottom, atol=0.002)

@@ -36,11 +36,13 @@ def main():
     fitted = [DesignScaler(bounds).fit(given), UnitCubeScaler(bounds).fit(given)]
     scalers = [(scaler, given, scaler.transform(given)) for scaler in fitted]
     mixed = {"a": (0, 4), "b": ["x", "y"], "c": range(5)}
-    X, given = make_design(15, mixed, rng=0), [[1.0, "x", 2], [3.5, "y", 0]]
+    X, given = make_design(30, mixed, rng=0), [[1.0, "x", 2], [3.5, "y", 0]]
     y = np.sin(X[:, 0].astype(float)) + (X[:, 1] == "x") * X[:, 2].astype(float)
     models = [
         Surrogate(mixed, noise=0.05).fit(X, y),
         Surrogate().fit(X, np.column_stack([y, y**2])),
+        Surrogate(mixed, warp=False).fit(X, np.sin(np.outer(y, np.linspace(0.1, 1, 60)))),
+        Surrogate(mixed).fit(X, y, y_std=np.linspace(0.01, 0.1, len(y))),
     ]
     surrogates = [(model, given, model.predict(given, return_std=True)) for model in models]
     with open(Path(__file__).with_name(f"format_{FORMAT_VERSION}.pickle"), "xb") as file:

@@ -1,22 +1,25 @@
-"""`next_batch`: the next runs of a campaign, given the responses so far."""
+"""`next_batch`: the next runs of a study, given the responses so far."""
 
-from typing import Any
+from typing import Literal, overload
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
 from lattice_sampler._common.seeds import draw_entropy
-from lattice_sampler._common.typing import Seed
+from lattice_sampler._common.tight_loop import tight_loop
+from lattice_sampler._common.typing import Array, BoundsLike, ConstraintLike, DataFrame, Seed, Table
 from lattice_sampler._common.validation import check_count, check_flag
 from lattice_sampler._designs.make import design_in
 from lattice_sampler._designs.options import Options
 from lattice_sampler._designs.study import read_study
-from lattice_sampler._learning.batches.adapt import adapted_batch
-from lattice_sampler._learning.batches.beliefs import kernels_for, read_model
+from lattice_sampler._learning.batches.choose import batch_in_region
 from lattice_sampler._learning.batches.clearance import Clearance
+from lattice_sampler._learning.batches.evidence import Evidence, gather_evidence
+from lattice_sampler._learning.batches.user_model import read_model
 from lattice_sampler._learning.responses import read_responses
 from lattice_sampler._points.moves.problem import placement_problem
 from lattice_sampler._space.regions.constraints import read_constraints
-from lattice_sampler._space.regions.region import Region
+from lattice_sampler._space.regions.region import PROBES, Region
 from lattice_sampler._space.tables.write import require_pandas
 
 # The work is cubic in the runs, and the memory quadratic.
@@ -24,23 +27,63 @@ MAX_BATCH = 1000
 MAX_CAMPAIGN = 5000
 
 
+@overload
 def next_batch(
     n: int,
-    bounds: Any,
-    X: Any,
-    y: Any,
+    bounds: BoundsLike,
+    X: Table,
+    y: Table,
     *,
-    model: Any = None,
-    pending: Any = None,
-    constraint: Any = None,
+    model: BaseEstimator | None = ...,
+    pending: Table | None = ...,
+    constraint: ConstraintLike | None = ...,
+    as_frame: Literal[False] = ...,
+    rng: Seed = ...,
+) -> Array: ...
+@overload
+def next_batch(
+    n: int,
+    bounds: BoundsLike,
+    X: Table,
+    y: Table,
+    *,
+    model: BaseEstimator | None = ...,
+    pending: Table | None = ...,
+    constraint: ConstraintLike | None = ...,
+    as_frame: Literal[True],
+    rng: Seed = ...,
+) -> DataFrame: ...
+@overload
+def next_batch(
+    n: int,
+    bounds: BoundsLike,
+    X: Table,
+    y: Table,
+    *,
+    model: BaseEstimator | None = ...,
+    pending: Table | None = ...,
+    constraint: ConstraintLike | None = ...,
+    as_frame: bool,
+    rng: Seed = ...,
+) -> Array | DataFrame: ...
+def next_batch(
+    n: int,
+    bounds: BoundsLike,
+    X: Table,
+    y: Table,
+    *,
+    model: BaseEstimator | None = None,
+    pending: Table | None = None,
+    constraint: ConstraintLike | None = None,
     as_frame: bool = False,
     rng: Seed = None,
-) -> Any:
+) -> Array | DataFrame:
     """Return the n runs that should lower a surrogate's error most.
 
-    They lower a Gaussian process's prediction variance over the whole region, weighted
-    toward where its leave-one-out errors are large. With too few runs to fit, or a
-    constant response, they are those of ``make_design(optimization="imse", existing=X)``.
+    They lower a warped Gaussian process's prediction variance over the whole region,
+    weighted toward where its errors are large, or where it may be on the wrong side of
+    `threshold`. With too few runs to fit, or a constant response, they fill the gaps
+    between the runs.
 
     Parameters
     ----------
@@ -52,11 +95,11 @@ def next_batch(
         The runs so far, up to 5,000 with `pending`. With named bounds, columns are
         matched by name and any others are ignored.
     y : array_like of shape (runs,) or (runs, responses)
-        NaN marks a failed run, which stays out of the fit, and which new runs keep
-        away from. Several responses count equally, whatever their scales.
-    model : Surrogate, GaussianProcessRegressor or Pipeline, optional
-        Fitted to runs in the user's units; a pipeline must end in one of the other
-        two. Its kernel is used instead of fitting one.
+        NaN marks a failed run, which stays out of the fit. New runs keep away from
+        where runs fail. Several responses count equally, whatever their scales.
+    model : Surrogate or GaussianProcessRegressor, optional
+        Alone, or in a Pipeline or a TransformedTargetRegressor, and fitted to runs in
+        the user's units. It is used instead of fitting one.
     pending : like X, optional
         Runs that have started and have no response yet. They count as made.
     constraint : callable, LinearConstraint, NonlinearConstraint, or a list of these
@@ -92,24 +135,34 @@ def next_batch(
     if check_flag(as_frame, "as_frame"):
         require_pandas()
     constraints = read_constraints(constraint, cube.space)
-    beliefs = read_model(model, cube, cube.space.names or study.names, everything.values)
+    thresholds = None
+    names = cube.space.names or study.names
+    user = None if model is None else read_model(model, cube.space, names, everything.values)
     generator = np.random.default_rng(draw_entropy(rng))
+
+    def prepared(spans: Array, probes: Array, values: list[Array]) -> tuple[Evidence, Clearance]:
+        """Return what is known, given the extent of the region and uniform points of it."""
+        rows = np.flatnonzero(study.kept)
+        evidence = gather_evidence(
+            cube, everything.values, responses, rows, user, thresholds, values
+        )
+        missing = np.isnan(responses if thresholds is None else responses[:, ~np.isnan(thresholds)])
+        # A response that no run has given says nothing of where runs fail.
+        missing = missing if missing.all() else missing[:, ~missing.all(axis=0)]
+        return evidence, Clearance(cube, spans, runs, missing, probes, n, generator)
+
     if n == 0:
         return study.write(np.empty((0, cube.d)), as_frame)
     region = Region(cube, constraints, generator)
     if cube.d == 0:
         return study.write(np.empty((n, 0)), as_frame)
-
-    inputs = beliefs.encode(everything.values) if len(runs) else runs
-    kernels = kernels_for(beliefs, cube, inputs[: len(responses)], responses, generator)
     problem = placement_problem(region, runs, len(runs) + n, region.untied_axes(generator))
-    if not kernels:
-        options = Options(cube.d, generator, {"optimization": "imse" if problem.axes else None})
-        return study.write(design_in(region, n, runs, options), as_frame)
-    missing = np.zeros((len(runs), responses.shape[1]), dtype=bool)
-    missing[: len(responses)] = np.isnan(responses)
-    clearance = Clearance(problem, missing[:, list(kernels)], n)
-    points = adapted_batch(
-        n, problem, clearance, beliefs.encode, inputs, responses, kernels, generator
-    )
+    with tight_loop():
+        probes = cube.snapped(region.probes)
+        evidence, clearance = prepared(problem.spans, probes, cube.values(probes[:PROBES]))
+        if evidence.is_informed or clearance.has_mixed_outcomes:
+            points = batch_in_region(n, problem, evidence, clearance, generator)
+        else:
+            options = Options(cube.d, generator, {"optimization": "imse" if problem.axes else None})
+            points = design_in(region, n, runs, options)
     return study.write(points, as_frame)

@@ -1,34 +1,112 @@
-"""The coordinates in which our process sees the factors."""
+"""The coordinates in which a process sees the factors."""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from lattice_sampler._common.typing import Array
-from lattice_sampler._points.moves.quota import LISTED_LEVELS
-from lattice_sampler._space.factors.continuous import Distribution
-from lattice_sampler._space.regions.cube import Cube
+from lattice_sampler._space.factors.continuous import Distribution, Factor
+from lattice_sampler._space.factors.discrete import Counts, Table
+from lattice_sampler._space.regions.cube import FAR, Cube
+from lattice_sampler._space.tables.columns import Columns
+from lattice_sampler._space.tables.read import Cells, filled_cells, match_columns
 
 # So many standard deviations of an unbounded factor count as its range.
 SCORE_RANGE = 5.0
-LEAST_TAIL = 1e-12
+# Past the first of these tail probabilities, normal scores go on at their slope between the two.
+TAILS = np.array([1e-12, 1e-9])
+# An unbounded count's range is that of so many of its quantiles.
+LISTED_COUNTS = 4096
+# Keeps squared distances finite.
+FARTHEST = 1e30
+# Values this many interquartile ranges outside the quartiles do not widen the range of the runs.
+FENCE = 3.0
 
 
-def model_inputs(cube: Cube, points: Array) -> Array:
-    """Return the cube's features, with the quantile scale of distributions undone.
+class Inputs(NamedTuple):
+    """Runs as a process sees them.
 
-    A response is smooth in a factor's value, and so is steep in its quantile wherever
-    the factor is rare. A bounded factor goes back to its value, and an unbounded one to
-    its normal score: the value of a normal, and the log of a log-normal.
+    Attributes
+    ----------
+    values : ndarray of shape (runs, columns)
+        A column for each ordered factor, and then indicators for each category.
+    owners : ndarray of shape (columns,)
+        The factor that each column comes from, numbered in that order.
+    ordered : int
+        The number of ordered factors.
     """
-    points = points.copy()
-    for axis, factor in enumerate(cube.factors):
-        u = points[:, axis]
-        if isinstance(factor, Distribution) and np.isfinite(factor.high - factor.low):
-            points[:, axis] = (factor.from_unit(u) - factor.low) / (factor.high - factor.low)
-        elif isinstance(factor, Distribution):
-            points[:, axis] = 0.5 + ndtri(u.clip(LEAST_TAIL, 1 - LEAST_TAIL)) / SCORE_RANGE
-        elif axis in cube.discrete and not cube.discrete[axis].equal_cells:
-            levels = cube.discrete[axis].listed(LISTED_LEVELS)[0]
-            places = (levels - levels[0] + 0.5) / (levels[-1] - levels[0] + 1)
-            points[:, axis] = np.interp(u, cube.discrete[axis].middle(levels), places)
-    return cube.features(points, distance=1.0)
+
+    values: Array
+    owners: Array
+    ordered: int
+
+    def take(self, rows: Array) -> "Inputs":
+        """Return some of the runs."""
+        return self._replace(values=self.values[rows])
+
+
+def _normal_scores(factor: Distribution, x: Array) -> Array:
+    scores = ndtri(factor.distribution.cdf(x).clip(TAILS[0], 1 - TAILS[0]))
+    for sign, ends in ((-1, factor.quantile(TAILS)), (1, factor.quantile(1 - TAILS))):
+        beyond, gap = (sign * (x - ends[0])).clip(0), abs(ends[0] - ends[1]) or factor.slope
+        scores += sign * beyond * np.ptp(ndtri(TAILS)) / gap
+    return scores
+
+
+def _coordinate(factor: Factor, x: Array) -> Array:
+    """Return an ordered factor's values on a scale on which its range is about [0, 1].
+
+    A response is smooth in a factor's value, and so is steep in its quantile wherever the
+    factor is rare. So a bounded distribution is seen by value, an unbounded one by its
+    normal score, and levels by their rank whatever their probabilities.
+    """
+    if isinstance(factor, Distribution) and np.isfinite(factor.high - factor.low):
+        return (x - factor.low) / (factor.high - factor.low)
+    if isinstance(factor, Distribution):
+        return 0.5 + _normal_scores(factor, x) / SCORE_RANGE
+    if isinstance(factor, Counts):
+        first, last = factor.values(factor.listed(LISTED_COUNTS)[0][[0, -1]])
+        return (x - first + 0.5) / (last - first + 1)
+    return (Table(factor.numbers) if isinstance(factor, Table) else factor).to_unit(x)
+
+
+def factor_numbers(cube: Cube) -> Array:
+    """Return the `owners` of a cube's inputs."""
+    return np.argsort(cube.ordered + cube.categories)[cube.owners]
+
+
+def model_inputs(cube: Cube, cells: list[Cells]) -> Inputs:
+    """Return the inputs of runs, given a column of cells for each factor of the space."""
+    points = np.empty((len(cells[0].rows), cube.d))
+    for axis, (factor, k) in enumerate(zip(cube.factors, cube.columns, strict=True)):
+        if axis in cube.categories:
+            points[:, axis] = cube.discrete[axis].middle(cells[k].levels(cube.discrete[axis]))
+        else:
+            with np.errstate(over="ignore"):
+                u = np.nan_to_num(_coordinate(factor, cells[k].finite()), neginf=-FAR)
+            points[:, axis] = u.clip(-FARTHEST, FARTHEST)
+    return Inputs(cube.features(points, distance=1.0), factor_numbers(cube), len(cube.ordered))
+
+
+def inputs_of_columns(cube: Cube, columns: Columns, label: str) -> Inputs:
+    """Return the inputs of runs, given columns that are yet to be matched to the factors."""
+    columns = match_columns(columns, cube.space, label)
+    return model_inputs(cube, filled_cells(columns, cube.space, "X")[0])
+
+
+def spanned_ranges(inputs: Array, ordered: int) -> tuple[Array, Array]:
+    """Return the start and the width of the range that the runs span in each column.
+
+    Limits on length scales, and the warps, refer to this range. An indicator keeps its own
+    scale, and so does a column that does not vary.
+    """
+    origin, widths = np.zeros(inputs.shape[1]), np.ones(inputs.shape[1])
+    for k in range(ordered):
+        values = np.unique(inputs[:, k])
+        lower, upper = values[[len(values) // 4, -1 - len(values) // 4]]
+        reach = FENCE * (upper - lower)
+        low, high = max(values[0], lower - reach), min(values[-1], upper + reach)
+        varies = high - low > 1e-12 * max(abs(low), abs(high))
+        origin[k], widths[k] = (low, high - low) if varies else (low - 0.5, 1)
+    return origin, widths

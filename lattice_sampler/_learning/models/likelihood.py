@@ -1,159 +1,126 @@
-"""Estimate a Matérn kernel's length scales and noise from responses."""
+"""The restricted likelihood of a warped Gaussian process, and its gradient.
+
+The parameters are those of the kernel, and any of these:
+
+"input_warps", "response_warp"
+    The strengths in `warps`. Only a single response can be warped.
+"log_nugget"
+    The noise that is estimated, as a share of the signal's variance.
+"log_variance"
+    The signal's variance. It is needed only beside a known noise, and is otherwise
+    estimated in closed form.
+"""
 
 import math
 
 import numpy as np
-from scipy.linalg import lapack
-from scipy.optimize import OptimizeResult, minimize
 
-from lattice_sampler._common.progress import Progress, warn
-from lattice_sampler._common.tight_loop import tight_loop
 from lattice_sampler._common.typing import Array
-from lattice_sampler._points.energies.matern import Matern, usual_length
-from lattice_sampler._points.energies.variance import cholesky, inverse_of
+from lattice_sampler._learning.models.kernels import KERNELS, Parameters
+from lattice_sampler._learning.models.kriging import Kriging, krige
+from lattice_sampler._learning.models.training import Training
+from lattice_sampler._learning.models.warps import warp_inputs, warp_response
+from lattice_sampler._points.energies.variance import inverse_of
 
-# As shares of a factor's range. Shorter scales only let a fit settle on white noise.
-LENGTH_BOUNDS = (0.03, 300.0)
-# Each start is a length scale for all factors, and a nugget.
-STARTS = ((0.4, 1e-2), (2.0, 1e-6))
-# A fit with a larger nugget may have taken a rough response for noise, so tries short scales.
-SUSPECT_NUGGET = 0.02
-ROUGH_START = (0.06, 1e-4)
-# Each factor in turn, up to so many, is tried at a scale this short, to see if it was missed.
-PROBED_LENGTH = 0.7
-MAX_PROBES = 50
-PROBING_ROUNDS = 4
-# A last start is the best so far, with no scale over this many times the shortest.
-REVIVED_RATIO = 4.0
-# The least nugget keeps the factorisation accurate.
-NUGGET_BOUNDS = (1e-10, 100.0)
-# The spread of a weak normal prior on log length scales, which steadies fits to few runs.
-PRIOR_SPREAD = 2.0
-# With a given noise, the signal's variance lies within these multiples of the responses'.
-VARIANCE_BOUNDS = (1e-6, 1e8)
-# The starts compete on this many runs, and the winner is finished on more.
-SEARCHED_RUNS = 500
-FINISHED_RUNS = 2000
-SEARCH_STEPS = 200
-FINISHING_STEPS = 15
-# Log likelihoods closer than this make no difference to predictions.
-TOLERANCE = 2e-4
+# It keeps the factorisation accurate.
+LEAST_NUGGET = 1e-10
+# The step of the central difference in the strength of the response's warp.
+STRENGTH_STEP = 1e-4
 
 
-def _kernel(logs: Array, owners: Array, noise: float | None) -> Matern:
-    """The last of `logs` is that of the nugget or, if the noise is known, of the variance."""
-    last = math.exp(logs[-1])
-    nugget = last if noise is None else max(noise**2 / last, NUGGET_BOUNDS[0])
-    return Matern(np.exp(logs[:-1])[owners], nugget)
+def warped_inputs(inputs: Array, parameters: Parameters) -> tuple[Array, Array]:
+    """Return the inputs as the kernel sees them, and their slopes in the warps' strengths."""
+    if "input_warps" not in parameters:
+        return inputs, inputs[:, :0]
+    ordered = len(strengths := parameters["input_warps"])
+    warped, slopes = warp_inputs(inputs[:, :ordered], strengths)
+    return np.hstack([warped, inputs[:, ordered:]]), slopes
+
+
+def response_strength(parameters: Parameters) -> float:
+    """Return the strength of the response's warp."""
+    return float(parameters.get("response_warp", 0))
+
+
+def nugget(parameters: Parameters) -> float:
+    """Return the noise that all runs share, as a share of the signal's variance."""
+    return math.exp(parameters["log_nugget"]) if "log_nugget" in parameters else LEAST_NUGGET
+
+
+class Conditioned:
+    """A process with given parameters, conditioned on the runs.
+
+    Attributes
+    ----------
+    z, stretch : ndarray of shape (runs, responses)
+        The warped responses, and dz/dy.
+    known, noise : ndarray of shape (runs,)
+        The known part of each run's noise, and all of it, as shares of the signal's variance.
+    row_noise, row_means : ndarray
+        The noise and the value of the weighted mean at each distinct row.
+    misfits, variances : ndarray of shape (responses,)
+        The quadratic form of the likelihood, and the signal's variance.
+    """
+
+    def __init__(self, correlations: Array, parameters: Parameters, runs: Training) -> None:
+        self.z, self.stretch = warp_response(runs.y, response_strength(parameters))
+        variance = math.exp(parameters.get("log_variance", 0))
+        self.known = runs.known_noise * self.stretch[:, 0] ** 2 / variance
+        self.noise = self.known + nugget(parameters)
+        precisions = runs.sum_by_row(1 / self.noise)
+        self.row_noise, self.shares = 1 / precisions, 1 / self.noise / precisions[runs.rows]
+        self.row_means = runs.sum_by_row(self.shares[:, None] * self.z)
+        self.scatter = self.z - self.row_means[runs.rows]
+        self.kriging: Kriging = krige(correlations, self.row_noise, self.row_means)
+        between = ((self.row_means - self.kriging.means) * self.kriging.weights).sum(axis=0)
+        self.misfits = np.maximum(between + (1 / self.noise) @ self.scatter**2, 1e-100)
+        self.variances = self.misfits / max(len(self.z) - 1, 1)
+        if "log_variance" in parameters:
+            self.variances = np.full_like(self.misfits, variance)
 
 
 def deviance(
-    logs: Array, features: Array, owners: Array, y: Array, noise: float | None, slope: bool = True
-) -> tuple[float, Array]:
-    """Return minus the log likelihood, up to a constant, and if asked its gradient."""
-    n, kernel = len(y), _kernel(logs, owners, noise)
-    correlations, slopes = kernel.with_slopes(features, features, n * slope)
-    lower, nugget = cholesky(correlations, kernel.nugget)
-    weights = lapack.dpotrs(lower, y, lower=True)[0]
-    misfit = y @ weights
-    variance = misfit / n if noise is None else math.exp(logs[-1])
-    value = (n * math.log(variance) + misfit / variance) / 2 + np.log(lower.diagonal()).sum()
-    if not slope:
-        return value, np.zeros(len(logs))
+    kernel: str, parameters: Parameters, runs: Training, with_gradient: bool = True
+) -> tuple[float, Parameters]:
+    """Return minus the log likelihood, up to a constant, and its gradient.
 
-    residual = inverse_of(lower)
-    residual -= np.outer(weights, weights / variance)
-    last = nugget * residual.trace() / 2
-    if noise is not None:
-        last = (n - misfit / variance) / 2 - last * (kernel.nugget > NUGGET_BOUNDS[0])
-    residual *= slopes
-    np.fill_diagonal(residual, 0)
-    scaled = kernel.scaled(features)
-    by_column = residual.sum(axis=1) @ scaled**2 - (scaled * (residual @ scaled)).sum(axis=0)
-    return value, np.append(np.bincount(owners, by_column, len(logs) - 1), last)
-
-
-class _Posterior:
-    """The likelihood of some runs, times the prior, over the logs of the parameters."""
-
-    def __init__(self, features: Array, owners: Array, y: Array, noise: float | None) -> None:
-        self.data, self.d = (features, owners, y, noise), int(owners.max(initial=-1)) + 1
-        self.limits = np.log(
-            [*[LENGTH_BOUNDS] * self.d, NUGGET_BOUNDS if noise is None else VARIANCE_BOUNDS]
-        )
-        # L-BFGS-B's first step is the whole gradient, which grows with the number of runs.
-        self.scale = len(y) / 4
-
-    def __call__(self, logs: Array, slope: bool = True) -> tuple[float, Array]:
-        value, gradient = deviance(logs, *self.data, slope)
-        excess = (logs[:-1] - math.log(usual_length(self.d))) / PRIOR_SPREAD
-        gradient[:-1] += excess / PRIOR_SPREAD
-        return float(value + excess @ excess / 2) / self.scale, gradient / self.scale
-
-    def search(self, start: Array, steps: int = SEARCH_STEPS) -> OptimizeResult:
-        """Return the local optimum that a start leads to."""
-        progress = Progress(f"Fitting {len(self.data[0])} runs", steps)
-        options = {"ftol": TOLERANCE / self.scale, "maxfun": steps, "maxls": 6, "maxcor": 20}
-        settings = {"jac": True, "method": "L-BFGS-B", "bounds": self.limits, "options": options}
-        return minimize(self, start, callback=lambda _: progress.advance(), **settings)
-
-    def start(self, length: float, nugget: float) -> Array:
-        """Return the logs for one length scale in every factor."""
-        return np.log([*[length] * self.d, nugget if self.data[-1] is None else 1])
-
-    def probe(self, logs: Array) -> Array:
-        """Return the logs with one length scale made short: the one that gains most by it."""
-        short = max(min(logs[:-1].min(), math.log(PROBED_LENGTH)), self.limits[0, 0])
-        probes = np.where(np.eye(self.d, self.d + 1, dtype=bool), short, logs)
-        probes = probes[np.argsort(logs[:-1])][1 : MAX_PROBES + 1]
-        return min(probes, key=lambda probe: self(probe, slope=False)[0])
-
-
-def _best_optimum(posterior: _Posterior) -> Array:
-    """Search from the fixed starts, and then from wherever their best may have gone wrong."""
-
-    def better(*results: OptimizeResult) -> OptimizeResult:
-        return min(results, key=lambda result: result.fun)
-
-    best = better(*(posterior.search(posterior.start(*start)) for start in STARTS))
-    if _kernel(best.x, posterior.data[1], posterior.data[-1]).nugget > SUSPECT_NUGGET:
-        best = better(best, posterior.search(posterior.start(*ROUGH_START)))
-    if posterior.d < 2:
-        return best.x
-    # The likelihood is flat in a long scale, so a factor that was dropped early stays lost:
-    # a strong one whose effect has no trend,
-    for _ in range(PROBING_ROUNDS):
-        probe = posterior.probe(best.x)
-        if posterior(probe, slope=False)[0] > best.fun - 1 / posterior.scale:
-            break
-        best = better(best, posterior.search(probe))
-    # or a weak one.
-    lengths = best.x[:-1]
-    if lengths.max() > (revived := lengths.min() + math.log(REVIVED_RATIO)):
-        best = better(best, posterior.search(np.append(lengths.clip(max=revived), best.x[-1])))
-    return best.x
-
-
-@tight_loop()
-def estimate_kernel(
-    features: Array, owners: Array, y: Array, noise: float | None, rng: np.random.Generator
-) -> tuple[Matern, float | None]:
-    """Return the most probable kernel and, if `noise` is given, the signal's variance.
-
-    `y` has mean 0 and variance 1, and `noise` is a standard deviation on that scale.
-    Columns with the same number in `owners` share a length scale.
+    Several responses count as independent draws of the process, each with its own variance.
     """
-    n = len(y)
-    if n > FINISHED_RUNS:
-        warn(
-            f"Length scales and noise are estimated from {FINISHED_RUNS:,} of the {n:,} runs, "
-            "since the work is cubic. Predictions use them all."
+    points, by_strength = warped_inputs(runs.inputs, parameters)
+    correlations, backward = KERNELS[kernel](parameters, runs.owners).among(points)
+    fit = Conditioned(correlations, parameters, runs)
+    lower, mean_weights, _, weights = fit.kriging
+    variances, freedom, count = fit.variances, len(runs.y) - 1, runs.y.shape[1]
+    log_determinant = 2 * np.log(lower.diagonal()).sum() + math.log(mean_weights.sum())
+    log_determinant += np.log(fit.noise).sum() - np.log(fit.row_noise).sum()
+    value = (freedom * np.log(variances) + fit.misfits / variances + log_determinant).sum() / 2
+    value -= np.log(fit.stretch).sum()
+    if not with_gradient:
+        return value, {}
+
+    # This is the slope in each entry of the covariance matrix, times 2 / count.
+    outer = np.column_stack([mean_weights, weights]) / np.sqrt(
+        [mean_weights.sum(), *count * variances]
+    )
+    sensitivity = inverse_of(lower)
+    precisions = sensitivity.diagonal() - outer[:, 0] ** 2
+    sensitivity -= outer @ outer.T
+    gradient, by_points = backward(sensitivity)
+    gradient["input_warps"] = (by_points[:, : by_strength.shape[1]] * by_strength).sum(axis=0)
+    gradient = {name: slope * (count / 2) for name, slope in gradient.items()}
+
+    # The weights and precisions of single runs follow from those of their rows.
+    run_weights = fit.scatter / fit.noise[:, None] + fit.shares[:, None] * weights[runs.rows]
+    run_precisions = (1 - fit.shares) / fit.noise + fit.shares**2 * precisions[runs.rows]
+    by_noise = (count * run_precisions - run_weights**2 @ (1 / variances)) / 2
+    gradient["log_nugget"] = nugget(parameters) * by_noise.sum()
+    gradient["log_variance"] = (freedom - fit.misfits / variances).sum() / 2 - by_noise @ fit.known
+    if "response_warp" in parameters:
+        strength = response_strength(parameters)
+        (z_up, up), (z_down, down) = (
+            warp_response(runs.y[:, 0], strength + step) for step in (STRENGTH_STEP, -STRENGTH_STEP)
         )
-    rows = rng.permutation(n) if n > SEARCHED_RUNS else np.arange(n)
-    # A rare response may be missing from the subset, which would then be constant.
-    rows = np.append(top := np.abs(y).argmax(), rows[rows != top])
-    few, more = rows[:SEARCHED_RUNS], rows[:FINISHED_RUNS]
-    logs = _best_optimum(_Posterior(features[few], owners, y[few], noise))
-    if n > SEARCHED_RUNS:
-        logs = _Posterior(features[more], owners, y[more], noise).search(logs, FINISHING_STEPS).x
-    return _kernel(logs, owners, noise), None if noise is None else math.exp(logs[-1])
+        change = run_weights[:, 0] @ (z_up - z_down) / variances[0]
+        change += (2 * by_noise * fit.known - 1) @ np.log(up / down)
+        gradient["response_warp"] = change / (2 * STRENGTH_STEP)
+    return value, gradient

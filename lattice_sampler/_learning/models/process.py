@@ -1,104 +1,132 @@
-"""A Gaussian process that is conditioned on one response."""
+"""One warped Gaussian process, conditioned on runs."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
 
 from lattice_sampler._common.parallel import row_slices
 from lattice_sampler._common.typing import Array
-from lattice_sampler._learning.models.likelihood import NUGGET_BOUNDS, estimate_kernel
-from lattice_sampler._points.energies.matern import Matern, usual_length
-from lattice_sampler._points.energies.variance import Kernel, cholesky, whiten
-
-# Responses that differ by less than this share of their size differ only by rounding.
-CONSTANT_SHARE = 1e-14
-
-
-def standardised(y: Array) -> tuple[Array, float, float]:
-    """Return responses with mean 0 and variance 1, and their mean and standard deviation.
-
-    Constant responses become zeros. No square is taken until they are of order one.
-    """
-    size = float(np.abs(y).max(initial=0)) or 1.0
-    mean = float(np.mean(y / size)) if len(y) else 0.0
-    spread = float(np.std(y / size)) if len(y) else 0.0
-    if spread <= CONSTANT_SHARE:
-        return np.zeros(len(y)), mean * size, 0.0
-    return (y / size - mean) / spread, mean * size, spread * size
+from lattice_sampler._learning.models.kernels import KERNELS, Correlation, Parameters
+from lattice_sampler._learning.models.likelihood import (
+    Conditioned,
+    response_strength,
+    warped_inputs,
+)
+from lattice_sampler._learning.models.training import Training
+from lattice_sampler._learning.models.warps import unwarp_response
+from lattice_sampler._points.energies.variance import cholesky, whiten
 
 
-def factorised(kernel: Kernel, features: Array) -> tuple[Array, float]:
-    """Return the Cholesky factor of the runs' covariances, and the nugget in it."""
-    covariances = np.empty((len(features), len(features)))
-    for part in row_slices(*covariances.shape):
-        covariances[part] = kernel(features[part], features)
-    return cholesky(covariances, kernel.nugget)
-
-
-def leave_one_out(lower: Array, y: Array) -> tuple[Array, Array]:
-    """Return each run's residual when it is left out, and one over that residual's variance."""
-    inverse = lapack.dtrtri(lower, lower=True)[0]
-    precisions = np.einsum("ij,ij->j", inverse, inverse)
-    return lapack.dpotrs(lower, y, lower=True)[0] / precisions, precisions
+def _correlations(kernel: Correlation, points: Array) -> Array:
+    """Return the correlations among points, a block of rows at a time to save memory."""
+    correlations = np.empty((len(points), len(points)))
+    for part in row_slices(*correlations.shape):
+        correlations[part] = 1 - kernel.variogram(points[part], points)
+    return correlations
 
 
 @dataclass(frozen=True, eq=False)
 class Process:
-    """A constant mean, plus a Matérn process, plus noise.
+    """A constant mean, plus a stationary process, plus noise, for the warped responses.
 
     Attributes
     ----------
-    features : ndarray
-        Of the runs that succeeded.
-    lengths, nugget
-        As in `Matern`.
-    mean, deviation : float
-        The responses' mean, and the standard deviation of the process.
-    weights : ndarray
-        The inverse correlation matrix times the responses, less their mean.
+    kernel_name : str
+    parameters : dict
+        As `likelihood` lists them.
+    owners : ndarray
+        The factor that each column of the inputs comes from.
+    points : ndarray of shape (n, columns)
+        The distinct rows of the runs, warped.
+    noise : ndarray of shape (n,)
+        At each row, as a share of the signal's variance.
+    weights : ndarray of shape (n, responses)
+    means, deviations : ndarray of shape (responses,)
+        Of the signal.
+    estimates_mean : bool
+        Whether the uncertainty of the mean counts. It does not in stored format 2.
     """
 
-    features: Array
-    lengths: Array
-    nugget: float
-    mean: float
-    deviation: float
+    kernel_name: str
+    parameters: Parameters
+    owners: Array
+    points: Array
+    noise: Array
     weights: Array
-
-    @property
-    def kernel(self) -> Matern:
-        """The correlation function."""
-        return Matern(self.lengths, self.nugget)
+    means: Array
+    deviations: Array
+    estimates_mean: bool = True
 
     @cached_property
-    def lower(self) -> Array:
-        """The Cholesky factor, which is quadratic in size and so is not stored."""
-        return factorised(self.kernel, self.features)[0]
+    def kernel(self) -> Correlation:
+        """The correlation function."""
+        return KERNELS[self.kernel_name](self.parameters, self.owners)
 
-    def predict(self, features: Array, with_std: bool) -> tuple[Array, Array]:
-        """Return the means and, if asked, the standard deviations without the noise."""
-        means, shares = np.zeros((2, len(features)))
-        for part in row_slices(len(features), min(len(self.features), 512)):
-            across = self.kernel(features[part], self.features)
-            means[part] = across @ self.weights
+    @cached_property
+    def _factor(self) -> tuple[Array, Array]:
+        """The Cholesky factor L, which is too large to store, and L⁻¹ 1."""
+        lower = cholesky(_correlations(self.kernel, self.points), self.noise)[0]
+        return lower, whiten(lower, np.ones(len(lower)))
+
+    def _explained(self, variogram: Array) -> tuple[Array, Array]:
+        """Return A and b such that the prior correlations become those less AᵀA, plus bbᵀ."""
+        lower, ones = self._factor
+        explained = whiten(lower, (1 - variogram).T)
+        return explained, self.estimates_mean * (1 - ones @ explained) / np.linalg.norm(ones)
+
+    def predict(self, inputs: Array, with_std: bool) -> tuple[Array, Array]:
+        """Return the predictions and, if asked, their deviations without the noise.
+
+        They are the warped mean taken back, and half the distance between the mean plus and
+        minus one deviation, taken back.
+        """
+        points, strength = (
+            warped_inputs(inputs, self.parameters)[0],
+            response_strength(self.parameters),
+        )
+        z, shares = np.empty((len(points), len(self.means))), np.zeros(len(points))
+        for part in row_slices(len(points), min(8 * len(self.points), 512)):
+            variogram = self.kernel.variogram(points[part], self.points)
+            # The weights are large and sum to zero. Correlations near 1 would multiply them
+            # by rounding errors that the variogram does not have.
+            z[part] = self.means - variogram @ self.weights
             if with_std:
-                shares[part] = 1 - (whiten(self.lower, across.T) ** 2).sum(axis=0)
-        return self.mean + means, self.deviation * np.sqrt(shares.clip(0))
+                explained, unknown = self._explained(variogram)
+                shares[part] = 1 - np.einsum("ij,ij->j", explained, explained) + unknown**2
+        if not with_std:
+            return unwarp_response(z, strength)[0], np.zeros_like(z)
+        steps = np.outer(np.sqrt(shares.clip(0)), self.deviations)
+        means, above, below = unwarp_response(np.array([z, z + steps, z - steps]), strength)[0]
+        return means, (above - below) / 2
+
+    def posterior_correlations(self, inputs: Array) -> Array:
+        """Return the correlations among the errors of the predictions at some inputs."""
+        points = warped_inputs(inputs, self.parameters)[0]
+        explained, unknown = self._explained(self.kernel.variogram(points, self.points))
+        shares = _correlations(self.kernel, points) - explained.T @ explained
+        shares += np.outer(unknown, unknown)
+        roots = np.sqrt(shares.diagonal().clip(1e-15))
+        correlations = (shares / roots / roots[:, None]).clip(-1, 1)
+        np.fill_diagonal(correlations, 1)
+        return correlations
 
 
-def fit_process(
-    features: Array, owners: Array, y: Array, noise: float | None, rng: np.random.Generator
-) -> tuple[Process, Array]:
-    """Return the most probable process, and its leave-one-out predictions."""
-    unit, mean, spread = standardised(y)
-    lengths = np.full(len(owners), usual_length(len(set(owners))))
-    kernel, variance = Matern(lengths, NUGGET_BOUNDS[0]), None
-    if spread > 0:
-        kernel, variance = estimate_kernel(features, owners, unit, noise and noise / spread, rng)
-    lower, nugget = factorised(kernel, features)
-    weights = lapack.dpotrs(lower, unit, lower=True)[0]
-    deviation = spread * np.sqrt(variance or unit @ weights / len(y))
-    process = Process(features, kernel.lengths, nugget, mean, float(deviation), weights * spread)
-    return process, y - spread * leave_one_out(lower, unit)[0]
+def condition(kernel_name: str, parameters: Parameters, runs: Training) -> tuple[Process, Array]:
+    """Return the process, and its prediction of each distinct row from the other rows."""
+    points = warped_inputs(runs.inputs, parameters)[0]
+    kernel = KERNELS[kernel_name](parameters, runs.owners)
+    fit = Conditioned(_correlations(kernel, points), parameters, runs)
+    kriging = fit.kriging
+    process = Process(
+        kernel_name,
+        parameters,
+        runs.owners,
+        points,
+        fit.row_noise,
+        kriging.weights,
+        kriging.means,
+        np.sqrt(fit.variances),
+    )
+    left_out = fit.row_means - kriging.leave_one_out()[0]
+    return process, unwarp_response(left_out, response_strength(parameters))[0]

@@ -13,7 +13,7 @@ def usual_length(d: int) -> float:
     return 0.7 * math.sqrt(max(d, 1))
 
 
-def _radii(a: Array, b: Array) -> Array:
+def distances(a: Array, b: Array) -> Array:
     """Return all distances through one matrix product."""
     ones = np.ones((max(len(a), len(b)), 1))
     left = np.hstack([-2 * a, (a * a).sum(axis=1, keepdims=True), ones[: len(a)]])
@@ -41,7 +41,7 @@ class Matern(NamedTuple):
 
     def with_slopes(self, a: Array, b: Array, rows: int) -> tuple[Array, Array]:
         """Return correlations, and for the first `rows` rows, their slopes in -r²/2."""
-        r = _radii(self.scaled(a), self.scaled(b))
+        r = distances(self.scaled(a), self.scaled(b))
         decay = np.negative(r)
         np.exp(decay, out=decay)
         slopes = r[:rows] + 1

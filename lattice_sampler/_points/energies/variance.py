@@ -19,17 +19,18 @@ class Kernel(Protocol):
     def gradient(self, a: Array, b: Array, slopes: Any, weights: Array) -> Array: ...
 
 
-def cholesky(covariances: Array, nugget: float) -> tuple[Array, float]:
-    """Return the lower factor with a nugget added, and the nugget: more, if rounding needs it."""
+def cholesky(covariances: Array, noise: Array | float) -> tuple[Array, float]:
+    """Return the lower factor with noise on the diagonal, and any jitter that rounding needed."""
+    jitter = 0.0
     while True:
         matrix = covariances.copy()
-        matrix.flat[:: len(matrix) + 1] += nugget
+        matrix.flat[:: len(matrix) + 1] += noise + jitter
         lower, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
         if not failed:
-            return lower, nugget
-        if not nugget < covariances.trace():
+            return lower, jitter
+        if not jitter < covariances.trace():
             raise ValueError("The kernel gives covariances that are not finite and positive.")
-        nugget = max(10 * nugget, 1e-12 * covariances.diagonal().max())
+        jitter = max(10 * jitter, 1e-10 * covariances.diagonal().max())
 
 
 def whiten(lower: Array, columns: Array) -> Array:
@@ -79,7 +80,8 @@ class Reductions:
         self, kernel: Kernel, fixed: Array, candidates: Array, nodes: Array, weights: Array
     ) -> None:
         self.kernel, self.candidates = kernel, candidates
-        lower, self.nugget = cholesky(kernel(fixed, fixed), kernel.nugget)
+        lower, jitter = cholesky(kernel(fixed, fixed), kernel.nugget)
+        self.nugget = kernel.nugget + jitter
         self.known = whiten(lower, kernel(fixed, candidates))
         known_nodes = whiten(lower, kernel(fixed, nodes))
         self.variances = kernel.variances(candidates) - (self.known**2).sum(axis=0)

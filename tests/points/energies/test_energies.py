@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose
 from scipy.optimize import approx_fprime
 from sklearn.gaussian_process import kernels
 
-from lattice_sampler._learning.models.likelihood import deviance
 from lattice_sampler._points.energies.matern import Matern
 from lattice_sampler._points.energies.spacing import log_crowding, log_psi
 from lattice_sampler._points.energies.variance import Reductions, variance_gradient
@@ -69,13 +68,3 @@ def test_the_spacing_energies(ours, definition):
     value, gradient = ours(MOVING)
     assert value == pytest.approx(definition(MOVING), abs=1e-4)
     assert_allclose(gradient, slopes(definition), atol=2e-3)
-
-
-@pytest.mark.parametrize("noise", [None, 0.3])
-def test_the_gradient_of_the_likelihood(noise):
-    logs, data = (
-        np.log([0.6, 1.5, 0.1]),
-        (NODES, np.array([0, 1, 1]), np.sin(5 * NODES[:, 0]), noise),
-    )
-    expected = approx_fprime(logs, lambda logs: deviance(logs, *data)[0], 1e-6)
-    assert_allclose(deviance(logs, *data)[1], expected, rtol=1e-3)

@@ -1,0 +1,69 @@
+"""Choose a batch: find nodes and candidates in a region or in a pool, pick, and refine."""
+
+import numpy as np
+
+from lattice_sampler._common.typing import Array
+from lattice_sampler._learning.batches.clearance import Clearance
+from lattice_sampler._learning.batches.evidence import Evidence
+from lattice_sampler._learning.batches.greedy import Objective, pick_greedily
+from lattice_sampler._learning.batches.refine import refined
+from lattice_sampler._learning.batches.weights import (
+    error_weights,
+)
+from lattice_sampler._points.moves.problem import Problem
+
+# Nodes for the descent, and how many of them the picks use.
+NODES = 4096
+PICKING_NODES = 2048
+CANDIDATES = 1024
+CANDIDATES_PER_RUN = 4
+# Runs along a boundary, above all in a distribution's tail, may be far closer than others.
+BOUNDARY_GAP_SHARE = 0.01
+
+
+def _with_responses(points: Array, clearance: Clearance) -> Array:
+    """Return the positions of the points where there is a response to learn, or else of all."""
+    found = np.flatnonzero(clearance.has_response(points))
+    return found if len(found) else np.arange(len(points))
+
+
+def _accuracy_objective(evidence: Evidence, nodes: Array) -> Objective:
+    weights = [error_weights(guide, evidence.inputs, nodes) for guide in evidence.guides]
+    return Objective(evidence.guides, evidence.inputs, nodes, weights)
+
+
+def _candidates(problem: Problem, n: int, clearance: Clearance, rng: np.random.Generator) -> Array:
+    region, count = problem.region, max(CANDIDATES, CANDIDATES_PER_RUN * n)
+    if region.rows is not None:
+        rows = rng.permutation(region.rows)[: 64 * count]
+        return rows[np.argsort(clearance.gaps(rows) == 0, kind="stable")[:count]]
+    points = problem.held(region.uniform(count, rng, least=2 * n))
+    # The variance is largest near the faces, where few uniform points are.
+    pushed = points.copy()
+    pushed[:, problem.axes] = (1 - np.cos(np.pi * points[:, problem.axes])) / 2
+    if not region.is_whole:
+        pushed[::2] = points[::2]
+    return problem.pull_back(len(points), rng)(points, pushed)
+
+
+def batch_in_region(
+    n: int, problem: Problem, evidence: Evidence, clearance: Clearance, rng: np.random.Generator
+) -> Array:
+    """Return n points of the region."""
+    region, cube = problem.region, problem.region.cube
+
+    def inputs_of(points: Array) -> Array:
+        return evidence.encode(cube.values(points))
+
+    def picked(objective: Objective, candidates: Array, least_gap: float) -> Array:
+        offered = cube.snapped(candidates), inputs_of(candidates)
+        return candidates[pick_greedily(n, objective, *offered, clearance, least_gap)]
+
+    candidates = _candidates(problem, n, clearance, rng)
+    nodes = next(region.quadratures(NODES, rng))
+    nodes = nodes[_with_responses(cube.snapped(nodes), clearance)]
+    objective = _accuracy_objective(evidence, inputs_of(nodes))
+    picks = picked(objective.first_nodes(PICKING_NODES), candidates, clearance.least)
+    if not problem.axes or region.rows is not None:
+        return picks
+    return refined(picks, problem, evidence.encode, objective, clearance, rng)

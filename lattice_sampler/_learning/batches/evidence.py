@@ -1,0 +1,148 @@
+"""What the responses so far tell a batch, through the user's model or through one fitted here."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from sklearn.gaussian_process import GaussianProcessRegressor
+
+from lattice_sampler._common.seeds import draw_entropy
+from lattice_sampler._common.typing import Array
+from lattice_sampler._learning.accuracy import Boundary
+from lattice_sampler._learning.batches.guides import (
+    Geometry,
+    Guide,
+    geometry_of,
+    guides_of_geometry,
+    guides_of_model,
+)
+from lattice_sampler._learning.batches.user_model import UserModel
+from lattice_sampler._learning.models.foreign import ForeignKernel, foreign_predictions
+from lattice_sampler._learning.models.inputs import Inputs, inputs_of_columns
+from lattice_sampler._learning.models.likelihood import LEAST_NUGGET
+from lattice_sampler._learning.models.model import fit_model
+from lattice_sampler._learning.models.training import unit_range
+from lattice_sampler._points.energies.matern import Matern, usual_length
+from lattice_sampler._space.regions.cube import Cube
+from lattice_sampler._space.tables.columns import Columns
+
+# With no response to go by, length scales are this share of the usual, as for "imse".
+PRIOR_LENGTH_SHARE = 0.65
+
+
+class Evidence(NamedTuple):
+    """The processes that guide a batch.
+
+    Attributes
+    ----------
+    encode : callable
+        From a column of values for each factor to the model's inputs.
+    inputs : ndarray
+        Those of the runs, with the pending ones last.
+    guides : list of Guide
+    boundary : Boundary or None
+        None if the aim is accuracy everywhere.
+    is_informed : bool
+        False if no response could be modelled, so that the one guide is a guess.
+    """
+
+    encode: Callable[[list[Array]], Array]
+    inputs: Array
+    guides: list[Guide]
+    boundary: Boundary | None = None
+    is_informed: bool = True
+
+
+def _own_inputs(cube: Cube, values: list[Array]) -> Inputs:
+    return inputs_of_columns(cube, Columns(values, None), "X")
+
+
+def _varies(y: Array) -> Array:
+    """Tell which responses have more than one value."""
+    filled = np.where(np.isnan(y).all(axis=0), 0, y)
+    return np.nanmax(unit_range(filled)[0], axis=0) > 0 if len(y) else np.zeros(y.shape[1], bool)
+
+
+def _wanted(y: Array, thresholds: Array | None) -> Array:
+    return _varies(y) & (thresholds is None or ~np.isnan(thresholds))
+
+
+def _from_own_fit(
+    inputs: Inputs, y: Array, thresholds: Array | None, probes: Array
+) -> tuple[list[Guide], Boundary | None]:
+    """Fit a model to the responses that have something to tell."""
+    # A length scale for each factor takes more distinct runs than factors.
+    rows = np.unique(inputs.values, axis=0, return_inverse=True)[1].ravel()
+    counts = np.array([len(np.unique(rows[made])) for made in ~np.isnan(y.T)])
+    if not (wanted := _wanted(y, thresholds) & (counts > inputs.owners.max() + 3)).any():
+        return [], None
+    y, everyone = y[:, wanted], np.ones(wanted.sum(), dtype=bool)
+    # This is the fit of a default `Surrogate`, so that passing one changes nothing.
+    rng = np.random.default_rng(draw_entropy(0))
+    model = fit_model(inputs, y, np.zeros_like(y), everyone, True, rng)[0]
+    boundary = None if thresholds is None else Boundary.of_model(model, thresholds[wanted])
+    return guides_of_model(model, y, probes), boundary
+
+
+def _from_user(
+    user: UserModel, y: Array, thresholds: Array | None, probes: Array
+) -> tuple[list[Guide], Boundary | None]:
+    """Consult the user's model about the responses that have something to tell."""
+    y, thresholds = user.transformed(y, thresholds)
+    process, count, wanted = user.process, y.shape[1], _wanted(y, thresholds)
+    is_foreign = isinstance(process, GaussianProcessRegressor)
+    # For accuracy, one kernel can serve any number of responses.
+    shares_kernel = (is_foreign or user.response_count == 1) and thresholds is None
+    if user.response_count != count and not shares_kernel:
+        raise ValueError(f"model was fitted to {user.response_count} responses, but y has {count}.")
+    if not wanted.any():
+        return [], None
+    if isinstance(process, GaussianProcessRegressor):
+        guides = guides_of_geometry(Geometry(ForeignKernel(process)), user.trained, y[:, wanted])
+        predict, cost = partial(foreign_predictions, process, wanted), len(process.X_train_) + count
+        return guides, None if thresholds is None else Boundary(predict, thresholds[wanted], cost)
+    model = process._fitted.model
+    if user.response_count != count:
+        geometry = geometry_of(model.ensembles[0])._replace(strength=0)
+        return guides_of_geometry(geometry, user.trained, y[:, wanted]), None
+    boundary = (
+        None if thresholds is None else Boundary.of_model(model.only(wanted), thresholds[wanted])
+    )
+    guides = [g._replace(shares=g.shares[wanted]) for g in guides_of_model(model, y, probes)]
+    return [guide for guide in guides if guide.shares.any()], boundary
+
+
+def gather_evidence(
+    cube: Cube,
+    values: list[Array],
+    y: Array,
+    rows: Array,
+    user: UserModel | None,
+    thresholds: Array | None,
+    probes: list[Array],
+) -> Evidence:
+    """Return the evidence of some runs, of which the first have the responses y.
+
+    `rows` numbers those runs for the user, and `probes` are the values of uniform points.
+    """
+    inputs = _own_inputs(cube, values)
+    ended = inputs.take(np.arange(len(y)))
+
+    def encode(new: list[Array]) -> Array:
+        return _own_inputs(cube, new).values
+
+    if user is None:
+        found = Evidence(
+            encode, inputs.values, *_from_own_fit(ended, y, thresholds, encode(probes))
+        )
+    else:
+        known = _from_user(user, y, thresholds, user.encode(probes))
+        found = Evidence(user.encode, user.encode(values) if len(y) else inputs.values, *known)
+    if found.guides:
+        return found
+    lengths = np.full(len(inputs.owners), PRIOR_LENGTH_SHARE * usual_length(cube.d))
+    guess = Guide(
+        Geometry(Matern(lengths, LEAST_NUGGET)), np.full(len(y), np.nan), np.ones(1), ended.values
+    )
+    return Evidence(encode, inputs.values, [guess], is_informed=False)

@@ -1,0 +1,124 @@
+"""The model of all responses: an ensemble for each of them, or for each principal component."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from lattice_sampler._common.progress import warn
+from lattice_sampler._common.tight_loop import tight_loop
+from lattice_sampler._common.typing import Array
+from lattice_sampler._learning.models import ensemble
+from lattice_sampler._learning.models.components import Component, components
+from lattice_sampler._learning.models.ensemble import Ensemble, Estimates, fit_ensemble
+from lattice_sampler._learning.models.inputs import Inputs
+from lattice_sampler._learning.models.training import unit_range
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Each response is its offset, plus its scale times its share of each component.
+
+    Attributes
+    ----------
+    offsets, scales : ndarray of shape (responses,)
+    components : list of Component
+    ensembles : list of Ensemble
+        One for each component. Their errors are taken to be independent.
+    """
+
+    offsets: Array
+    scales: Array
+    components: list[Component]
+    ensembles: list[Ensemble]
+
+    def _parts(self) -> Iterator[tuple[Component, Ensemble]]:
+        return zip(self.components, self.ensembles, strict=True)
+
+    def only(self, wanted: Array) -> "Model":
+        """Return the model of the responses that a mask marks."""
+        places, parts, ensembles = wanted.cumsum() - 1, [], []
+        for (columns, loadings), part in self._parts():
+            if (kept := wanted[columns]).any():
+                parts.append(Component(places[columns[kept]], loadings[:, kept]))
+                ensembles.append(part)
+        return Model(self.offsets[wanted], self.scales[wanted], parts, ensembles)
+
+    @tight_loop()
+    def predict(self, inputs: Array, with_std: bool) -> tuple[Array, Array]:
+        """Return the means and, if asked, the deviations, with a column for each response."""
+        loadings = []
+        for columns, own in self.components:
+            loadings.append(np.zeros((len(own), len(self.scales))))
+            loadings[-1][:, columns] = own
+        matrix = np.vstack(loadings)
+        means, variances = np.concatenate([e.predict(inputs, with_std) for e in self.ensembles], 2)
+        deviations = np.sqrt(variances @ matrix**2) if with_std else np.zeros(len(self.scales))
+        return self.offsets + self.scales * (means @ matrix), self.scales * deviations
+
+    @property
+    def cost(self) -> int:
+        """The work of a prediction, as the number of runs of a model of one response."""
+        return sum(len(part.members[0].points) for part in self.ensembles) + len(self.scales)
+
+    def _covariances(self, inputs: Array) -> Iterator[tuple[Array, Array, Array]]:
+        """Yield each component's covariance matrix, its responses, and its loading on them."""
+        for (columns, loadings), part in self._parts():
+            for matrix, loading in zip(part.covariances(inputs), loadings, strict=True):
+                yield matrix, columns, loading * self.scales[columns]
+
+    def covariances(self, inputs: Array) -> Array:
+        """Return covariances of shape (rows, rows, responses)."""
+        total = np.zeros((len(inputs), len(inputs), len(self.scales)))
+        for matrix, columns, loading in self._covariances(inputs):
+            total[:, :, columns] += matrix[:, :, None] * loading**2
+        return total
+
+
+@tight_loop()
+def fit_model(
+    inputs: Inputs,
+    y: Array,
+    known_std: Array,
+    estimates_noise: Array,
+    warp: bool,
+    rng: np.random.Generator,
+) -> tuple[Model, Estimates]:
+    """Fit to responses, in which NaN marks a failure, and each of which has some success.
+
+    `known_std` is the known part of the noise, in the shape of y, and `estimates_noise`
+    tells for each response whether there may be more.
+    """
+    if (n := len(np.unique(inputs.values, axis=0))) > ensemble.FINISHED_RUNS:
+        warn(
+            f"Length scales and noise are estimated from {ensemble.FINISHED_RUNS:,} of the "
+            f"{n:,} runs, since the work is cubic. Predictions use them all."
+        )
+    unit, offsets, scales = unit_range(y)
+    (parts, centres), ensembles = components(unit, estimates_noise), []
+    unit, offsets = unit - centres, offsets + scales * centres
+    left_out = np.where(np.isnan(y), np.nan, 0.0)
+    log_lengths = np.zeros((len(scales), inputs.owners.max(initial=-1) + 1))
+    noise, totals = np.zeros((2, len(scales)))
+    for columns, loadings in parts:
+        made = np.flatnonzero(~np.isnan(y[:, columns[0]]))
+        cells = np.ix_(made, columns)
+        scores = unit[cells] @ loadings.T
+        known = np.sqrt((known_std[cells] / scales[columns]) ** 2 @ loadings[0] ** 2)
+        estimates, is_leading = bool(estimates_noise[columns[0]]), len(loadings) == 1
+        if not is_leading and known.any():
+            # One kernel cannot hold the same known noise beside signals of many sizes.
+            known, estimates = np.zeros(len(made)), True
+        part, found = fit_ensemble(
+            inputs.take(made), scores, known, estimates, warp and is_leading, rng
+        )
+        ensembles.append(part)
+        left_out[cells] += found.left_out @ loadings
+        noise[columns] += found.noise**2 @ loadings**2
+        # A response's length scales are those of its components, by their shares of its variance.
+        shares = scores.var(axis=0)[:, None] * loadings**2 + 1e-100
+        log_lengths[columns] += shares.T @ np.log(found.lengths)
+        totals[columns] += shares.sum(axis=0)
+    return Model(offsets, scales, parts, ensembles), Estimates(
+        offsets + scales * left_out, np.exp(log_lengths / totals[:, None]), scales * np.sqrt(noise)
+    )

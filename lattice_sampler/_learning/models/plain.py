@@ -1,0 +1,106 @@
+"""Estimate the plain process: a Matérn 5/2 kernel with no warps, searched from many starts."""
+
+import math
+from operator import attrgetter
+
+import numpy as np
+
+from lattice_sampler._learning.models.kernels import Parameters
+from lattice_sampler._learning.models.likelihood import LEAST_NUGGET, nugget
+from lattice_sampler._learning.models.posterior import Mode, Posterior, Prior
+from lattice_sampler._learning.models.training import Training
+from lattice_sampler._points.energies.matern import usual_length
+
+# As shares of the runs' range. Shorter scales only let a fit settle on white noise,
+# unless the runs are so dense that two of their spacings are shorter still.
+LENGTH_BOUNDS = (0.03, 300.0)
+# The spread of a weak normal prior on log length scales, which steadies fits to few runs.
+LENGTH_SPREAD = 2.0
+LARGEST_NUGGET = 100.0
+# Beside a known noise, the signal's variance lies within these multiples of the responses'.
+VARIANCE_BOUNDS = (1e-6, 1e8)
+# Each start is a length scale for all factors, and a nugget.
+STARTS = ((0.4, 1e-2), (2.0, 1e-6))
+# A fit with a larger nugget may have taken a rough response for noise, so tries short scales.
+SUSPECT_NUGGET = 0.02
+ROUGH_START = (0.06, 1e-4)
+# Each factor in turn, up to so many, is tried at a scale this short, to see if it was missed.
+PROBED_LENGTH = 0.7
+MAX_PROBES = 50
+PROBING_ROUNDS = 4
+# A last start is the best so far, with no scale over this many times the shortest.
+RESTART_RATIO = 4.0
+# A factor with at most this many values, and a scale over this length, is tried again at 1.
+FEW_LEVELS = 12
+DROPPED_LENGTH = 20.0
+# Multiply-adds for a search on more runs than the starts competed on, and its fewest steps.
+FINISHING_WORK = 3e10
+FINISHING_STEPS = 15
+
+
+def plain_posterior(runs: Training) -> Posterior:
+    """Return the posterior of the plain process."""
+    spacing = len(runs.inputs) ** (-1 / max(runs.d, 1))
+    # Responses that share a kernel are minor components, and what is white in them is noise.
+    shortest = spacing if runs.y.shape[1] > 1 else min(LENGTH_BOUNDS[0], 2 * spacing)
+    usual = math.log(usual_length(runs.d))
+    priors = {
+        "log_lengths": Prior(math.log(shortest), math.log(LENGTH_BOUNDS[1]), usual, LENGTH_SPREAD),
+        "log_nugget": Prior(math.log(LEAST_NUGGET), math.log(LARGEST_NUGGET)),
+        "log_variance": Prior(*np.log(VARIANCE_BOUNDS) + math.log(runs.y.var())),
+    }
+    return Posterior("matern", priors, runs)
+
+
+def _start(runs: Training, length: float, nugget: float) -> Parameters:
+    start = {"log_lengths": np.full(runs.d, math.log(length))}
+    if runs.estimates_noise:
+        start["log_nugget"] = np.log(nugget)
+    if runs.known_noise.any():
+        start["log_variance"] = np.log(runs.y.var())
+    return start
+
+
+def _best_probe(posterior: Posterior, parameters: Parameters) -> Mode:
+    """Return the parameters with one length scale made short: the one that gains most by it."""
+    logs, probes = parameters["log_lengths"], []
+    short = min(logs.min(), math.log(PROBED_LENGTH))
+    for factor in np.argsort(logs)[1 : MAX_PROBES + 1]:
+        probe = parameters | {"log_lengths": np.where(np.arange(len(logs)) == factor, short, logs)}
+        probes.append(Mode(probe, posterior(probe, with_gradient=False)[0]))
+    return _best(*probes)
+
+
+def _best(*modes: Mode) -> Mode:
+    return min(modes, key=attrgetter("value"))
+
+
+def estimate_plain(runs: Training) -> Parameters:
+    """Search from the fixed starts, and then from wherever their best may have gone wrong."""
+    posterior = plain_posterior(runs)
+    best = _best(*(posterior.search(_start(runs, *start)) for start in STARTS))
+    known = np.median(runs.known_noise) / math.exp(best.parameters.get("log_variance", 0))
+    if nugget(best.parameters) + known > SUSPECT_NUGGET:
+        best = _best(best, posterior.search(_start(runs, *ROUGH_START)))
+    if runs.d < 2:
+        return best.parameters
+    # The likelihood is flat in a long scale, so a factor that was dropped early stays lost.
+    # Probing finds a strong one whose effect has no trend,
+    for _ in range(PROBING_ROUNDS):
+        probe = _best_probe(posterior, best.parameters)
+        if probe.value > best.value - 1:
+            break
+        best = _best(best, posterior.search(probe.parameters))
+    # and a restart finds a weak one.
+    logs = best.parameters["log_lengths"]
+    if logs.max() > (longest := logs.min() + math.log(RESTART_RATIO)):
+        restart = best.parameters | {"log_lengths": logs.clip(max=longest)}
+        best = _best(best, posterior.search(restart))
+    return best.parameters
+
+
+def finish_plain(parameters: Parameters, runs: Training, has_more_runs: bool) -> Parameters:
+    """Return the estimate on all the runs."""
+    if has_more_runs:
+        parameters = plain_posterior(runs).search(parameters, FINISHING_STEPS).parameters
+    return parameters

@@ -1,0 +1,68 @@
+"""A model as plain data, in the layouts that `_common.stored` writes out."""
+
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from lattice_sampler._common.stored import LAYOUTS
+from lattice_sampler._learning.models.components import Component
+from lattice_sampler._learning.models.ensemble import Ensemble
+from lattice_sampler._learning.models.model import Model
+from lattice_sampler._learning.models.process import Process
+
+
+def _dump(kind: str, value: Any, **replaced: Any) -> dict[str, Any]:
+    value = replace(value, **replaced)
+    return dict(zip(LAYOUTS[kind], (getattr(value, f.name) for f in fields(value)), strict=True))
+
+
+def _values(kind: str, stored: dict[str, Any], **replaced: Any) -> list[Any]:
+    return [(stored | replaced)[key] for key in LAYOUTS[kind]]
+
+
+def dump_model(model: Model) -> dict[str, Any]:
+    """Return a model as nested dicts and lists."""
+    ensembles = [
+        _dump("ensemble", part, members=[_dump("process", member) for member in part.members])
+        for part in model.ensembles
+    ]
+    parts = [dict(zip(LAYOUTS["component"], part, strict=True)) for part in model.components]
+    return _dump("model", model, components=parts, ensembles=ensembles)
+
+
+def load_model(stored: dict[str, Any]) -> Model:
+    """Undo `dump_model`."""
+    ensembles = []
+    for part in stored["ensembles"]:
+        members = [Process(*_values("process", member)) for member in part["members"]]
+        ensembles.append(Ensemble(*_values("ensemble", part, members=members)))
+    parts = [Component(*_values("component", part)) for part in stored["components"]]
+    return Model(*_values("model", stored, components=parts, ensembles=ensembles))
+
+
+def model_of_format_2(processes: list[dict[str, Any]]) -> Model:
+    """Return the model that predicts as the plain processes of stored format 2 did."""
+    scales, ensembles = np.array([p["deviation"] or 1.0 for p in processes]), []
+    for stored, scale in zip(processes, scales, strict=True):
+        (n, columns), weights = stored["features"].shape, stored["weights"][:, None] / scale
+        parameters = {
+            "log_lengths": np.log(stored["lengths"]),
+            "log_nugget": np.log(stored["nugget"]),
+        }
+        process = Process(
+            "matern",
+            parameters,
+            owners=np.arange(columns),
+            points=stored["features"],
+            noise=np.full(n, stored["nugget"]),
+            weights=weights,
+            # These weights do not sum to zero, and a variogram leaves their sum out.
+            means=weights.sum(axis=0),
+            deviations=np.array([stored["deviation"] / scale]),
+            estimates_mean=False,
+        )
+        unscaled = np.zeros(columns), np.ones(columns), np.zeros(1), np.ones(1)
+        ensembles.append(Ensemble(*unscaled, [process], np.ones(1), 0.0, parameters))
+    parts = [Component(np.array([k]), np.ones((1, 1))) for k in range(len(processes))]
+    return Model(np.array([p["mean"] for p in processes]), scales, parts, ensembles)

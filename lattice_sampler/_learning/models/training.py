@@ -1,0 +1,96 @@
+"""The runs to which a process is fitted, with replicates gathered at their distinct rows."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from lattice_sampler._common.typing import Array
+
+# Responses that differ by less than this share of their size differ only by rounding.
+CONSTANT_SHARE = 1e-14
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    """Runs, in the order of their distinct rows.
+
+    Attributes
+    ----------
+    inputs : ndarray of shape (n, columns)
+        The distinct rows, scaled so that the runs span about [0, 1].
+    owners : ndarray
+        The factor that each column comes from.
+    ordered : int
+        How many of the first columns are ordered factors.
+    rows : ndarray of shape (runs,)
+        Each run's row in `inputs`, in rising order.
+    y : ndarray of shape (runs, responses)
+        Scaled to [0, 1]. Several responses share one kernel.
+    known_noise : ndarray of shape (runs,)
+        The variance of each run's noise as far as it is known, on the same scale.
+    estimates_noise : bool
+        Whether further noise is to be estimated.
+    """
+
+    inputs: Array
+    owners: Array
+    ordered: int
+    rows: Array
+    y: Array
+    known_noise: Array
+    estimates_noise: bool
+
+    @property
+    def d(self) -> int:
+        """The number of factors."""
+        return int(self.owners.max(initial=-1)) + 1
+
+    @cached_property
+    def _starts(self) -> Array:
+        return self.rows.searchsorted(np.arange(len(self.inputs)))
+
+    def sum_by_row(self, values: Array) -> Array:
+        """Return the sum of some values over each distinct row's runs."""
+        return values if len(values) == len(self.inputs) else np.add.reduceat(values, self._starts)
+
+    def subset(self, rows: Array) -> "Training":
+        """Return the runs at some of the distinct rows."""
+        rows = np.sort(rows)
+        kept = np.isin(self.rows, rows)
+        return replace(
+            self,
+            inputs=self.inputs[rows],
+            rows=rows.searchsorted(self.rows[kept]),
+            y=self.y[kept],
+            known_noise=self.known_noise[kept],
+        )
+
+
+def gather_replicates(inputs: Array, outcomes: Array) -> tuple[Array, Array, Array]:
+    """Return the distinct rows of the inputs, each run's row among them, and the runs to use.
+
+    A run that repeats another's `outcomes` too is a copy, and tells nothing new. But rounded
+    responses can also tie by chance, so the outcomes at a row keep their proportions: two of
+    each of two values become one of each, while three and one stay as they are.
+    """
+    distinct, rows = np.unique(inputs, axis=0, return_inverse=True)
+    rows = rows.ravel()
+    if len(distinct) == len(inputs):
+        return distinct, rows, np.argsort(rows)
+    table = np.column_stack([rows, outcomes])
+    _, firsts, counts = np.unique(table, axis=0, return_index=True, return_counts=True)
+    divisors = np.gcd.reduceat(counts, rows[firsts].searchsorted(np.arange(len(distinct))))
+    return distinct, rows, firsts.repeat(counts // divisors[rows[firsts]])
+
+
+def unit_range(y: Array) -> tuple[Array, Array, Array]:
+    """Return each column scaled to [0, 1], with its offset and its scale. NaN stays NaN.
+
+    A constant column becomes zeros, and takes its own size as its scale.
+    """
+    low, high = np.nanmin(y, axis=0), np.nanmax(y, axis=0)
+    sizes = np.maximum(-low, high)
+    varies = high - low > CONSTANT_SHARE * sizes
+    scales = np.where(varies, high - low, np.where(sizes > 0, sizes, 1))
+    return (y - low) / scales * varies, low, scales

@@ -6,7 +6,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from scipy.spatial.distance import cdist, pdist
-from sklearn.compose import make_column_transformer
+from sklearn.base import clone
+from sklearn.compose import TransformedTargetRegressor, make_column_transformer
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, DotProduct, Matern, WhiteKernel
 from sklearn.linear_model import Ridge
@@ -30,6 +31,7 @@ def share_near(batch, centre=(0.2, 0.8)):
     return np.mean(cdist(batch, [centre]) < 0.35)
 
 
+@pytest.mark.slow
 def test_a_campaign_beats_sobol_with_as_many_runs():
     def simulate(X):
         return np.exp(3 * X[:, 0] * X[:, 1]) + np.sin(4 * X[:, 2])
@@ -201,10 +203,47 @@ def test_a_pipeline_on_frames_and_a_surrogate_as_model():
         assert after.min() > before.max()
 
 
-def test_a_process_in_other_units_is_warned_of():
-    process = GaussianProcessRegressor(optimizer=None).fit(X, bump(X))
+@pytest.mark.parametrize("bounds", [(100, 101), (1, 5), (-2, 2), (0, 1e-3)])
+@pytest.mark.parametrize(
+    "model", [GaussianProcessRegressor(optimizer=None), Surrogate(warp=False), Surrogate((0, 1))]
+)
+def test_a_model_in_other_units_is_warned_of(model, bounds):
     with pytest.warns(UserWarning, match="fitted to inputs far from X"):
-        next_batch(2, (100, 101), X + 100, bump(X), model=process)
+        next_batch(0, bounds, bounds[0] + X * np.ptp(bounds), bump(X), model=model.fit(X, bump(X)))
+
+
+@pytest.mark.parametrize("threshold", [None, 0.5])
+def test_passing_the_default_surrogate_changes_nothing(threshold):
+    model, study = Surrogate(SQUARE).fit(X, bump(X)), (3, SQUARE, X, bump(X))
+    expected = next_batch(*study, threshold=threshold, rng=0)
+    assert_array_equal(next_batch(*study, model=model, threshold=threshold, rng=0), expected)
+
+
+@pytest.mark.parametrize(
+    "inner", [Surrogate(), GaussianProcessRegressor(Matern(0.4), optimizer=None)]
+)
+@pytest.mark.parametrize("threshold", [None, 0.5])
+def test_a_transformed_target_is_seen_through(inner, threshold):
+    logs = np.where(np.arange(24) == 5, np.nan, np.sin(4 * X[:, 0]) * X[:, 1])
+    made, y = ~np.isnan(logs), np.exp(logs)
+    scaled = make_pipeline(StandardScaler(), inner).fit(X[made], np.log(y[made]))
+    expected = next_batch(3, SQUARE, X, np.log(y), model=scaled, threshold=threshold, rng=0)
+    outside = TransformedTargetRegressor(scaled, func=np.log, inverse_func=np.exp)
+    for model in (
+        outside,
+        make_pipeline(StandardScaler(), clone(outside).set_params(regressor=inner)),
+    ):
+        study = {"model": model.fit(X[made], y[made]), "threshold": threshold and np.exp(threshold)}
+        assert_allclose(next_batch(3, SQUARE, X, y, **study, rng=0), expected)
+
+
+def test_a_models_later_runs_count_as_made():
+    """The model knows only the left half, and the runs since have filled the right one."""
+    runs = make_design(60, SQUARE, rng=0)
+    runs = runs[(runs[:, 0] > 0.5) | (runs[:, 1] > 0.4)]
+    y, left = np.sin(5 * runs).sum(axis=1), runs[:, 0] < 0.5
+    batch = next_batch(3, SQUARE, runs, y, model=Surrogate(SQUARE).fit(runs[left], y[left]), rng=0)
+    assert (batch < [0.5, 0.4]).all()
 
 
 @pytest.mark.parametrize(
@@ -220,6 +259,7 @@ def test_a_process_in_other_units_is_warned_of():
         ({"pending": np.zeros((5000, 2))}, "5,024 runs, and the limit is 5,000"),
         ({"model": Ridge().fit(X, bump(X))}, "model must be a fitted Surrogate"),
         ({"model": Surrogate()}, "model is not fitted"),
+        ({"model": TransformedTargetRegressor(Surrogate())}, "model is not fitted"),
         ({"model": GaussianProcessRegressor()}, "model is not fitted"),
         ({"model": Surrogate().fit(X, X)}, "fitted to 2 responses, but y has 1"),
         ({"model": Surrogate().fit(X[:, :1], X[:, 0])}, "for model"),

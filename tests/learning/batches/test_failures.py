@@ -1,0 +1,50 @@
+"""New runs keep away from where runs fail, however few have succeeded."""
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist, pdist
+
+from lattice_sampler import Surrogate, make_design, next_batch
+
+POOL = np.random.default_rng(0).random((3000, 8))
+
+
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(s, marks=pytest.mark.slow) for s in range(1, 6))]
+)
+@pytest.mark.parametrize("route", ["few runs", "constant", "fitted", "model", "threshold", "pool"])
+def test_a_failing_part_of_many_factors_is_avoided(route, seed):
+    X = make_design(40 if route in ("fitted", "threshold") else 20, (0, 1), d=8, rng=seed)
+    y = np.where(
+        X[:, seed] > 0.45, np.nan, 2.5 if route == "constant" else np.sin(3 * X).sum(axis=1)
+    )
+    options = {
+        "model": {"model": Surrogate((0, 1), warp=False).fit(X, y)},
+        "threshold": {"threshold": 5.0},
+        "pool": {"pool": POOL},
+    }
+    batch = next_batch(20, (0, 1), X, y, **options.get(route, {}), rng=seed)
+    assert (batch[:, seed] > 0.45).sum() <= 3
+    assert pdist(batch).min() > 0.2
+
+
+def test_a_failing_level_is_avoided():
+    bounds = {"a": (0, 1), "solver": ["cg", "lu", "qr"], "b": (0, 1), "c": (0, 1)}
+    X = make_design(18, bounds, as_frame=True, rng=0)
+    y = (X["a"] + X["b"] ** 2).where(X["solver"] != "lu")
+    assert set(next_batch(9, bounds, X, y, as_frame=True, rng=0)["solver"]) == {"cg", "qr"}
+
+
+def test_scattered_crashes_close_no_large_part():
+    X = make_design(40, (0, 1), d=2, rng=0)
+    y = np.where(np.arange(40) % 10 == 3, np.nan, np.sin(7 * X).prod(axis=1))
+    batch = next_batch(24, (0, 1), X, y, rng=0)
+    assert np.histogram2d(*batch.T, bins=2, range=[(0, 1)] * 2)[0].min() >= 3
+
+
+def test_with_one_success_the_batch_stays_near_it():
+    X = make_design(20, (0, 1), d=2, rng=0)
+    best = X.sum(axis=1).argmin()
+    batch = next_batch(4, (0, 1), X, np.where(np.arange(20) == best, 2.5, np.nan), rng=0)
+    assert cdist(batch, X[[best]]).max() < 0.35
+    assert pdist(batch).min() > 0.01

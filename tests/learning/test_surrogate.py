@@ -253,3 +253,19 @@ def test_predictions_are_smooth_enough_for_finite_differences(warp):
     for start in TEST[:3]:
         found = optimize.minimize(lambda x: model.predict([x])[0], start).x
         assert_allclose(found, bottom, atol=0.002)
+
+
+def test_small_effects_of_a_few_levels_are_not_taken_for_noise():
+    rng = np.random.default_rng(1)
+    X = np.column_stack([rng.random((400, 3)), rng.integers(5, size=400)])
+    a, b, c, level = X.T
+    y = np.sin(5 * a) + 2 * b**2 + a * c + np.array([3, -4, 5, 0, -2])[level.astype(int)] / 200
+    for warp, limit in ((False, 0.008), (True, 0.001)):
+        assert error(Surrogate(warp=warp).fit(X[:100], y[:100]).predict(X[100:]), y[100:]) < limit
+
+
+def test_small_effects_are_found_in_a_factorial_table():
+    X = np.stack(np.meshgrid(*map(np.arange, (6, 4, 3, 5))), -1).reshape(-1, 4)
+    X = np.random.default_rng(0).permutation(X)
+    y = (2 + X[:, 2]) * (10 * np.sin(X[:, 0]) + np.array([3, -4, 5, 0, -2])[X[:, 3]] / 100) + np.pi
+    assert error(Surrogate().fit(X[:150], y[:150]).predict(X[150:]), y[150:]) < 0.02

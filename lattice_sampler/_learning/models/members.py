@@ -7,7 +7,7 @@ import numpy as np
 
 from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.models.kernels import Parameters
-from lattice_sampler._learning.models.plain import plain_posterior
+from lattice_sampler._learning.models.plain import dropped_levels, plain_posterior
 from lattice_sampler._learning.models.posterior import Posterior, Prior
 from lattice_sampler._learning.models.training import Training
 
@@ -76,7 +76,9 @@ def warped_members(runs: Training, plain: Parameters) -> Iterator[tuple[str, Par
 
     logs = plain["log_lengths"]
     start = unwarped | {
-        "log_lengths": logs.clip(max=0),
+        "log_lengths": np.where(
+            dropped_levels(runs, plain), math.log(LEVEL_LENGTH), logs.clip(max=0)
+        ),
         "logit_shares": (0.5 - 2 * logs).clip(-8, 1),
     }
     if is_affordable(start):

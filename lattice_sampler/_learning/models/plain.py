@@ -5,9 +5,11 @@ from operator import attrgetter
 
 import numpy as np
 
+from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.models.kernels import Parameters
 from lattice_sampler._learning.models.likelihood import LEAST_NUGGET, nugget
-from lattice_sampler._learning.models.posterior import Mode, Posterior, Prior
+from lattice_sampler._learning.models.posterior import SEARCH_STEPS, Mode, Posterior, Prior
+from lattice_sampler._learning.models.process import condition
 from lattice_sampler._learning.models.training import Training
 from lattice_sampler._points.energies.matern import usual_length
 
@@ -99,8 +101,33 @@ def estimate_plain(runs: Training) -> Parameters:
     return best.parameters
 
 
+def dropped_levels(runs: Training, parameters: Parameters) -> Array:
+    """Tell which factors have only a few levels, and seem to have little effect."""
+    levels = [len(np.unique(runs.inputs[:, runs.owners == k], axis=0)) for k in range(runs.d)]
+    has_few = np.isin(levels, range(2, min(FEW_LEVELS, len(runs.inputs) // 4) + 1))
+    return has_few & (parameters["log_lengths"] > math.log(DROPPED_LENGTH))
+
+
 def finish_plain(parameters: Parameters, runs: Training, has_more_runs: bool) -> Parameters:
-    """Return the estimate on all the runs."""
+    """Return the estimate on all the runs, after another look at factors with a few levels.
+
+    Such a factor may have a small effect at each level, with no trend. The likelihood then
+    has two modes of similar height, one of which takes that effect for noise. Leave-one-out
+    errors tell them apart better than their heights do.
+    """
     if has_more_runs:
         parameters = plain_posterior(runs).search(parameters, FINISHING_STEPS).parameters
-    return parameters
+    logs = parameters["log_lengths"]
+    dropped = dropped_levels(runs, parameters)
+    if not dropped.any():
+        return parameters
+    start = parameters | {"log_lengths": np.where(dropped, 0, logs)}
+    if runs.estimates_noise:
+        start["log_nugget"] = start["log_nugget"] - 3
+    steps = int(np.clip(FINISHING_WORK / len(runs.inputs) ** 3, FINISHING_STEPS, SEARCH_STEPS))
+
+    def error(candidate: Parameters) -> float:
+        left_out = condition("matern", candidate, runs)[1]
+        return float(np.mean((left_out[runs.rows] - runs.y) ** 2))
+
+    return min(parameters, plain_posterior(runs).search(start, steps).parameters, key=error)

@@ -15,6 +15,7 @@ from lattice_sampler import (
     DesignScaler,
     Surrogate,
     UnitCubeScaler,
+    next_batch,
 )
 from lattice_sampler._common.stored import LAYOUTS
 
@@ -100,3 +101,14 @@ def test_released_formats_open_whole(path):
         assert_allclose(scaler.transform(given), expected)
     for model, given, expected in stored.get("surrogates", []):
         assert_allclose(model.predict(given, return_std=True), expected, rtol=1e-4)
+
+
+def test_a_surrogate_of_format_2_gains_what_is_new():
+    model, given, (_, std) = pickle.loads(RELEASED[1].read_bytes())["surrogates"][1]
+    assert model.get_params()["warp"] is False
+    twin = pickle.loads(pickle.dumps(model))
+    assert_allclose(twin.predict(given, return_cov=True)[1].diagonal().T, std**2, rtol=1e-3)
+    assert twin.sample_y(given, 3).shape == (2, 2, 3)
+    bounds = {"a": (0, 4), "b": ["x", "y"], "c": range(5)}
+    batch = next_batch(2, bounds, given, [[1.5, 2.5], [2.5, 6.5]], model=twin, rng=0)
+    assert len(set(map(tuple, [*batch, *given]))) == 4

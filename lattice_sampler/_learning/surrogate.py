@@ -12,7 +12,7 @@ from lattice_sampler._common.progress import warn
 from lattice_sampler._common.seeds import draw_entropy
 from lattice_sampler._common.stored import FORMAT_VERSION, LAYOUTS, check_version
 from lattice_sampler._common.typing import Array, BoundsLike, Seed, Table
-from lattice_sampler._common.validation import check_flag, check_size
+from lattice_sampler._common.validation import check_count, check_flag, check_size
 from lattice_sampler._learning.constants import departures, seen_constants
 from lattice_sampler._learning.models.inputs import model_inputs
 from lattice_sampler._learning.models.model import Model, fit_model
@@ -257,6 +257,21 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
         if return_std:
             return self._shaped(means, kept), self._shaped(np.hypot(deviations, doubts), kept)
         return self._shaped(means, kept)
+
+    def sample_y(self, X: Table, n_samples: int = 1, random_state: Seed = 0) -> Array:
+        """Draw mean responses from the normal law that ``predict(X, return_cov=True)`` gives.
+
+        The shape is (rows, n_samples), or (rows, responses, n_samples) for several responses.
+        """
+        count = check_count(n_samples, "n_samples")
+        rng = np.random.default_rng(draw_entropy(random_state, "random_state"))
+        kept, inputs, doubts = self._query(X, is_joint=True)
+        check_size(count, doubts.size, "n_samples")
+        model = self._fitted.model
+        draws = model.predict(inputs, with_std=False)[0][..., None] + model.errors(
+            inputs, count, rng
+        )
+        return self._shaped(draws + doubts[..., None] * rng.normal(size=draws.shape[1:]), kept)
 
     def __getstate__(self) -> dict[str, Any]:
         state = {**super().__getstate__(), "format_version": FORMAT_VERSION}

@@ -133,3 +133,33 @@ def test_one_standard_error_is_a_known_noise_and_each_response_has_its_own():
 def test_bad_noise_is_refused(noise, y_std, message):
     with pytest.raises(ValueError, match=message):
         Surrogate(noise=noise).fit(U, f(U), y_std)
+
+
+@both
+def test_samples_and_deviations_agree_with_the_covariances(warp):
+    X = np.column_stack([U, np.ones(40)])[:25]
+    model = Surrogate(warp=warp).fit(X, np.column_stack([np.exp(f(U)), U[:, 1] ** 3])[:25])
+    new = np.column_stack([TEST[[0, 1, 2, 0, 3]], [1, 1, 1, 1, 2]])
+    mean, covariances = model.predict(new, return_cov=True)
+    assert covariances.shape == (5, 5, 2)
+    assert_allclose([mean, np.sqrt(covariances.diagonal()).T], model.predict(new, return_std=True))
+    draws = model.sample_y(new, 20_000)
+    assert_allclose(draws[0], draws[3], rtol=1e-3, atol=1e-4)
+    for k in range(2):
+        roots = np.sqrt(covariances[..., k].diagonal())
+        assert_allclose((draws[:, k].mean(axis=1) - mean[:, k]) / roots, 0, atol=0.04)
+        assert_allclose(
+            (np.cov(draws[:, k]) - covariances[..., k]) / np.outer(roots, roots), 0, atol=0.04
+        )
+
+
+def test_shapes_seeds_and_limits_of_joint_predictions():
+    model, new = Surrogate(warp=False).fit(U, f(U)), np.vstack([TEST[:3], [np.nan] * 3])
+    assert np.isnan(model.predict(new, return_cov=True)[1]).sum(axis=1).tolist() == [1, 1, 1, 4]
+    assert np.isnan(model.sample_y(new, 2)).tolist() == [[False] * 2] * 3 + [[True] * 2]
+    assert_array_equal(model.sample_y(TEST[:3]), model.sample_y(TEST[:3], random_state=0))
+    assert (model.sample_y(TEST[:3]) != model.sample_y(TEST[:3], random_state=1)).all()
+    with pytest.raises(ValueError, match="At most one of return_std and return_cov"):
+        model.predict(new, True, True)
+    with pytest.raises(ValueError, match="X has 5,001 rows"):
+        model.sample_y(np.zeros((5001, 3)))

@@ -74,6 +74,16 @@ class Model:
             total[:, :, columns] += matrix[:, :, None] * loading**2
         return total
 
+    def errors(self, inputs: Array, count: int, rng: np.random.Generator) -> Array:
+        """Return draws of the predictions' errors, of shape (rows, responses, count)."""
+        total = np.zeros((len(inputs), len(self.scales), count))
+        for matrix, columns, loading in self._covariances(inputs):
+            # Rounding may leave the matrix just short of positive definite.
+            variances, axes = np.linalg.eigh(matrix)
+            draws = axes * np.sqrt(variances.clip(0)) @ rng.normal(size=(len(inputs), count))
+            total[:, columns] += draws[:, None] * loading[:, None]
+        return total
+
 
 @tight_loop()
 def fit_model(

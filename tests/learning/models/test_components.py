@@ -40,6 +40,22 @@ def test_a_curve_costs_a_few_models_and_loses_no_response(model):
     assert_allclose(model.predict(U)[:, :300], curves(U)[:, :300], atol=3e4)
 
 
+def test_attributes_deviations_and_samples_are_for_each_response(model):
+    assert (model.length_scales_.shape, model.noise_.shape) == ((302, 3), (302,))
+    assert model.length_scales_[300, 1] > 10 * model.length_scales_[150, 1]
+    apart = Surrogate((0, 1), warp=False).fit(U, curves(U)[:, 100::50])
+    ours, expected = (
+        np.std(left_out - curves(U)[:, 100::50], axis=0)
+        for left_out in (model.loo_predictions_[:, 100::50], apart.loo_predictions_)
+    )
+    assert_allclose(np.log(ours / expected), 0, atol=0.7)
+    mean, std = model.predict(TEST, return_std=True)
+    assert np.mean(np.abs(mean - curves(TEST)) <= 2 * std) > 0.85
+    draws = model.sample_y(TEST[:2], 2000)
+    assert_allclose(draws.std(axis=2)[:, :301], std[:2, :301], rtol=0.1)
+    assert np.corrcoef(draws[0, 150], draws[0, 151])[0, 1] > 0.99
+
+
 def test_noise_and_failures_in_a_field():
     y = curves(U)[:, :300] / 1e6 + np.random.default_rng(1).normal(0, 0.02, (40, 300))
     y[3], y[5:8, 200] = np.nan, np.nan

@@ -5,8 +5,10 @@ from copy import deepcopy
 from typing import Any, Literal, NamedTuple, Self, TypeAlias, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
-from sklearn.utils.validation import check_is_fitted
+from sklearn.metrics import r2_score
+from sklearn.utils.validation import check_consistent_length, check_is_fitted
 
 from lattice_sampler._common.progress import warn
 from lattice_sampler._common.seeds import draw_entropy
@@ -272,6 +274,26 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
             inputs, count, rng
         )
         return self._shaped(draws + doubts[..., None] * rng.normal(size=draws.shape[1:]), kept)
+
+    def score(self, X: Table, y: Table, sample_weight: ArrayLike | None = None) -> float:
+        """Return R² over the runs that succeeded, averaged over the responses."""
+        predictions = self.predict(X)
+        predictions = predictions.reshape(len(predictions), -1)
+        responses = read_responses(y, ~np.isnan(predictions[:, 0]))[0]
+        if responses.shape != predictions.shape:
+            raise ValueError(
+                f"y has {responses.shape[1]} responses, but the model has {predictions.shape[1]}."
+            )
+        weights = np.ones(len(responses)) if sample_weight is None else np.asarray(sample_weight)
+        check_consistent_length(responses, weights)
+        scores = [
+            r2_score(responses[made, k], predictions[made, k], sample_weight=weights[made])
+            for k, made in enumerate(~np.isnan(responses.T))
+            if made.any()
+        ]
+        if not scores:
+            raise ValueError("y is NaN in every run, so there is nothing to score.")
+        return float(np.mean(scores))
 
     def __getstate__(self) -> dict[str, Any]:
         state = {**super().__getstate__(), "format_version": FORMAT_VERSION}

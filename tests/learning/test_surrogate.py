@@ -11,7 +11,8 @@ from scipy import optimize, stats
 from sklearn.exceptions import NotFittedError
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
-from sklearn.model_selection import cross_val_score
+from sklearn.metrics import r2_score
+from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.utils import estimator_checks
 
 from lattice_sampler import Surrogate, make_design
@@ -253,6 +254,19 @@ def test_predictions_are_smooth_enough_for_finite_differences(warp):
     for start in TEST[:3]:
         found = optimize.minimize(lambda x: model.predict([x])[0], start).x
         assert_allclose(found, bottom, atol=0.002)
+
+
+def test_masked_responses_are_failed_runs_and_scores_skip_them():
+    failed = np.arange(70) % 9 == 0
+    y, masked = np.where(failed, np.nan, NOISY), np.ma.array(NOISY + 1e3 * failed, mask=failed)
+    model = Surrogate(warp=False).fit(U, masked)
+    assert_array_equal(model.predict(TEST), Surrogate(warp=False).fit(U, y).predict(TEST))
+    expected = r2_score(y[~failed], model.predict(U[~failed]), sample_weight=U[~failed, 0])
+    assert model.score(U, y, U[:, 0]) == model.score(U, masked, U[:, 0]) == pytest.approx(expected)
+    search = GridSearchCV(model, {"noise": [50, 0.5]}, cv=3).fit(U, y)
+    assert search.best_params_ == {"noise": 0.5}
+    with pytest.raises(ValueError, match="nothing to score"):
+        model.score(U, y * np.nan)
 
 
 def test_small_effects_of_a_few_levels_are_not_taken_for_noise():

@@ -23,11 +23,11 @@ from lattice_sampler._learning.responses import read_noise, read_responses, read
 from lattice_sampler._space.factors.bounds import parse_bounds
 from lattice_sampler._space.regions.cube import Cube
 from lattice_sampler._space.tables.estimators import (
-    bounds_of,
     columns_as_fitted,
     estimator_columns,
     record_columns,
 )
+from lattice_sampler._space.tables.inferred import inferred_bounds
 from lattice_sampler._space.tables.read import Cells, filled_cells, match_columns
 
 Noise: TypeAlias = Literal["auto"] | float
@@ -163,7 +163,7 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
         if y is None:
             raise ValueError("Surrogate requires y to be passed, but the target y is None.")
         columns = estimator_columns(self, X, min_rows=1)
-        bounds = bounds_of(columns) if self.bounds is None else self.bounds
+        bounds = inferred_bounds(columns) if self.bounds is None else self.bounds
         cube = Cube(parse_bounds(bounds, len(columns.arrays)))
         cells, kept = filled_cells(match_columns(columns, cube.space, "X"), cube.space, "X")
         responses, is_vector = read_responses(y, kept)

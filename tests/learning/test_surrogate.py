@@ -269,6 +269,26 @@ def test_masked_responses_are_failed_runs_and_scores_skip_them():
         model.score(U, y * np.nan)
 
 
+@pytest.mark.parametrize("cell", ["#DIV/0!", " #VALUE!", "#NAME?", "#N/A", "Err:502"])
+def test_without_bounds_a_formula_error_is_refused(cell):
+    X = pd.DataFrame(U, columns=list("abc")).astype(object)
+    X.loc[7, "b"] = cell
+    with pytest.raises(
+        ValueError, match=r"column 'b', holds '.*', where a number is needed \(row 7"
+    ):
+        Surrogate().fit(X, NOISY)
+
+
+def test_without_bounds_stray_text_and_spellings_are_warned_of():
+    X = pd.DataFrame({"x": U[:20, 0], "alloy": ["brass", "steel"] * 10})
+    y = X["x"] + np.pi * (X["alloy"] == "brass")
+    with pytest.warns(UserWarning, match="'BRASS', which is taken as 'brass'"):
+        model = Surrogate().fit(X.assign(alloy=["BRASS", "steel "] + ["brass", "steel"] * 9), y)
+    assert_allclose(model.predict(X), Surrogate().fit(X, y).predict(X))
+    with pytest.warns(UserWarning, match="'x', is mostly numbers, but holds 'crashed'"):
+        Surrogate(warp=False).fit(X.assign(x=["crashed", *X["x"][1:]]), y)
+
+
 def test_small_effects_of_a_few_levels_are_not_taken_for_noise():
     rng = np.random.default_rng(1)
     X = np.column_stack([rng.random((400, 3)), rng.integers(5, size=400)])

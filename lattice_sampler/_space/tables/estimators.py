@@ -1,6 +1,5 @@
 """Read the X of a scikit-learn estimator, and keep its record of the columns."""
 
-from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -8,11 +7,10 @@ from scipy.sparse import issparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, validate_data
 
-from lattice_sampler._space.categorical import Categorical, plain
 from lattice_sampler._space.factors.space import Space
-from lattice_sampler._space.factors.spelling import folded, is_missing
+from lattice_sampler._space.factors.spelling import folded
 from lattice_sampler._space.tables.columns import Columns, as_array, has_names, split_columns
-from lattice_sampler._space.tables.read import Cells, NotANumberError, factor_columns, match_columns
+from lattice_sampler._space.tables.read import factor_columns, match_columns
 
 
 def estimator_columns(
@@ -34,24 +32,6 @@ def estimator_columns(
     if not columns.arrays or len(columns.arrays[0]) < min_rows:
         raise ValueError("X must have at least one column, and a row to fit.")
     return columns
-
-
-def bounds_of(columns: Columns) -> list[Any]:
-    """Return the range of each column of numbers, and the levels of each other column."""
-    bounds: list[Any] = []
-    for k, array in enumerate(columns.arrays):
-        cells = Cells(array, np.arange(len(array)), f"X, column {k}")
-        try:
-            numbers = cells.numbers()
-        except NotANumberError:
-            levels = [plain(cell) for cell in array if not is_missing(cell)]
-            if not all(isinstance(level, Hashable) for level in levels):
-                raise
-            bounds.append(Categorical(list(dict.fromkeys(levels))))
-        else:
-            finite = numbers[np.isfinite(numbers)]
-            bounds.append((float(finite.min()), float(finite.max())) if len(finite) else (0, 1))
-    return bounds
 
 
 def record_columns(estimator: BaseEstimator, columns: Columns) -> None:

@@ -19,6 +19,7 @@ from lattice_sampler._learning.constants import departures, seen_constants
 from lattice_sampler._learning.models.inputs import model_inputs
 from lattice_sampler._learning.models.model import Model, fit_model
 from lattice_sampler._learning.models.stored import dump_model, load_model, model_of_format_2
+from lattice_sampler._learning.placeholders import warn_of_placeholders
 from lattice_sampler._learning.responses import read_noise, read_responses, read_standard_errors
 from lattice_sampler._space.factors.bounds import parse_bounds
 from lattice_sampler._space.regions.cube import Cube
@@ -176,6 +177,7 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
             raise ValueError(f"X has {n:,} runs, and the limit is {MAX_FITTED_RUNS:,}.")
         accepts_unknown = _check_levels(cube, cells, lenient=True) or self.bounds is None
 
+        warn_of_placeholders(inputs, responses[kept], known, np.flatnonzero(kept))
         model, estimates = fit_model(inputs, responses[kept], known, np.isnan(noise), warp, rng)
         left_out = np.full(responses.shape, np.nan)
         left_out[kept] = estimates.left_out

@@ -23,6 +23,7 @@ from lattice_sampler._learning.models.inputs import Inputs, inputs_of_columns
 from lattice_sampler._learning.models.likelihood import LEAST_NUGGET
 from lattice_sampler._learning.models.model import fit_model
 from lattice_sampler._learning.models.training import unit_range
+from lattice_sampler._learning.placeholders import warn_of_placeholders
 from lattice_sampler._points.energies.matern import Matern, usual_length
 from lattice_sampler._space.regions.cube import Cube
 from lattice_sampler._space.tables.columns import Columns
@@ -128,6 +129,7 @@ def gather_evidence(
     """
     inputs = _own_inputs(cube, values)
     ended = inputs.take(np.arange(len(y)))
+    warn_of_placeholders(ended, y, np.zeros_like(y), rows)
 
     def encode(new: list[Array]) -> Array:
         return _own_inputs(cube, new).values

@@ -1,6 +1,7 @@
 """`next_batch`: the next runs of a study, given the responses so far."""
 
-from typing import Literal, overload
+from collections.abc import Sequence
+from typing import Literal, TypeAlias, overload
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -12,6 +13,7 @@ from lattice_sampler._common.validation import check_count, check_flag
 from lattice_sampler._designs.make import design_in
 from lattice_sampler._designs.options import Options
 from lattice_sampler._designs.study import read_study
+from lattice_sampler._learning.accuracy import read_thresholds
 from lattice_sampler._learning.batches.choose import batch_in_region
 from lattice_sampler._learning.batches.clearance import Clearance
 from lattice_sampler._learning.batches.evidence import Evidence, gather_evidence
@@ -21,6 +23,8 @@ from lattice_sampler._points.moves.problem import placement_problem
 from lattice_sampler._space.regions.constraints import read_constraints
 from lattice_sampler._space.regions.region import PROBES, Region
 from lattice_sampler._space.tables.write import require_pandas
+
+Threshold: TypeAlias = float | Sequence[float | None] | Array
 
 # The work is cubic in the runs, and the memory quadratic.
 MAX_BATCH = 1000
@@ -37,6 +41,7 @@ def next_batch(
     model: BaseEstimator | None = ...,
     pending: Table | None = ...,
     constraint: ConstraintLike | None = ...,
+    threshold: Threshold | None = ...,
     as_frame: Literal[False] = ...,
     rng: Seed = ...,
 ) -> Array: ...
@@ -50,6 +55,7 @@ def next_batch(
     model: BaseEstimator | None = ...,
     pending: Table | None = ...,
     constraint: ConstraintLike | None = ...,
+    threshold: Threshold | None = ...,
     as_frame: Literal[True],
     rng: Seed = ...,
 ) -> DataFrame: ...
@@ -63,6 +69,7 @@ def next_batch(
     model: BaseEstimator | None = ...,
     pending: Table | None = ...,
     constraint: ConstraintLike | None = ...,
+    threshold: Threshold | None = ...,
     as_frame: bool,
     rng: Seed = ...,
 ) -> Array | DataFrame: ...
@@ -75,6 +82,7 @@ def next_batch(
     model: BaseEstimator | None = None,
     pending: Table | None = None,
     constraint: ConstraintLike | None = None,
+    threshold: Threshold | None = None,
     as_frame: bool = False,
     rng: Seed = None,
 ) -> Array | DataFrame:
@@ -104,6 +112,9 @@ def next_batch(
         Runs that have started and have no response yet. They count as made.
     constraint : callable, LinearConstraint, NonlinearConstraint, or a list of these
         As for `make_design`.
+    threshold : float, or a float or None for each response, optional
+        Learn where the response crosses this value, instead of learning it everywhere.
+        Distributions in `bounds` weight the region, for events down to about 1e-4.
     as_frame : bool, default False
         Return a pandas DataFrame, each column in the dtype of its factor.
     rng : int, Generator, RandomState or SeedSequence, optional
@@ -135,7 +146,7 @@ def next_batch(
     if check_flag(as_frame, "as_frame"):
         require_pandas()
     constraints = read_constraints(constraint, cube.space)
-    thresholds = None
+    thresholds = read_thresholds(threshold, responses.shape[1]) if len(responses) else None
     names = cube.space.names or study.names
     user = None if model is None else read_model(model, cube.space, names, everything.values)
     generator = np.random.default_rng(draw_entropy(rng))

@@ -3,12 +3,15 @@
 import numpy as np
 
 from lattice_sampler._common.typing import Array
+from lattice_sampler._learning.accuracy import sample_predictions
 from lattice_sampler._learning.batches.clearance import Clearance
 from lattice_sampler._learning.batches.evidence import Evidence
 from lattice_sampler._learning.batches.greedy import Objective, pick_greedily
 from lattice_sampler._learning.batches.refine import refined
 from lattice_sampler._learning.batches.weights import (
+    doubtful_points,
     error_weights,
+    relative_weights,
 )
 from lattice_sampler._points.moves.problem import Problem
 
@@ -29,6 +32,11 @@ def _with_responses(points: Array, clearance: Clearance) -> Array:
 
 def _accuracy_objective(evidence: Evidence, nodes: Array) -> Objective:
     weights = [error_weights(guide, evidence.inputs, nodes) for guide in evidence.guides]
+    return Objective(evidence.guides, evidence.inputs, nodes, weights)
+
+
+def _boundary_objective(evidence: Evidence, nodes: Array, chances: Array) -> Objective:
+    weights = [relative_weights(guide, nodes, chances @ guide.shares) for guide in evidence.guides]
     return Objective(evidence.guides, evidence.inputs, nodes, weights)
 
 
@@ -58,6 +66,21 @@ def batch_in_region(
     def picked(objective: Objective, candidates: Array, least_gap: float) -> Array:
         offered = cube.snapped(candidates), inputs_of(candidates)
         return candidates[pick_greedily(n, objective, *offered, clearance, least_gap)]
+
+    if boundary := evidence.boundary:
+        points, means, deviations = sample_predictions(region, inputs_of, boundary, rng)
+        kept, count = _with_responses(cube.snapped(points), clearance), max(CANDIDATES, 2 * n)
+        drawn, chances = doubtful_points(
+            means[kept], deviations[kept], boundary.thresholds, count, rng
+        )
+        objective = _boundary_objective(
+            evidence, inputs_of(candidates := points[kept[drawn]]), chances
+        )
+        # On a grid, the nodes may be a few rows many times over, and those may all be made.
+        new = np.unique(cube.snapped(candidates), axis=0)
+        if np.count_nonzero(clearance.gaps(new)) < 2 * n:
+            candidates = np.vstack([candidates, _candidates(problem, n, clearance, rng)])
+        return picked(objective, candidates, BOUNDARY_GAP_SHARE * clearance.least)
 
     candidates = _candidates(problem, n, clearance, rng)
     nodes = next(region.quadratures(NODES, rng))

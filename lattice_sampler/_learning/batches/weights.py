@@ -1,9 +1,11 @@
 """Weigh the nodes over which a batch lowers the variance: for accuracy, or for a threshold."""
 
 import numpy as np
+from scipy.special import log_ndtr, logsumexp
 
 from lattice_sampler._common.parallel import row_slices
 from lattice_sampler._common.typing import Array
+from lattice_sampler._learning.accuracy import margins
 from lattice_sampler._learning.batches.guides import Guide
 from lattice_sampler._learning.models.kriging import krige
 from lattice_sampler._learning.models.warps import warp_response
@@ -70,3 +72,33 @@ def error_weights(guide: Guide, inputs: Array, nodes: Array) -> Array:
         return errors
     variances = guide.ensemble.predict(nodes, with_std=True)[1][:, 0]
     return relative_weights(guide, nodes, variances * errors**LOCAL_ERROR_POWER)
+
+
+def _log_chances(distances: Array) -> Array:
+    """Return the log of each point's chance of lying on the wrong side, as a share of all."""
+    distances, least = np.abs(distances), min(LEAST_DOUBTFUL, len(distances) / 10)
+    # The search starts where the nearest points are within reach of the threshold.
+    rank = min(int(4 * least), len(distances) - 1)
+    distances = distances / max(np.partition(distances, rank)[rank] / 5, 1)
+    while (total := logsumexp(logs := log_ndtr(-distances))) < np.log(least):
+        distances = distances / WIDENING
+    return logs - total
+
+
+def doubtful_points(
+    means: Array, deviations: Array, thresholds: Array, count: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Draw `count` points in proportion to their chances of lying on the wrong side.
+
+    Return their positions and, for each response, those chances over the chances of being
+    drawn. This is priority sampling, which needs no replacement to be unbiased.
+    """
+    # A threshold beyond every prediction is approached through the most extreme of them.
+    aims = thresholds.clip((means - deviations).min(axis=0), (means + deviations).max(axis=0))
+    distances = margins(means, deviations, aims).T
+    chances = np.exp(np.column_stack([_log_chances(column) for column in distances]))
+    sizes = chances.sum(axis=1) + 1e-300
+    priorities = sizes / (1 - rng.random(len(sizes)))
+    order = np.argsort(-priorities)
+    drawn, cut = order[:count], priorities[order[count]] if count < len(order) else 0
+    return drawn, chances[drawn] * np.maximum(cut / sizes[drawn], 1)[:, None]

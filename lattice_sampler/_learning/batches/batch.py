@@ -14,9 +14,10 @@ from lattice_sampler._designs.make import design_in
 from lattice_sampler._designs.options import Options
 from lattice_sampler._designs.study import read_study
 from lattice_sampler._learning.accuracy import read_thresholds
-from lattice_sampler._learning.batches.choose import batch_in_region
+from lattice_sampler._learning.batches.choose import batch_in_pool, batch_in_region
 from lattice_sampler._learning.batches.clearance import Clearance
 from lattice_sampler._learning.batches.evidence import Evidence, gather_evidence
+from lattice_sampler._learning.batches.pool import read_pool, rows_as_given
 from lattice_sampler._learning.batches.user_model import read_model
 from lattice_sampler._learning.responses import read_responses
 from lattice_sampler._points.moves.problem import placement_problem
@@ -42,6 +43,7 @@ def next_batch(
     pending: Table | None = ...,
     constraint: ConstraintLike | None = ...,
     threshold: Threshold | None = ...,
+    pool: Table | None = ...,
     as_frame: Literal[False] = ...,
     rng: Seed = ...,
 ) -> Array: ...
@@ -56,6 +58,7 @@ def next_batch(
     pending: Table | None = ...,
     constraint: ConstraintLike | None = ...,
     threshold: Threshold | None = ...,
+    pool: Table | None = ...,
     as_frame: Literal[True],
     rng: Seed = ...,
 ) -> DataFrame: ...
@@ -70,6 +73,7 @@ def next_batch(
     pending: Table | None = ...,
     constraint: ConstraintLike | None = ...,
     threshold: Threshold | None = ...,
+    pool: Table | None = ...,
     as_frame: bool,
     rng: Seed = ...,
 ) -> Array | DataFrame: ...
@@ -83,6 +87,7 @@ def next_batch(
     pending: Table | None = None,
     constraint: ConstraintLike | None = None,
     threshold: Threshold | None = None,
+    pool: Table | None = None,
     as_frame: bool = False,
     rng: Seed = None,
 ) -> Array | DataFrame:
@@ -115,8 +120,12 @@ def next_batch(
     threshold : float, or a float or None for each response, optional
         Learn where the response crosses this value, instead of learning it everywhere.
         Distributions in `bounds` weight the region, for events down to about 1e-4.
+    pool : like X, optional
+        The only runs that can be made, and those at which the error counts. The result
+        is n of its rows, as they were given.
     as_frame : bool, default False
-        Return a pandas DataFrame, each column in the dtype of its factor.
+        Return a pandas DataFrame, each column in the dtype of its factor. From a pool
+        that is a DataFrame, rows keep their index and all their columns.
     rng : int, Generator, RandomState or SeedSequence, optional
 
     Returns
@@ -161,6 +170,15 @@ def next_batch(
         # A response that no run has given says nothing of where runs fail.
         missing = missing if missing.all() else missing[:, ~missing.all(axis=0)]
         return evidence, Clearance(cube, spans, runs, missing, probes, n, generator)
+
+    if pool is not None:
+        offered, picks = read_pool(pool, everything, constraints, n), np.arange(n)
+        if n and cube.d:
+            some = generator.permutation(len(offered.rows))[:PROBES]
+            with tight_loop():
+                known = prepared(np.ones(cube.d), offered.points[some], offered.values_at(some))
+                picks = batch_in_pool(n, offered, *known, generator)
+        return rows_as_given(pool, offered.rows[picks], study, as_frame)
 
     if n == 0:
         return study.write(np.empty((0, cube.d)), as_frame)

@@ -7,6 +7,7 @@ from lattice_sampler._learning.accuracy import sample_predictions
 from lattice_sampler._learning.batches.clearance import Clearance
 from lattice_sampler._learning.batches.evidence import Evidence
 from lattice_sampler._learning.batches.greedy import Objective, pick_greedily
+from lattice_sampler._learning.batches.pool import Pool
 from lattice_sampler._learning.batches.refine import refined
 from lattice_sampler._learning.batches.weights import (
     doubtful_points,
@@ -20,6 +21,12 @@ NODES = 4096
 PICKING_NODES = 2048
 CANDIDATES = 1024
 CANDIDATES_PER_RUN = 4
+# A pool's picks cannot be moved afterwards, so it offers more candidates.
+POOL_CANDIDATES = 3072
+# So many rows of a pool are searched for those far from the runs.
+SEARCHED_ROWS = 100_000
+# At most this share of a pool is taken to lie along a boundary.
+DOUBTFUL_SHARE = 0.125
 # Runs along a boundary, above all in a distribution's tail, may be far closer than others.
 BOUNDARY_GAP_SHARE = 0.01
 
@@ -90,3 +97,31 @@ def batch_in_region(
     if not problem.axes or region.rows is not None:
         return picks
     return refined(picks, problem, evidence.encode, objective, clearance, rng)
+
+
+def batch_in_pool(
+    n: int, pool: Pool, evidence: Evidence, clearance: Clearance, rng: np.random.Generator
+) -> Array:
+    """Return the positions of n distinct rows of the pool."""
+
+    def inputs_at(positions: Array) -> Array:
+        return evidence.encode(pool.values_at(positions))
+
+    order, boundary = rng.permutation(len(pool.rows)), evidence.boundary
+    sample = order[: boundary.most_points if boundary else SEARCHED_ROWS]
+    sample = sample[_with_responses(pool.points[sample], clearance)]
+    if boundary:
+        means, deviations = boundary.predict(inputs_at(sample))
+        count = max(min(CANDIDATES, int(DOUBTFUL_SHARE * len(sample))), 2 * n)
+        drawn, chances = doubtful_points(means, deviations, boundary.thresholds, count, rng)
+        objective = _boundary_objective(evidence, inputs_at(promising := sample[drawn]), chances)
+        least_gap = BOUNDARY_GAP_SHARE * clearance.least
+    else:
+        objective = _accuracy_objective(evidence, inputs_at(sample[:PICKING_NODES]))
+        # Half the candidates are the rows farthest from the runs, which a large pool may hide.
+        count, least_gap = max(POOL_CANDIDATES, CANDIDATES_PER_RUN * n), clearance.least
+        promising = sample[np.argsort(-clearance.gaps(pool.points[sample]))[: count // 2]]
+    candidates = np.concatenate([promising, order[~np.isin(order, promising)]])
+    candidates = candidates[pool.is_first[candidates]][:count]
+    offered = pool.points[candidates], inputs_at(candidates)
+    return candidates[pick_greedily(n, objective, *offered, clearance, least_gap)]

@@ -21,8 +21,8 @@ def example(monkeypatch):
 
 @pytest.mark.slow
 def test_borehole(example, capsys):
-    needed = example("borehole").main(seeds=2)
-    assert needed > 1.4 * 80
+    needed = example("borehole").main(seeds=1)
+    assert needed > 2 * 80
     assert f"{needed:.0f} runs to match these 80" in capsys.readouterr().out
 
 

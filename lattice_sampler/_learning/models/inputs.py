@@ -79,13 +79,14 @@ def factor_numbers(cube: Cube) -> Array:
 def model_inputs(cube: Cube, cells: list[Cells]) -> Inputs:
     """Return the inputs of runs, given a column of cells for each factor of the space."""
     points = np.empty((len(cells[0].rows), cube.d))
-    for axis, (factor, k) in enumerate(zip(cube.factors, cube.columns, strict=True)):
-        if axis in cube.categories:
-            points[:, axis] = cube.discrete[axis].middle(cells[k].levels(cube.discrete[axis]))
-        else:
-            with np.errstate(over="ignore"):
-                u = np.nan_to_num(_coordinate(factor, cells[k].finite()), neginf=-FAR)
-            points[:, axis] = u.clip(-FARTHEST, FARTHEST)
+    with np.errstate(over="ignore"):
+        for axis, (factor, k) in enumerate(zip(cube.factors, cube.columns, strict=True)):
+            if axis in cube.categories:
+                points[:, axis] = cube.discrete[axis].middle(cells[k].levels(cube.discrete[axis]))
+            else:
+                points[:, axis] = _coordinate(factor, cells[k].finite())
+    # A logarithmic factor at zero or below is merely far from its range.
+    points = np.where(points == -np.inf, -FAR, points).clip(-FARTHEST, FARTHEST)
     return Inputs(cube.features(points, distance=1.0), factor_numbers(cube), len(cube.ordered))
 
 

@@ -9,11 +9,11 @@ from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
-from scipy.spatial.distance import cdist, pdist, squareform
+from scipy.spatial.distance import pdist, squareform
 from scipy.special import expit
 
 from lattice_sampler._common.typing import Array
-from lattice_sampler._points.energies.matern import distances
+from lattice_sampler._points.energies.matern import distances, squared_distances
 
 Parameters = dict[str, Array]
 # Takes a symmetric matrix S. Returns the gradient of Σ S * correlations in the parameters,
@@ -43,13 +43,15 @@ class RidgeMatern:
     """
 
     def __init__(self, parameters: Parameters, owners: Array) -> None:
-        self.owners, self.lengths = owners, np.exp(parameters["log_lengths"])[owners]
-        self.directions = parameters.get("directions", np.empty((0, 0)))
+        self.owners, self.directions = owners, parameters.get("directions")
+        self.scales = ROOT_5 * np.exp(-parameters["log_lengths"])[owners]
 
     def _coordinates(self, points: Array) -> Array:
-        centred = ROOT_5 * (points - 0.5)
-        along = centred[:, : self.directions.shape[1]] @ self.directions.T
-        return np.hstack([centred / self.lengths, along])
+        centred = points - 0.5
+        if self.directions is None:
+            return centred * self.scales
+        along = centred[:, : self.directions.shape[1]] @ (ROOT_5 * self.directions.T)
+        return np.hstack([centred * self.scales, along])
 
     @staticmethod
     def _with_slopes(r: Array) -> tuple[Array, Array]:
@@ -65,34 +67,33 @@ class RidgeMatern:
 
     @staticmethod
     def _variogram(r: Array) -> Array:
-        drop = np.expm1(-r)
+        """Return one less the correlations at distances r, which it overwrites."""
         rise = r * (1 / 3)
         rise += 1
         rise *= r
-        values = -1 - rise
-        values *= drop
-        values -= rise
-        return values
+        drop = np.expm1(np.negative(r, out=r), out=r)
+        drop *= -1 - rise
+        drop -= rise
+        return drop
 
     def variogram(self, a: Array, b: Array) -> Array:
         return self._variogram(distances(self._coordinates(a), self._coordinates(b)))
 
     def among(self, points: Array) -> tuple[Array, Backward]:
-        x, columns, ordered = self._coordinates(points), len(self.owners), self.directions.shape[1]
+        x, columns = self._coordinates(points), len(self.owners)
         correlations, slopes = self._with_slopes(distances(x, x))
-        np.fill_diagonal(correlations, 1)
-        np.fill_diagonal(slopes, 0)
+        correlations.flat[:: len(x) + 1], slopes.flat[:: len(x) + 1] = 1, 0
 
         def backward(sensitivity: Array) -> tuple[Parameters, Array]:
             pulls = sensitivity * slopes
             by_x = 2 * (pulls @ x - pulls.sum(axis=1, keepdims=True) * x)
-            by_own, by_along = by_x[:, :columns], ROOT_5 * by_x[:, columns:]
-            by_points = by_own * (ROOT_5 / self.lengths)
-            by_points[:, :ordered] += by_along @ self.directions
-            return {
-                "log_lengths": -np.bincount(self.owners, (by_own * x[:, :columns]).sum(axis=0)),
-                "directions": by_along.T @ (points[:, :ordered] - 0.5),
-            }, by_points
+            by_lengths = -np.bincount(self.owners, np.vecdot(by_x.T, x.T)[:columns])
+            gradient, by_points = {"log_lengths": by_lengths}, by_x[:, :columns] * self.scales
+            if self.directions is not None:
+                by_along, ordered = ROOT_5 * by_x[:, columns:], self.directions.shape[1]
+                by_points[:, :ordered] += by_along @ self.directions
+                gradient["directions"] = by_along.T @ (points[:, :ordered] - 0.5)
+            return gradient, by_points
 
         return correlations, backward
 
@@ -110,10 +111,11 @@ class Anova:
         self.columns = [np.flatnonzero(owners == k) for k in range(len(self.shares))]
 
     def variogram(self, a: Array, b: Array) -> Array:
-        a, b, total = a * self.scales, b * self.scales, np.zeros((len(a), len(b)))
+        a, b = (a - 0.5) * self.scales, (b - 0.5) * self.scales
+        total = np.zeros((len(a), len(b)))
         for columns, share in zip(self.columns, self.shares, strict=True):
-            term = cdist(a[:, columns], b[:, columns], "sqeuclidean")
-            np.expm1(np.negative(term, out=term), out=term)
+            term = squared_distances(a[:, columns], b[:, columns], sign=-1)
+            np.expm1(term, out=term)
             term *= share
             term *= total - 1
             total += term

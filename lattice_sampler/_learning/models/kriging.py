@@ -49,7 +49,10 @@ class Kriging(NamedTuple):
 def krige(correlations: Array, noise: Array | float, z: Array) -> Kriging:
     """Return the solution, given each row's noise and a column of z for each response."""
     lower = cholesky(correlations, noise)[0]
-    centre = z.mean(axis=0)
-    solved = lapack.dpotrs(lower, np.column_stack([np.ones(len(z)), z - centre]), lower=True)[0]
-    offsets = solved[:, 1:].sum(axis=0) / solved[:, 0].sum()
-    return Kriging(lower, solved[:, 0], centre + offsets, solved[:, 1:] - solved[:, :1] * offsets)
+    # Responses near zero lose fewer digits, so they are taken from the first.
+    sides = np.ones((len(z), 1 + z.shape[1]), order="F")
+    sides[:, 1:] = z - z[0]
+    solved = lapack.dpotrs(lower, sides, lower=True)[0]
+    totals = solved.sum(axis=0)
+    offsets = totals[1:] / totals[0]
+    return Kriging(lower, solved[:, 0], z[0] + offsets, solved[:, 1:] - solved[:, :1] * offsets)

@@ -58,6 +58,8 @@ class Conditioned:
         The known part of each run's noise, and all of it, as shares of the signal's variance.
     row_noise, row_means : ndarray
         The noise and the value of the weighted mean at each distinct row.
+    shares : ndarray of shape (runs,)
+        Each run's weight in its row's mean.
     misfits, variances : ndarray of shape (responses,)
         The quadratic form of the likelihood, and the signal's variance.
     """
@@ -67,13 +69,19 @@ class Conditioned:
         variance = math.exp(parameters.get("log_variance", 0))
         self.known = runs.known_noise * self.stretch[:, 0] ** 2 / variance
         self.noise = self.known + nugget(parameters)
-        precisions = runs.sum_by_row(1 / self.noise)
-        self.row_noise, self.shares = 1 / precisions, 1 / self.noise / precisions[runs.rows]
-        self.row_means = runs.sum_by_row(self.shares[:, None] * self.z)
-        self.scatter = self.z - self.row_means[runs.rows]
+        self.row_noise, self.row_means, self.misfits = (
+            self.noise,
+            self.z,
+            np.full(runs.y.shape[1], 1e-100),
+        )
+        if runs.has_replicates:
+            self.row_noise = 1 / runs.sum_by_row(1 / self.noise)
+            self.shares = 1 / self.noise / runs.sum_by_row(1 / self.noise)[runs.rows]
+            self.row_means = runs.sum_by_row(self.shares[:, None] * self.z)
+            self.misfits += (1 / self.noise) @ (self.z - self.row_means[runs.rows]) ** 2
         self.kriging: Kriging = krige(correlations, self.row_noise, self.row_means)
-        between = ((self.row_means - self.kriging.means) * self.kriging.weights).sum(axis=0)
-        self.misfits = np.maximum(between + (1 / self.noise) @ self.scatter**2, 1e-100)
+        centred = self.row_means - self.kriging.means
+        self.misfits += np.abs(np.vecdot(centred.T, self.kriging.weights.T))
         self.variances = self.misfits / max(len(self.z) - 1, 1)
         if "log_variance" in parameters:
             self.variances = np.full_like(self.misfits, variance)
@@ -92,35 +100,43 @@ def deviance(
     lower, mean_weights, _, weights = fit.kriging
     variances, freedom, count = fit.variances, len(runs.y) - 1, runs.y.shape[1]
     log_determinant = 2 * np.log(lower.diagonal()).sum() + math.log(mean_weights.sum())
-    log_determinant += np.log(fit.noise).sum() - np.log(fit.row_noise).sum()
+    if runs.has_replicates:
+        log_determinant += np.log(fit.noise).sum() - np.log(fit.row_noise).sum()
     value = (freedom * np.log(variances) + fit.misfits / variances + log_determinant).sum() / 2
-    value -= np.log(fit.stretch).sum()
+    if "response_warp" in parameters:
+        value -= np.log(fit.stretch).sum()
     if not with_gradient:
         return value, {}
 
     # This is the slope in each entry of the covariance matrix, times 2 / count.
-    outer = np.column_stack([mean_weights, weights]) / np.sqrt(
-        [mean_weights.sum(), *count * variances]
-    )
+    outer = np.empty((len(lower), 1 + count))
+    outer[:, 0] = mean_weights / math.sqrt(mean_weights.sum())
+    outer[:, 1:] = weights / np.sqrt(count * variances)
     sensitivity = inverse_of(lower)
     precisions = sensitivity.diagonal() - outer[:, 0] ** 2
-    sensitivity -= outer @ outer.T
+    sensitivity -= outer @ outer.T.copy()  # A product with its own transpose would be slower.
     gradient, by_points = backward(sensitivity)
-    gradient["input_warps"] = (by_points[:, : by_strength.shape[1]] * by_strength).sum(axis=0)
+    if "input_warps" in parameters:
+        gradient["input_warps"] = np.vecdot(by_points[:, : runs.ordered].T, by_strength.T)
     gradient = {name: slope * (count / 2) for name, slope in gradient.items()}
 
-    # The weights and precisions of single runs follow from those of their rows.
-    run_weights = fit.scatter / fit.noise[:, None] + fit.shares[:, None] * weights[runs.rows]
-    run_precisions = (1 - fit.shares) / fit.noise + fit.shares**2 * precisions[runs.rows]
-    by_noise = (count * run_precisions - run_weights**2 @ (1 / variances)) / 2
+    if runs.has_replicates:
+        # The weights and precisions of single runs follow from those of their rows.
+        scatter = (fit.z - fit.row_means[runs.rows]) / fit.noise[:, None]
+        weights = scatter + fit.shares[:, None] * weights[runs.rows]
+        precisions = (1 - fit.shares) / fit.noise + fit.shares**2 * precisions[runs.rows]
+    by_noise = (count * precisions - weights**2 @ (1 / variances)) / 2
     gradient["log_nugget"] = nugget(parameters) * by_noise.sum()
-    gradient["log_variance"] = (freedom - fit.misfits / variances).sum() / 2 - by_noise @ fit.known
+    if "log_variance" in parameters:
+        gradient["log_variance"] = (
+            freedom - fit.misfits / variances
+        ).sum() / 2 - by_noise @ fit.known
     if "response_warp" in parameters:
         strength = response_strength(parameters)
         (z_up, up), (z_down, down) = (
             warp_response(runs.y[:, 0], strength + step) for step in (STRENGTH_STEP, -STRENGTH_STEP)
         )
-        change = run_weights[:, 0] @ (z_up - z_down) / variances[0]
+        change = weights[:, 0] @ (z_up - z_down) / variances[0]
         change += (2 * by_noise * fit.known - 1) @ np.log(up / down)
         gradient["response_warp"] = change / (2 * STRENGTH_STEP)
     return value, gradient

@@ -1,7 +1,9 @@
 """The model of all responses: an ensemble for each of them, or for each principal component."""
 
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -35,6 +37,14 @@ class Model:
     def _parts(self) -> Iterator[tuple[Component, Ensemble]]:
         return zip(self.components, self.ensembles, strict=True)
 
+    @cached_property
+    def _loadings(self) -> Array:
+        """The loadings of all components on all responses."""
+        blocks = [np.zeros((len(own), len(self.scales))) for _, own in self.components]
+        for block, (columns, own) in zip(blocks, self.components, strict=True):
+            block[:, columns] = own
+        return np.vstack(blocks)
+
     def only(self, wanted: Array) -> "Model":
         """Return the model of the responses that a mask marks."""
         places, parts, ensembles = wanted.cumsum() - 1, [], []
@@ -44,17 +54,16 @@ class Model:
                 ensembles.append(part)
         return Model(self.offsets[wanted], self.scales[wanted], parts, ensembles)
 
-    @tight_loop()
     def predict(self, inputs: Array, with_std: bool) -> tuple[Array, Array]:
         """Return the means and, if asked, the deviations, with a column for each response."""
-        loadings = []
-        for columns, own in self.components:
-            loadings.append(np.zeros((len(own), len(self.scales))))
-            loadings[-1][:, columns] = own
-        matrix = np.vstack(loadings)
-        means, variances = np.concatenate([e.predict(inputs, with_std) for e in self.ensembles], 2)
-        deviations = np.sqrt(variances @ matrix**2) if with_std else np.zeros(len(self.scales))
-        return self.offsets + self.scales * (means @ matrix), self.scales * deviations
+        # Only deviations alternate between the BLAS of NumPy and that of SciPy.
+        with tight_loop() if with_std else nullcontext():
+            parts = [part.predict(inputs, with_std) for part in self.ensembles]
+        means, variances = np.concatenate(parts, axis=2)
+        deviations = (
+            np.sqrt(variances @ self._loadings**2) if with_std else np.zeros(len(self.scales))
+        )
+        return self.offsets + self.scales * (means @ self._loadings), self.scales * deviations
 
     @property
     def cost(self) -> int:

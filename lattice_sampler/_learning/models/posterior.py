@@ -1,5 +1,6 @@
 """The posterior density of a process's parameters, and the search for a local mode."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -46,7 +47,8 @@ class Posterior(NamedTuple):
         """Return minus the log density up to a constant, and its gradient."""
         value, gradient = deviance(self.kernel, parameters, self.runs, with_gradient)
         for name, values in parameters.items():
-            prior = self.priors[name]
+            if (prior := self.priors[name]).spread == math.inf:
+                continue
             excess = (values - prior.mean) / prior.spread
             value += np.vdot(excess, excess) / 2
             gradient[name] = gradient.get(name, 0) + excess / prior.spread
@@ -55,19 +57,19 @@ class Posterior(NamedTuple):
     def search(self, start: Parameters, steps: int = SEARCH_STEPS) -> Mode:
         """Return the local mode that a start leads to. The start names what is estimated."""
         sizes = [np.size(values) for values in start.values()]
-        ends = np.cumsum(sizes)
+        places = [
+            (name, slice(end - size, end), np.shape(start[name]))
+            for name, size, end in zip(start, sizes, itertools.accumulate(sizes), strict=True)
+        ]
         limits = np.repeat([self.priors[name][:2] for name in start], sizes, axis=0).T
         # L-BFGS-B's first step is the whole gradient, which grows with the number of runs.
         scale = self.runs.y.size / 4
 
         def packed(parameters: Parameters) -> Array:
-            return np.concatenate([np.ravel(parameters[name]) for name in start])
+            return np.concatenate([parameters[name] for name in start], axis=None)
 
         def unpacked(vector: Array) -> Parameters:
-            return {
-                name: vector[end - size : end].reshape(np.shape(start[name]))
-                for name, size, end in zip(start, sizes, ends, strict=True)
-            }
+            return {name: vector[place].reshape(shape) for name, place, shape in places}
 
         def objective(vector: Array) -> tuple[float, Array]:
             value, gradient = self(unpacked(vector))

@@ -17,6 +17,11 @@ from lattice_sampler._learning.models.training import Training
 from lattice_sampler._learning.models.warps import unwarp_response
 from lattice_sampler._points.energies.variance import cholesky, whiten
 
+# Blocks of predictions are smaller than usual, so that their temporaries stay in cache, but
+# have enough rows for a triangular solve to be efficient.
+BLOCK_DIVISOR = 8
+WIDEST_BLOCK = 1024
+
 
 def _correlations(kernel: Correlation, points: Array) -> Array:
     """Return the correlations among points, a block of rows at a time to save memory."""
@@ -86,7 +91,7 @@ class Process:
             response_strength(self.parameters),
         )
         z, shares = np.empty((len(points), len(self.means))), np.zeros(len(points))
-        for part in row_slices(len(points), min(8 * len(self.points), 512)):
+        for part in row_slices(len(points), min(BLOCK_DIVISOR * len(self.points), WIDEST_BLOCK)):
             variogram = self.kernel.variogram(points[part], self.points)
             # The weights are large and sum to zero. Correlations near 1 would multiply them
             # by rounding errors that the variogram does not have.

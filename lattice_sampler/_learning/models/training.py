@@ -46,13 +46,18 @@ class Training:
         """The number of factors."""
         return int(self.owners.max(initial=-1)) + 1
 
+    @property
+    def has_replicates(self) -> bool:
+        """Whether any row has several runs."""
+        return len(self.rows) > len(self.inputs)
+
     @cached_property
     def _starts(self) -> Array:
         return self.rows.searchsorted(np.arange(len(self.inputs)))
 
     def sum_by_row(self, values: Array) -> Array:
         """Return the sum of some values over each distinct row's runs."""
-        return values if len(values) == len(self.inputs) else np.add.reduceat(values, self._starts)
+        return np.add.reduceat(values, self._starts)
 
     def subset(self, rows: Array) -> "Training":
         """Return the runs at some of the distinct rows."""

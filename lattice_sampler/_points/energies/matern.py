@@ -13,12 +13,17 @@ def usual_length(d: int) -> float:
     return 0.7 * math.sqrt(max(d, 1))
 
 
+def squared_distances(a: Array, b: Array, sign: int = 1) -> Array:
+    """Return all squared distances, times `sign`, through one matrix product."""
+    left, right = np.ones((len(a), a.shape[1] + 2)), np.full((a.shape[1] + 2, len(b)), float(sign))
+    left[:, :-2], left[:, -2] = a, np.vecdot(a, a)
+    right[:-2], right[-1] = -2 * sign * b.T, sign * np.vecdot(b, b)
+    return left @ right
+
+
 def distances(a: Array, b: Array) -> Array:
-    """Return all distances through one matrix product."""
-    ones = np.ones((max(len(a), len(b)), 1))
-    left = np.hstack([-2 * a, (a * a).sum(axis=1, keepdims=True), ones[: len(a)]])
-    right = np.hstack([b, ones[: len(b)], (b * b).sum(axis=1, keepdims=True)])
-    squares = left @ right.T
+    """Return all distances. Rounding may have made a square slightly negative."""
+    squares = squared_distances(a, b)
     return np.sqrt(np.abs(squares, out=squares), out=squares)
 
 

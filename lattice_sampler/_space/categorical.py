@@ -71,5 +71,9 @@ class Categorical:
     def _keys(self) -> tuple[Any, ...]:
         return tuple(map(level_key, self._levels))
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Categorical":
+        # It never changes, and a level that compares by identity must stay the same object.
+        return self
+
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._levels,)

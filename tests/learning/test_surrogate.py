@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
+from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
@@ -15,7 +16,7 @@ from sklearn.metrics import r2_score
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.utils import estimator_checks
 
-from lattice_sampler import Surrogate, make_design
+from lattice_sampler import Categorical, Surrogate, make_design
 from lattice_sampler._learning import surrogate
 from lattice_sampler._learning.models import ensemble
 
@@ -303,3 +304,11 @@ def test_small_effects_are_found_in_a_factorial_table():
     X = np.random.default_rng(0).permutation(X)
     y = (2 + X[:, 2]) * (10 * np.sin(X[:, 0]) + np.array([3, -4, 5, 0, -2])[X[:, 3]] / 100) + np.pi
     assert error(Surrogate().fit(X[:150], y[:150]).predict(X[150:]), y[150:]) < 0.02
+
+
+def test_levels_that_compare_by_identity_survive_fits_and_clones():
+    first, second = object(), object()
+    X = [[x, level] for x in U[:10, 0] for level in (first, second)]
+    y = [x + np.pi * (level is first) for x, level in X]
+    model = clone(Surrogate([(0, 1), Categorical([first, second])], warp=False)).fit(X, y)
+    assert_allclose(model.predict([[0.5, first], [0.5, second]]), [0.5 + np.pi, 0.5], atol=0.01)

@@ -312,3 +312,11 @@ def test_levels_that_compare_by_identity_survive_fits_and_clones():
     y = [x + np.pi * (level is first) for x, level in X]
     model = clone(Surrogate([(0, 1), Categorical([first, second])], warp=False)).fit(X, y)
     assert_allclose(model.predict([[0.5, first], [0.5, second]]), [0.5 + np.pi, 0.5], atol=0.01)
+
+
+def test_changing_the_bounds_after_a_fit_changes_no_prediction():
+    bounds = [[0, 1], [0, 1], [0, 1]]
+    model = Surrogate(bounds, warp=False).fit(U, NOISY)
+    before = model.predict(TEST)
+    bounds[0][1] = 5
+    assert_array_equal(model.predict(TEST), before)

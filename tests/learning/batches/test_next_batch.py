@@ -272,3 +272,13 @@ def test_a_models_later_runs_count_as_made():
 def test_bad_input(arguments, message):
     with pytest.raises(ValueError, match=message):
         next_batch(**{"n": 3, "bounds": SQUARE, "X": X, "y": bump(X), **arguments})
+
+
+def test_alpha_is_noise_just_as_a_white_kernel_is():
+    def batch(kernel, alpha):
+        process = GaussianProcessRegressor(kernel, alpha=alpha, optimizer=None).fit(X, bump(X))
+        return next_batch(4, SQUARE, X, bump(X), model=process, rng=0)
+
+    noisy = batch(Matern(0.5), 0.5)
+    assert_allclose(noisy, batch(Matern(0.5) + WhiteKernel(0.5), 0), atol=1e-6)
+    assert np.abs(noisy - batch(Matern(0.5), 1e-10)).max() > 0.02

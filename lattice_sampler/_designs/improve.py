@@ -9,7 +9,12 @@ from lattice_sampler._common.typing import Array, PullBack
 from lattice_sampler._designs.options import Options
 from lattice_sampler._points.moves.optimisers import DESCENTS
 from lattice_sampler._points.moves.problem import placement_problem
-from lattice_sampler._points.moves.support import cube_floors, nudged, region_floors, swapped
+from lattice_sampler._points.moves.support import (
+    cube_singular_bounds,
+    region_singular_bounds,
+    repair_by_descent,
+    repair_by_swaps,
+)
 from lattice_sampler._points.moves.swaps import refine
 from lattice_sampler._points.sequences.latin import by_rank
 from lattice_sampler._space.regions.region import Region
@@ -86,23 +91,25 @@ def ensure_model_support(points: Array, region: Region, runs: Array, options: Op
     The models are in the continuous factors, and the existing runs count among their rows.
     """
     axes, n, rng = _independent_axes(region), len(points) + len(runs), options.rng
-    if options.lattice.get("rotation") == "magic" or not (floors := cube_floors(n, len(axes))):
+    if options.lattice.get("rotation") == "magic" or not (
+        floors := cube_singular_bounds(n, len(axes))
+    ):
         return points
     if region.is_whole and not len(runs) and options.optimization in ("latin", "random-cd"):
-        points[:, axes] = swapped(points[:, axes], floors, rng)
+        points[:, axes] = repair_by_swaps(points[:, axes], floors, rng)
         return points
     if not region.is_whole:
         # Large moves would undo an optimisation. Under an equality, they would also distort
         # the one factor that is left out of the model, which takes up every move of the others.
         small_moves = options.optimization in DESCENTS or region.has_equalities
-        floors = region_floors(n, region.probes[:, axes], small_moves, rng)
+        floors = region_singular_bounds(n, region.probes[:, axes], small_moves, rng)
     pull_back = placement_problem(region, runs, len(points), []).pull_back(len(points), rng)
     if options.optimization == "latin":
-        return nudged(points, floors, _within_cells(pull_back, points), runs, axes)
+        return repair_by_descent(points, floors, _within_cells(pull_back, points), runs, axes)
     # A replacement point would bring its own levels, or be too near a face for an optimised design.
     spares = None if region.cube.discrete or options.optimization else region.probes
-    moved = nudged(points, floors, pull_back, runs, axes, spares)
+    moved = repair_by_descent(points, floors, pull_back, runs, axes, spares)
     if not region.is_whole and _separation(moved) < MIN_KEPT_SEPARATION * _separation(points):
         floors = {model: RELAXED_FLOOR * floor for model, floor in floors.items()}
-        moved = nudged(points, floors, pull_back, runs, axes, spares)
+        moved = repair_by_descent(points, floors, pull_back, runs, axes, spares)
     return moved

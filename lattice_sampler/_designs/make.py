@@ -40,7 +40,7 @@ def _spread(
 
 def design_in(region: Region, n: int, runs: Array, options: Options) -> Array:
     """Return a design of n points in a region, away from the existing `runs`."""
-    unconstrained = region.untied_axes(options.rng)
+    unconstrained = region.unconstrained_axes(options.rng)
     points = balance_levels(
         _spread(n, region, runs, unconstrained, options), region, runs, unconstrained
     )

@@ -55,7 +55,7 @@ class Study(NamedTuple):
     kept: Array
     names: list[Any] | None
 
-    def with_more(self, table: Any, label: str) -> "Study":
+    def with_runs(self, table: Any, label: str) -> "Study":
         """Return the study with the runs of another table appended."""
         if is_absent(table):
             return self

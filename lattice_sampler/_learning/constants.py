@@ -10,15 +10,15 @@ import numpy as np
 from lattice_sampler._common.typing import Array
 from lattice_sampler._space.categorical import plain
 from lattice_sampler._space.factors.space import Space
-from lattice_sampler._space.factors.spelling import Speller
+from lattice_sampler._space.factors.spelling import LevelMatcher
 from lattice_sampler._space.tables.read import Cells
 
 
 def _differ(column: Array, value: Any) -> Array:
     """Tell which cells hold something else than a value, however they spell or round it."""
-    speller = Speller((value,))
+    matcher = LevelMatcher((value,))
     if column.dtype == object:
-        return np.array([not speller.readings(plain(cell)) for cell in column], dtype=bool)
+        return np.array([not matcher.matches(plain(cell)) for cell in column], dtype=bool)
     distinct, places = np.unique(column, return_inverse=True)
     return _differ(distinct.astype(object), value)[places]
 

@@ -145,7 +145,7 @@ def next_batch(
         raise ValueError(f"n must be at most {MAX_BATCH:,}, got {n:,}. For more, use make_design.")
     study = read_study(bounds, X, "X")
     responses = read_responses(y, study.kept)[0][study.kept]
-    cube, everything = study.cube, study.with_more(pending, "pending")
+    cube, everything = study.cube, study.with_runs(pending, "pending")
     runs = everything.runs
     if len(runs) > MAX_CAMPAIGN:
         raise ValueError(
@@ -185,7 +185,7 @@ def next_batch(
     region = Region(cube, constraints, generator)
     if cube.d == 0:
         return study.write(np.empty((n, 0)), as_frame)
-    problem = placement_problem(region, runs, len(runs) + n, region.untied_axes(generator))
+    problem = placement_problem(region, runs, len(runs) + n, region.unconstrained_axes(generator))
     with tight_loop():
         probes = cube.snapped(region.probes)
         evidence, clearance = prepared(problem.spans, probes, cube.values(probes[:PROBES]))

@@ -52,7 +52,7 @@ def _candidates(problem: Problem, n: int, clearance: Clearance, rng: np.random.G
     if region.rows is not None:
         rows = rng.permutation(region.rows)[: 64 * count]
         return rows[np.argsort(clearance.gaps(rows) == 0, kind="stable")[:count]]
-    points = problem.held(region.uniform(count, rng, least=2 * n))
+    points = problem.snap_fixed_levels(region.uniform(count, rng, least=2 * n))
     # The variance is largest near the faces, where few uniform points are.
     pushed = points.copy()
     pushed[:, problem.axes] = (1 - np.cos(np.pi * points[:, problem.axes])) / 2

@@ -79,7 +79,7 @@ def _space(study: Study) -> Space:
 def read_pool(table: Any, made: Study, constraints: Constraints, n: int) -> Pool:
     """Return the rows that can be picked, or raise an error if they are fewer than n."""
     pool = made._replace(runs=made.runs[:0], values=[c[:0] for c in made.values])
-    pool, rows = pool.with_more(table, "pool"), np.empty(0, dtype=np.intp)
+    pool, rows = pool.with_runs(table, "pool"), np.empty(0, dtype=np.intp)
     usable = is_first = np.zeros(0, dtype=bool)
     if len(pool.runs):
         columns = match_columns(

@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from lattice_sampler._common.typing import Array
 from lattice_sampler._space.factors.continuous import Distribution, Factor
-from lattice_sampler._space.factors.discrete import Counts, Table
+from lattice_sampler._space.factors.discrete import Counts, Tabulated
 from lattice_sampler._space.regions.cube import FAR, Cube
 from lattice_sampler._space.tables.columns import Columns
 from lattice_sampler._space.tables.read import Cells, filled_cells, match_columns
@@ -68,7 +68,7 @@ def _coordinate(factor: Factor, x: Array) -> Array:
     if isinstance(factor, Counts):
         first, last = factor.values(factor.listed(LISTED_COUNTS)[0][[0, -1]])
         return (x - first + 0.5) / (last - first + 1)
-    return (Table(factor.numbers) if isinstance(factor, Table) else factor).to_unit(x)
+    return (Tabulated(factor.numbers) if isinstance(factor, Tabulated) else factor).to_unit(x)
 
 
 def factor_numbers(cube: Cube) -> Array:

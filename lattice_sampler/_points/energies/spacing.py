@@ -57,7 +57,7 @@ def log_psi(moving: Array, fixed: Array, softening: float) -> tuple[float, Array
     return total / d, gradient * (-2 / d)
 
 
-def log_crowding(moving: Array, fixed: Array, power: float) -> tuple[float, Array]:
+def log_phi_p(moving: Array, fixed: Array, power: float) -> tuple[float, Array]:
     """Return log (Σ r^-power)^(1/power) over the pairs with a moving row, and its gradient.
 
     This is the log of Morris and Mitchell's φ_p, and tends to minus the log separation.

@@ -53,7 +53,7 @@ def lower_variance(points: Array, problem: Problem, rng: np.random.Generator) ->
         lengths = LENGTH_FACTOR * usual_length(active.sum()) * spans * np.exp(log_factors)
         used = active[cube.owners]
         kernel = Matern(lengths[cube.owners[used]], NUGGET)
-        nodes = cube.features(problem.held(next(quadratures)))[:, used]
+        nodes = cube.features(problem.snap_fixed_levels(next(quadratures)))[:, used]
         feature_gradient = np.zeros((m, len(used)))
         moving = cube.features(points)[:, used]
         feature_gradient[:, used] = variance_gradient(kernel, moving, fixed[:, used], nodes)

@@ -13,7 +13,7 @@ from lattice_sampler._common.progress import Progress
 from lattice_sampler._common.tight_loop import tight_loop
 from lattice_sampler._common.typing import Array
 from lattice_sampler._points.energies.descent import normalised
-from lattice_sampler._points.energies.spacing import log_crowding, log_psi
+from lattice_sampler._points.energies.spacing import log_phi_p, log_psi
 from lattice_sampler._points.moves.problem import Problem, affordable_steps
 from lattice_sampler._points.moves.swaps import refine
 from lattice_sampler._space.regions.region import FACE_DIVISOR
@@ -68,7 +68,7 @@ def _optimise_gaps(points: Array, steps: int, power: float) -> tuple[float, Arra
         gaps = softmax(logits.reshape(n + 1, d), axis=0)
         moved = to_points(gaps)
         psi, psi_gradient = log_psi(moved, no_rows, 0)
-        crowding, crowding_gradient = log_crowding(moved, no_rows, power)
+        crowding, crowding_gradient = log_phi_p(moved, no_rows, power)
         # The chain rule, back through the sort, the cumulative sum and the softmax.
         by_rank = np.take_along_axis(psi_gradient + weight * crowding_gradient, order, axis=0)
         by_gap = np.vstack([by_rank[::-1].cumsum(axis=0)[::-1], np.zeros(d)]) * (1 - 2 * margin)
@@ -110,7 +110,7 @@ def _optimise_constrained(
 
     def gradient(points: Array, fraction_done: float) -> Array:
         separation_term = np.zeros_like(points)
-        crowding = log_crowding(cube.features(points), fixed, POWER * (1 + fraction_done) / 2)[1]
+        crowding = log_phi_p(cube.features(points), fixed, POWER * (1 + fraction_done) / 2)[1]
         separation_term[:, ordered] = _separation_weight(n, d) * crowding[:, : len(ordered)]
         softening = SOFTENING[0] ** (1 - fraction_done) * SOFTENING[1] ** fraction_done / n
         return normalised(separation_term + problem.psi_gradient(points, softening))

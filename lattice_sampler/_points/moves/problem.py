@@ -54,7 +54,7 @@ class Problem:
             return np.ones(self.region.cube.d)
         return (self.region.probes.std(axis=0) * np.sqrt(12)).clip(1e-6, 1)
 
-    def held(self, points: Array) -> Array:
+    def snap_fixed_levels(self, points: Array) -> Array:
         """Return the points with each discrete column that is not optimised at its cell centres."""
         held = self.region.cube.snapped(points)
         held[:, self.axes] = points[:, self.axes]
@@ -90,15 +90,17 @@ class Problem:
         def projected(points: Array, fraction_done: float) -> Array:
             return self.tangent(gradient(points, fraction_done))
 
-        points = self.held(points)
+        points = self.snap_fixed_levels(points)
         return descend(pull_back(points, points), projected, pull_back, steps, size)
 
 
-def placement_problem(region: Region, fixed: Array, n: int, untied: list[int]) -> Problem:
-    """Return the problem of placing n points. `untied` lists the unconstrained discrete axes."""
+def placement_problem(region: Region, fixed: Array, n: int, unconstrained: list[int]) -> Problem:
+    """Return the problem of placing n points. `unconstrained` lists the unconstrained discrete axes."""
     cube = region.cube
     threshold = MAX_HELD_LEVELS if cube.continuous else 0
-    levels = [a for a in untied if cube.discrete[a].ordered and cube.discrete[a].count > threshold]
+    levels = [
+        a for a in unconstrained if cube.discrete[a].ordered and cube.discrete[a].count > threshold
+    ]
     size = max(n, len(fixed) // FIXED_ROWS_DIVISOR)
     return Problem(region, fixed, sorted(cube.continuous + levels), size)
 

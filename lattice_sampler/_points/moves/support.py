@@ -75,7 +75,7 @@ def _median_singular_values(draw: Callable[[], Array], n: int, d: int) -> Floors
 
 
 @lru_cache(maxsize=256)
-def cube_floors(n: int, d: int) -> Floors:
+def cube_singular_bounds(n: int, d: int) -> Floors:
     """Return the floors for n points in the whole cube, based on random Latin hypercubes."""
     rng = np.random.default_rng(0)
 
@@ -86,12 +86,14 @@ def cube_floors(n: int, d: int) -> Floors:
     return {model: FLOOR_FRACTION * median for model, median in medians.items()}
 
 
-def region_floors(n: int, probes: Array, optimised: bool, rng: np.random.Generator) -> Floors:
+def region_singular_bounds(
+    n: int, probes: Array, optimised: bool, rng: np.random.Generator
+) -> Floors:
     """Return the floors for n points in a region, of which `probes` is a uniform sample."""
     d = probes.shape[1]
     medians = _median_singular_values(lambda: rng.choice(probes, n, replace=n > len(probes)), n, d)
     ratio = MAX_OPTIMISED_FLOOR_RATIO if optimised else MAX_FLOOR_RATIO
-    raised = {model: REGION_FRACTION * floor for model, floor in cube_floors(n, d).items()}
+    raised = {model: REGION_FRACTION * floor for model, floor in cube_singular_bounds(n, d).items()}
     return {
         model: max(FLOOR_FRACTION * median, raised[model] if raised[model] < ratio * median else 0)
         for model, median in medians.items()
@@ -154,7 +156,7 @@ def _replace_worst_point(
     return points
 
 
-def nudged(
+def repair_by_descent(
     points: Array,
     floors: Floors,
     pull_back: PullBack = _halfway_to_faces,
@@ -191,10 +193,10 @@ def nudged(
     return best[1]
 
 
-def swapped(points: Array, floors: Floors, rng: np.random.Generator) -> Array:
+def repair_by_swaps(points: Array, floors: Floors, rng: np.random.Generator) -> Array:
     """Return the points after swaps within columns, stopping once the floors are met.
 
-    Unlike `nudged`, this keeps each column's values, so a Latin hypercube stays one.
+    Unlike `repair_by_descent`, this keeps each column's values, so a Latin hypercube stays one.
     """
     n, d = points.shape
     for attempt in range(MAX_ITERATIONS):

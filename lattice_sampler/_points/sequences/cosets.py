@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lattice_sampler._common.typing import Array
-from lattice_sampler._points.moves.support import cube_floors, nudged
+from lattice_sampler._points.moves.support import cube_singular_bounds, repair_by_descent
 from lattice_sampler._points.sequences.chain import chain_basis, denser, sparser
 from lattice_sampler._points.sequences.choose import best_cut
 from lattice_sampler._points.sequences.order import (
@@ -84,11 +84,11 @@ def lattice_sequence(
     paper's own rotations. A design that is only the start of an optimiser does not need that.
     """
     d, no_rows = recipe.d, np.empty((0, recipe.d))
-    floors = cube_floors(n, d) if support_models and recipe.rotation != "magic" else {}
+    floors = cube_singular_bounds(n, d) if support_models and recipe.rotation != "magic" else {}
     basis, points = best_cut(recipe, n, floors, rng, workers)
     origin = points[0].copy()
     if n <= MAX_FARTHEST_FIRST:
-        block = farthest_first(nudged(points[:, :d], floors), no_rows)
+        block = farthest_first(repair_by_descent(points[:, :d], floors), no_rows)
         return Cursor(block, Cosets(basis, False, origin, block))
     basis = chain_basis(basis)
     block = sparsest_first(points, basis, workers)[:, :d]

@@ -10,7 +10,7 @@ import numpy as np
 
 from lattice_sampler._common.parallel import run
 from lattice_sampler._common.typing import Array
-from lattice_sampler._points.moves.support import cube_floors, swapped
+from lattice_sampler._points.moves.support import cube_singular_bounds, repair_by_swaps
 from lattice_sampler._points.moves.swaps import can_refine, refine
 from lattice_sampler._points.sequences.order import MAX_FARTHEST_FIRST, farthest_first
 from lattice_sampler._points.sequences.stream import Cursor
@@ -60,7 +60,7 @@ class Tripling:
         start, inner = self.inner.take(len(cells), workers)
         block = refine(by_rank(start, (cells + 0.5) / n, workers), self.earlier, rng)
         if len(self.earlier) == 0:
-            block = swapped(block, cube_floors(*block.shape), rng)
+            block = repair_by_swaps(block, cube_singular_bounds(*block.shape), rng)
         if len(block) <= MAX_FARTHEST_FIRST:
             block = farthest_first(block, self.earlier)
         if not can_refine(n, block.shape[1]):

@@ -9,7 +9,7 @@ from lattice_sampler._common.typing import Array
 from lattice_sampler._points.moves.optimisers import DESCENTS
 from lattice_sampler._points.moves.picks import candidate_count, pick_gaps
 from lattice_sampler._points.moves.problem import Problem, placement_problem
-from lattice_sampler._points.moves.support import cube_floors, nudged
+from lattice_sampler._points.moves.support import cube_singular_bounds, repair_by_descent
 from lattice_sampler._points.sequences.order import MAX_FARTHEST_FIRST, farthest_first
 from lattice_sampler._points.sequences.stream import Cursor, Source
 from lattice_sampler._space.regions.region import Region
@@ -76,7 +76,7 @@ def optimised_sequence(
     block, no_rows = latin.pending[:n], latin.pending[:0].copy()
     problem = _problem(no_rows, n, rng)
     block = DESCENTS[optimization](block, problem, rng)
-    block = nudged(block, cube_floors(*block.shape), problem.pull_back(n, rng))
+    block = repair_by_descent(block, cube_singular_bounds(*block.shape), problem.pull_back(n, rng))
     if n <= MAX_FARTHEST_FIRST:
         block = farthest_first(block, no_rows)
     return Cursor(

@@ -8,7 +8,11 @@ from scipy.spatial import QhullError
 from lattice_sampler._common.progress import warn
 from lattice_sampler._common.typing import Array
 from lattice_sampler._points import scipy_engine
-from lattice_sampler._points.moves.support import cube_floors, nudged, swapped
+from lattice_sampler._points.moves.support import (
+    cube_singular_bounds,
+    repair_by_descent,
+    repair_by_swaps,
+)
 
 OPTIMIZERS = ("random-cd", "lloyd")
 # Above this dimension a Voronoi diagram can be enormous, and Qhull cannot be interrupted.
@@ -61,8 +65,12 @@ def optimise(points: Array, optimization: str, rng: np.random.Generator) -> Arra
             f"optimization='lloyd' found no Voronoi diagram of these {n} points: "
             f"{str(error).splitlines()[0]}"
         ) from error
-    floors = cube_floors(n, d)
-    return nudged(points, floors) if optimization == "lloyd" else swapped(points, floors, rng)
+    floors = cube_singular_bounds(n, d)
+    return (
+        repair_by_descent(points, floors)
+        if optimization == "lloyd"
+        else repair_by_swaps(points, floors, rng)
+    )
 
 
 def randomise(points: Array, rng: np.random.Generator) -> Array:

@@ -11,7 +11,7 @@ from scipy.optimize import Bounds
 from lattice_sampler._common.progress import warn
 from lattice_sampler._space.categorical import Categorical
 from lattice_sampler._space.factors.continuous import Distribution, Factor, LogRange, Range
-from lattice_sampler._space.factors.discrete import Counts, Integers, Levels, Table, is_number
+from lattice_sampler._space.factors.discrete import Counts, Integers, Levels, Tabulated, is_number
 from lattice_sampler._space.factors.space import Space
 
 
@@ -63,7 +63,7 @@ def _distribution(given: Any, label: str) -> Factor:
         shift = given.kwds.get("loc", given.args[0] if given.args else 0)
         numbers = (family.xk + shift)[family.pk > 0]
         integral = (numbers % 1 == 0).all()
-        return Table(numbers.astype(np.int64 if integral else float), family.pk[family.pk > 0])
+        return Tabulated(numbers.astype(np.int64 if integral else float), family.pk[family.pk > 0])
     # `pmf` cannot tell: all of SciPy's newer classes have one, and on transformed ones it hangs.
     kinds = [kind.__name__ for kind in type(given).__mro__]
     if isinstance(family, stats.rv_discrete) or "DiscreteDistribution" in kinds:

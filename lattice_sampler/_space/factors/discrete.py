@@ -13,7 +13,7 @@ import numpy as np
 
 from lattice_sampler._common.typing import Array
 from lattice_sampler._space.factors.continuous import TAIL, Distribution, Factor
-from lattice_sampler._space.factors.spelling import Speller
+from lattice_sampler._space.factors.spelling import LevelMatcher
 
 # The relative error of a number that has been stored as float32.
 SINGLE_ROUNDING = 2.0**-23
@@ -143,7 +143,7 @@ class Counts(Discrete):
         return np.where(np.isnan(index), between, self.middle(np.nan_to_num(index)))
 
 
-class Table(Discrete):
+class Tabulated(Discrete):
     """A list of increasing numbers, each with its own probability."""
 
     def __init__(self, numbers: Array, probabilities: Array | None = None) -> None:
@@ -204,15 +204,15 @@ class Levels(Discrete):
             self.array = np.fromiter(levels, dtype=object, count=len(levels))
 
     @cached_property
-    def _by_value(self) -> tuple[Array, Table]:
+    def _by_value(self) -> tuple[Array, Tabulated]:
         """The order that sorts the levels, and the factor of the sorted numbers."""
         order = np.argsort(self.array.astype(float))
-        return order, Table(self.array.astype(float)[order])
+        return order, Tabulated(self.array.astype(float)[order])
 
     @cached_property
-    def speller(self) -> Speller:
+    def matcher(self) -> LevelMatcher:
         """The matcher that recognises the levels however they are spelt."""
-        return Speller(self.levels)
+        return LevelMatcher(self.levels)
 
     def sorted_by_value(self) -> "Levels":
         """Return the factor with its levels sorted, if they are ordered."""

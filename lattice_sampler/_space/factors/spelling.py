@@ -84,7 +84,7 @@ def _match_keys(value: Any) -> Iterator[Hashable]:
         yield "single", float(np.float32(number))
 
 
-class Speller:
+class LevelMatcher:
     """Matches cells to levels, allowing for case, spaces, rounding and conversion to text."""
 
     def __init__(self, levels: tuple[Any, ...]) -> None:
@@ -98,7 +98,7 @@ class Speller:
             for key in _match_keys(level):
                 self.loose[key].append(i)
 
-    def readings(self, value: Any) -> list[int]:
+    def matches(self, value: Any) -> list[int]:
         """Return the indices of the best matching levels: several if the cell is ambiguous."""
         if is_missing(value) and not (isinstance(value, str) and value in self.exact):
             return self.missing

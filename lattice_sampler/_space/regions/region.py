@@ -228,7 +228,7 @@ class Region:
         while True:
             yield nodes[rng.permutation(len(nodes))[:count]]
 
-    def untied_axes(self, rng: np.random.Generator) -> list[int]:
+    def unconstrained_axes(self, rng: np.random.Generator) -> list[int]:
         """Return the discrete axes that no constraint involves, as judged at the probes."""
         axes = []
         for axis in self.cube.discrete:

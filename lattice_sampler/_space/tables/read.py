@@ -75,19 +75,19 @@ class Cells(NamedTuple):
         index, seen = np.empty(len(self.array)), {}
         for i, cell in enumerate(map(plain, self.array)):
             if (key := (type(cell), level_key(cell))) not in seen:
-                seen[key] = factor.speller.readings(cell)
+                seen[key] = factor.matcher.matches(cell)
             found = seen[key]
             if len(found) > 1 or (not found and is_missing(cell)):
                 self._refuse_level(i, [factor.levels[k] for k in found])
             index[i] = found[0] if found else np.nan
         return index
 
-    def _refuse_level(self, i: int, readings: list[Any]) -> NoReturn:
+    def _refuse_level(self, i: int, matches: list[Any]) -> NoReturn:
         here, empty = np.arange(len(self.array)) == i, is_missing(self.array[i])
-        if not readings:
+        if not matches:
             self.refuse(here, "where a level is needed", "NaN or nothing")
         hint = "Read the file with dtype=str and keep_default_na=False."
-        self.refuse(here, f"which could be any of {readings}", "nothing" * empty, hint)
+        self.refuse(here, f"which could be any of {matches}", "nothing" * empty, hint)
 
 
 def _missing(array: Array) -> Array:
@@ -106,7 +106,7 @@ def empty_rows(arrays: list[Array]) -> Array:
 
 def _may_be_empty(factor: Factor) -> bool:
     """Tell whether an empty cell stands for one of a factor's levels, such as None."""
-    return isinstance(factor, Levels) and not factor.ordered and bool(factor.speller.missing)
+    return isinstance(factor, Levels) and not factor.ordered and bool(factor.matcher.missing)
 
 
 def factor_columns(table: Any, label: str, bounds: Any, d: int | None = None) -> Columns:
@@ -120,7 +120,7 @@ def factor_columns(table: Any, label: str, bounds: Any, d: int | None = None) ->
         if bounds is None:
             return len(set(map(level_key, column))) < len(column)
         factor = parse_bounds(bounds).factors[0]
-        return isinstance(factor, Levels) and any(map(factor.speller.readings, column))
+        return isinstance(factor, Levels) and any(map(factor.matcher.matches, column))
 
     return without_index(all_columns(table, label), expected_columns(bounds) or d, is_category)
 

@@ -9,7 +9,7 @@ from scipy.optimize import approx_fprime
 from sklearn.gaussian_process import kernels
 
 from lattice_sampler._points.energies.matern import Matern
-from lattice_sampler._points.energies.spacing import log_crowding, log_psi
+from lattice_sampler._points.energies.spacing import log_phi_p, log_psi
 from lattice_sampler._points.energies.variance import Reductions, variance_gradient
 
 MOVING, FIXED, NODES = np.split(np.random.default_rng(0).random((60, 3)), [4, 15])
@@ -59,7 +59,7 @@ def test_greedy_reductions_match_refitting():
             lambda x: np.log((1 / (differences(x) ** 2 + 0.02**2).prod(axis=1)).sum()) / 3,
         ),
         (
-            lambda x: log_crowding(x, FIXED, 20),
+            lambda x: log_phi_p(x, FIXED, 20),
             lambda x: np.log((np.linalg.norm(differences(x), axis=1) ** -20).sum()) / 20,
         ),
     ],

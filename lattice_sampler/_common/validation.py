@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lattice_sampler._common.typing import Array
+from lattice_sampler._common.typing import Array, Seed
 
 # 1.6 GB of doubles; building a design takes a few times its own size.
 MAX_VALUES = 200_000_000
@@ -81,3 +81,17 @@ def check_matrix(values: Any, name: str, min_rows: int = 0) -> Array:
         row, column = np.argwhere(~np.isfinite(matrix))[0]
         raise ValueError(f"{name} has NaN or infinity in row {row}, column {column}.")
     return matrix
+
+
+def draw_entropy(seed: Seed, name: str = "rng") -> int:
+    """Return 128 random bits from `seed`. If it is a generator, this advances its state."""
+    if isinstance(seed, np.random.RandomState):
+        return int.from_bytes(seed.bytes(16), "little")
+    try:
+        rng = np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"{name} must be a non-negative integer or a sequence of them, a Generator, "
+            f"a RandomState, a SeedSequence or None; got {seed!r}."
+        ) from None
+    return int.from_bytes(rng.bytes(16), "little")

@@ -7,7 +7,6 @@ from lattice_sampler._common.neighbours import nearest
 from lattice_sampler._common.progress import warn
 from lattice_sampler._common.typing import Array, PullBack
 from lattice_sampler._designs.options import Options
-from lattice_sampler._points.moves.optimisers import DESCENTS
 from lattice_sampler._points.moves.problem import placement_problem
 from lattice_sampler._points.moves.support import (
     cube_singular_bounds,
@@ -17,6 +16,7 @@ from lattice_sampler._points.moves.support import (
 )
 from lattice_sampler._points.moves.swaps import refine
 from lattice_sampler._points.sequences.latin import by_rank
+from lattice_sampler._points.sequences.optimised import GRADIENT_OPTIMISERS
 from lattice_sampler._space.regions.region import Region
 
 # Conditioning raises a model matrix's least singular value to a floor. If that leaves less than
@@ -55,10 +55,12 @@ def optimise(
     if name == "latin":
         return _latin(points, region, fixed, options.rng)
     problem = placement_problem(region, fixed, len(points), unconstrained)
-    if name in DESCENTS and problem.axes:
-        return DESCENTS[name](points, problem, options.rng)
+    if name in GRADIENT_OPTIMISERS and problem.axes:
+        return GRADIENT_OPTIMISERS[name](points, problem, options.rng)
     cause = (
-        "no factor can move" if name in DESCENTS else "it supports no constraint or existing run"
+        "no factor can move"
+        if name in GRADIENT_OPTIMISERS
+        else "it supports no constraint or existing run"
     )
     options.ignore(["optimization"], cause)
     return points
@@ -101,7 +103,7 @@ def ensure_model_support(points: Array, region: Region, runs: Array, options: Op
     if not region.is_whole:
         # Large moves would undo an optimisation. Under an equality, they would also distort
         # the one factor that is left out of the model, which takes up every move of the others.
-        small_moves = options.optimization in DESCENTS or region.has_equalities
+        small_moves = options.optimization in GRADIENT_OPTIMISERS or region.has_equalities
         floors = region_singular_bounds(n, region.probes[:, axes], small_moves, rng)
     pull_back = placement_problem(region, runs, len(points), []).pull_back(len(points), rng)
     if options.optimization == "latin":

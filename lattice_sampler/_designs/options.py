@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from lattice_sampler._common.progress import warn
-from lattice_sampler._common.seeds import draw_entropy
 from lattice_sampler._common.typing import Seed
+from lattice_sampler._common.validation import draw_entropy
 from lattice_sampler._points.sampler import DensestPackingSampler
 
 DEFAULTS = DensestPackingSampler.__init__.__kwdefaults__ or {}

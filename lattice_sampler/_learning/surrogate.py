@@ -11,10 +11,9 @@ from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_consistent_length, check_is_fitted
 
 from lattice_sampler._common.progress import warn
-from lattice_sampler._common.seeds import draw_entropy
 from lattice_sampler._common.stored import FORMAT_VERSION, LAYOUTS, check_version
 from lattice_sampler._common.typing import Array, BoundsLike, Seed, Table
-from lattice_sampler._common.validation import check_count, check_flag, check_size
+from lattice_sampler._common.validation import check_count, check_flag, check_size, draw_entropy
 from lattice_sampler._learning.constants import departures, seen_constants
 from lattice_sampler._learning.models.inputs import model_inputs
 from lattice_sampler._learning.models.model import Model, fit_model

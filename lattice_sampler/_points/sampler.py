@@ -9,13 +9,18 @@ from numpy.typing import ArrayLike, NDArray
 
 from lattice_sampler._common.parallel import row_slices, run
 from lattice_sampler._common.progress import warn
-from lattice_sampler._common.seeds import draw_entropy
 from lattice_sampler._common.stored import FORMAT_VERSION, check_version
 from lattice_sampler._common.typing import Array, Criterion, Seed
-from lattice_sampler._common.validation import check_count, check_flag, check_size, check_workers
+from lattice_sampler._common.validation import (
+    check_count,
+    check_flag,
+    check_size,
+    check_workers,
+    draw_entropy,
+)
 from lattice_sampler._points import scipy_engine
-from lattice_sampler._points.moves.optimisers import DESCENTS
 from lattice_sampler._points.sequences import per_draw
+from lattice_sampler._points.sequences.optimised import GRADIENT_OPTIMISERS
 from lattice_sampler._points.sequences.recipe import Recipe, check_recipe
 from lattice_sampler._points.sequences.start import start_sequence
 from lattice_sampler._points.sequences.stored import (
@@ -49,7 +54,7 @@ def _check_optimization(optimization: object) -> str | None:
     if optimization is None:
         return None
     name = optimization.lower() if isinstance(optimization, str) else None
-    if name not in ("latin", *DESCENTS, *per_draw.OPTIMIZERS):
+    if name not in ("latin", *GRADIENT_OPTIMISERS, *per_draw.OPTIMIZERS):
         raise ValueError(
             f"{optimization!r} is not a valid optimization method. "
             "optimization must be None, 'imse', 'maxpro', 'latin', 'random-cd' or 'lloyd'."
@@ -249,7 +254,7 @@ class DensestPackingSampler(scipy_engine.Engine):
     def _must_be_uniform(self) -> bool:
         """Return whether SciPy will average over this draw, and the design would bias that."""
         consumer = self._consumer()
-        if consumer == "distribution" and self.optimization in DESCENTS:
+        if consumer == "distribution" and self.optimization in GRADIENT_OPTIMISERS:
             return True
         return consumer == "quadrature" or self.optimization == scipy_engine.REPLICATE
 

@@ -6,10 +6,9 @@ from typing import Literal, TypeAlias, overload
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from lattice_sampler._common.seeds import draw_entropy
 from lattice_sampler._common.tight_loop import tight_loop
 from lattice_sampler._common.typing import Array, BoundsLike, ConstraintLike, DataFrame, Seed, Table
-from lattice_sampler._common.validation import check_count, check_flag
+from lattice_sampler._common.validation import check_count, check_flag, draw_entropy
 from lattice_sampler._designs.make import design_in
 from lattice_sampler._designs.options import Options
 from lattice_sampler._designs.study import read_study

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.gaussian_process import GaussianProcessRegressor
 
-from lattice_sampler._common.seeds import draw_entropy
 from lattice_sampler._common.typing import Array
+from lattice_sampler._common.validation import draw_entropy
 from lattice_sampler._learning.accuracy import Boundary
 from lattice_sampler._learning.batches.guides import (
     Geometry,

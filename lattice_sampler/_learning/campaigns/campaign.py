@@ -8,10 +8,9 @@ from pathlib import Path
 from typing import Any, Self
 
 from lattice_sampler._common.progress import warn
-from lattice_sampler._common.seeds import draw_entropy
 from lattice_sampler._common.stored import FORMAT_VERSION, check_version
 from lattice_sampler._common.typing import Array, ConstraintLike, DataFrame, Seed, Table
-from lattice_sampler._common.validation import check_count, check_flag, check_workers
+from lattice_sampler._common.validation import check_count, check_flag, check_workers, draw_entropy
 from lattice_sampler._learning.batches.batch import MAX_BATCH, MAX_CAMPAIGN
 from lattice_sampler._learning.campaigns.learner import Learner, count_done
 from lattice_sampler._learning.campaigns.loop import Loop, queued_runs

@@ -13,7 +13,7 @@ import traceback
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from joblib import wrap_non_picklable_objects  # type: ignore[import-untyped]
+from joblib import wrap_non_picklable_objects
 
 MAX_MESSAGE = 2000
 

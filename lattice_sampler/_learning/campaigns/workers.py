@@ -8,8 +8,8 @@ from concurrent.futures import CancelledError, Executor, Future
 from functools import partial
 from typing import Any
 
-from joblib import cpu_count  # type: ignore[import-untyped]
-from joblib.externals.loky import ProcessPoolExecutor  # type: ignore[import-untyped]
+from joblib import cpu_count
+from joblib.externals.loky import ProcessPoolExecutor
 
 from lattice_sampler._learning.campaigns.remote import Outcome, attempt, die_with
 from lattice_sampler._learning.campaigns.runs import Run

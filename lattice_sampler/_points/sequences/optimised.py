@@ -6,7 +6,8 @@ import numpy as np
 
 from lattice_sampler._common.progress import warn
 from lattice_sampler._common.typing import Array
-from lattice_sampler._points.moves.optimisers import DESCENTS
+from lattice_sampler._points.moves.imse import lower_variance
+from lattice_sampler._points.moves.maxpro import lower_psi
 from lattice_sampler._points.moves.picks import candidate_count, pick_gaps
 from lattice_sampler._points.moves.problem import Problem, placement_problem
 from lattice_sampler._points.moves.support import cube_singular_bounds, repair_by_descent
@@ -14,6 +15,8 @@ from lattice_sampler._points.sequences.order import MAX_FARTHEST_FIRST, farthest
 from lattice_sampler._points.sequences.stream import Cursor, Source
 from lattice_sampler._space.regions.region import Region
 
+# By their value of `optimization`.
+GRADIENT_OPTIMISERS = {"imse": lower_variance, "maxpro": lower_psi}
 # A block adds half as many points again, within these limits.
 BLOCK_LIMITS = (8, 256)
 # Past this total, continuing would take minutes.
@@ -61,7 +64,9 @@ class OptimisedBlocks:
         problem = _problem(self.earlier, self.size, rng)
         candidates = rng.random((candidate_count(n, d), d))
         block = pick_gaps(candidates, n, self.earlier, problem.region.cube, {})
-        block = DESCENTS[self.optimization](problem.pull_back(n, rng)(block, block), problem, rng)
+        block = GRADIENT_OPTIMISERS[self.optimization](
+            problem.pull_back(n, rng)(block, block), problem, rng
+        )
         block = farthest_first(block, self.earlier)
         earlier, seed = np.vstack([self.earlier, block]), int(rng.integers(2**63))
         return Cursor(
@@ -75,7 +80,7 @@ def optimised_sequence(
     """Return a cursor at the optimised design that starts from the Latin hypercube at `latin`."""
     block, no_rows = latin.pending[:n], latin.pending[:0].copy()
     problem = _problem(no_rows, n, rng)
-    block = DESCENTS[optimization](block, problem, rng)
+    block = GRADIENT_OPTIMISERS[optimization](block, problem, rng)
     block = repair_by_descent(block, cube_singular_bounds(*block.shape), problem.pull_back(n, rng))
     if n <= MAX_FARTHEST_FIRST:
         block = farthest_first(block, no_rows)

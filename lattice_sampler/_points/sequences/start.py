@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from lattice_sampler._common.validation import MAX_LATTICE_DIMENSION
-from lattice_sampler._points.moves.optimisers import DESCENTS
 from lattice_sampler._points.sequences.cosets import lattice_sequence
 from lattice_sampler._points.sequences.latin import latin_sequence
-from lattice_sampler._points.sequences.optimised import optimised_sequence
+from lattice_sampler._points.sequences.optimised import GRADIENT_OPTIMISERS, optimised_sequence
 from lattice_sampler._points.sequences.recipe import Recipe
 from lattice_sampler._points.sequences.score import score
 from lattice_sampler._points.sequences.stream import Cursor
@@ -24,7 +23,7 @@ def start_sequence(
     recipe: Recipe, n: int, optimization: str | None, rng: np.random.Generator, workers: int
 ) -> Cursor:
     """Return a cursor whose first block is the base design of n points."""
-    if optimization in DESCENTS:
+    if optimization in GRADIENT_OPTIMISERS:
         if (
             8 < recipe.d <= MAX_LATTICE_DIMENSION
             and recipe.criterion == "maxpro"

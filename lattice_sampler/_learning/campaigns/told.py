@@ -87,7 +87,7 @@ def _rows(
         return []
     if hasattr(runs, "reset_index") and folded(runs.index.name) == "id":
         runs = runs.reset_index(drop="id" in map(folded, runs.keys()))
-    columns = split_columns(runs, "runs")
+    columns = split_columns(runs, "runs", space.expected_columns)
     headings = set(map(folded, columns.names or []))
     if "id" not in headings:
         return [(None, x) for x in read_settings(columns, space)]

@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from lattice_sampler import (
+    Campaign,
     Categorical,
     DensestPackingSampler,
     DesignScaler,
@@ -28,7 +29,9 @@ class PublicClassesOnly(pickle.Unpickler):
         return super().find_class(module, name)
 
 
-@pytest.mark.parametrize("drawn", [0, 7, 20, 53])
+@pytest.mark.parametrize(
+    "drawn", [7, *(pytest.param(n, marks=pytest.mark.slow) for n in (0, 20, 53))]
+)
 @pytest.mark.parametrize(
     "options",
     [
@@ -81,7 +84,8 @@ def test_a_surrogate_is_stored_as_plain_data_and_predicts_the_same():
     assert pickle.loads(pickle.dumps(Surrogate(noise=1))).get_params()["noise"] == 1
 
 
-def test_a_samplers_keys_are_those_written_out():
+def test_a_samplers_and_a_campaigns_keys_are_those_written_out():
+    assert set(Campaign({"a": (0, 1)}).__getstate__()) == {"format_version", *LAYOUTS["campaign"]}
     assert set(DensestPackingSampler(2).__getstate__()) == {"format_version", *LAYOUTS["sampler"]}
 
 
@@ -112,3 +116,11 @@ def test_a_surrogate_of_format_2_gains_what_is_new():
     bounds = {"a": (0, 4), "b": ["x", "y"], "c": range(5)}
     batch = next_batch(2, bounds, given, [[1.5, 2.5], [2.5, 6.5]], model=twin, rng=0)
     assert len(set(map(tuple, [*batch, *given]))) == 4
+
+
+def test_a_pickled_campaign_opens_whole():
+    campaign = pickle.loads(RELEASED[0].with_name("campaign_format_3.pickle").read_bytes())
+    assert campaign.X.tolist() == [[1.5, "x"], [2.5, "y"]]
+    assert_array_equal(campaign.y, [3.25, np.nan])
+    assert list(campaign.to_frame()["status"]) == ["done", "failed", "pending"]
+    assert campaign.ask(1)[0]["id"] == 4

@@ -30,6 +30,8 @@ LAYOUTS: dict[str, tuple[str, ...]] = {
     "tiles": ("inner", "axes", "flipped", "seed"),
     "tripling": ("inner", "earlier", "seed"),
     "gaps": ("optimization", "size", "earlier", "inner", "seed"),
+    # Each of "runs" has the keys of a line of the campaign's file.
+    "campaign": ("bounds", "constraint", "threshold", "entropy", "path", "runs"),
     # A scaler or a surrogate is scikit-learn's own state: its parameters and its public
     # fitted attributes. A fitted surrogate adds the key "fitted", with this layout.
     "surrogate": ("bounds", "responses", "model", "accepts_unknown", "constants"),

@@ -163,3 +163,9 @@ def test_shapes_seeds_and_limits_of_joint_predictions():
         model.predict(new, True, True)
     with pytest.raises(ValueError, match="X has 5,001 rows"):
         model.sample_y(np.zeros((5001, 3)))
+
+
+def test_extreme_standard_errors_pin_a_run_or_leave_it_out():
+    y_std = np.r_[1e200, np.full(39, 1e-160)]
+    model = Surrogate(noise=0).fit(U, f(U) + (y_std > 1), y_std)
+    assert_allclose(model.predict(U), f(U), atol=0.02)

@@ -25,6 +25,8 @@ FINISHED_RUNS = 2000
 OPTIMISM = 3.0
 # A member with less than this share of the largest weight adds only time and false doubt.
 LEAST_WEIGHT = 0.125
+# As shares of the response's range. They keep variances and their inverses finite.
+KNOWN_NOISE_BOUNDS = (1e-30, 1e30)
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,7 +193,8 @@ def fit_ensemble(
 ) -> tuple[Ensemble, Estimates]:
     """Fit to runs that all succeeded. Several columns of y share one plain kernel."""
     y, offsets, scales = unit_range(y)
-    runs, rows = _training(inputs, y, (known_std / scales[0]) ** 2, estimates_noise)
+    known_std = np.where(known_std > 0, (known_std / scales[0]).clip(*KNOWN_NOISE_BOUNDS), 0)
+    runs, rows = _training(inputs, y, known_std**2, estimates_noise)
     origin, widths = spanned_ranges(runs.inputs, runs.ordered)
     runs = replace(runs, inputs=(runs.inputs - origin) / widths)
     few, more = _subsets(runs, rng)

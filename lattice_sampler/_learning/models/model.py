@@ -123,7 +123,7 @@ def fit_model(
         made = np.flatnonzero(~np.isnan(y[:, columns[0]]))
         cells = np.ix_(made, columns)
         scores = unit[cells] @ loadings.T
-        known = np.sqrt((known_std[cells] / scales[columns]) ** 2 @ loadings[0] ** 2)
+        known = np.hypot.reduce(known_std[cells] / scales[columns] * loadings[0], axis=1, initial=0)
         estimates, is_leading = bool(estimates_noise[columns[0]]), len(loadings) == 1
         if not is_leading and known.any():
             # One kernel cannot hold the same known noise beside signals of many sizes.

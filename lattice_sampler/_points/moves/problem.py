@@ -95,7 +95,7 @@ class Problem:
 
 
 def placement_problem(region: Region, fixed: Array, n: int, unconstrained: list[int]) -> Problem:
-    """Return the problem of placing n points. `unconstrained` lists the unconstrained discrete axes."""
+    """Return the problem of placing n points, given the discrete axes that are unconstrained."""
     cube = region.cube
     threshold = MAX_HELD_LEVELS if cube.continuous else 0
     levels = [

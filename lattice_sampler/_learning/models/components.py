@@ -50,6 +50,11 @@ def components(y: Array, estimates_noise: Array) -> tuple[list[Component], Array
     groups = np.unique(traits, axis=1, return_inverse=True)[1].ravel()
     for group in range(groups.max() + 1):
         columns: Array = np.flatnonzero(groups == group)
+        constants = columns[np.nanmax(y[:, columns], axis=0) == 0]
+        if len(columns) > MAX_SEPARATE and len(constants):
+            # Principal axes would leave these out, and with no uncertainty.
+            found.append(Component(constants, np.full((1, len(constants)), len(constants) ** -0.5)))
+            columns = np.setdiff1d(columns, constants)
         if len(columns) > MAX_SEPARATE:
             runs = np.unique(y[~np.isnan(y[:, columns[0]])][:, columns], axis=0)
             alike = (_axes(runs)[:LEVERAGE_COMPONENTS] ** 2).sum(axis=0) <= OWN_LEVERAGE

@@ -31,7 +31,7 @@ def model():
 
 
 def test_a_curve_costs_a_few_models_and_loses_no_response(model):
-    assert len(model._fitted.model.ensembles) <= 13
+    assert len(model._fitted.model.ensembles) <= 14
     columns = [0, 50, 150, 299, 300]
     apart = errors(Surrogate((0, 1), warp=False).fit(U, curves(U)[:, columns]), columns)
     assert (errors(model)[columns] < 1.5 * apart + 0.02).all()
@@ -50,6 +50,7 @@ def test_attributes_deviations_and_samples_are_for_each_response(model):
     )
     assert_allclose(np.log(ours / expected), 0, atol=0.7)
     mean, std = model.predict(TEST, return_std=True)
+    assert std.min() > 0
     assert np.mean(np.abs(mean - curves(TEST)) <= 2 * std) > 0.85
     draws = model.sample_y(TEST[:2], 2000)
     assert_allclose(draws.std(axis=2)[:, :301], std[:2, :301], rtol=0.1)

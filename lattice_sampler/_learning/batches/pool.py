@@ -88,8 +88,11 @@ def read_pool(table: Any, made: Study, constraints: Constraints, n: int) -> Pool
         rows = np.flatnonzero(filled_cells(columns, _space(made), "pool")[1])
         usable = _is_feasible(pool.values, constraints) & ~_is_made(pool, made)
         is_first = np.zeros(usable.sum(), dtype=bool)
-        keys = np.column_stack([np.nan_to_num(pool.runs[usable], nan=-1), is_first])
-        is_first[np.unique(keys, axis=0, return_index=True)[1]] = True
+        # Far in a distribution's tail, distinct values share one point of the cube.
+        cube = made.cube
+        numbers = [pool.values[cube.columns[axis]] for axis in cube.ordered]
+        keys = np.column_stack([np.nan_to_num(pool.runs, nan=-1), *numbers, np.zeros(len(rows))])
+        is_first[np.unique(keys[usable], axis=0, return_index=True)[1]] = True
     if is_first.sum() < n:
         raise ValueError(
             f"pool has too few rows for n={n}: of its {len(rows):,}, only {is_first.sum():,} are "

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
+from scipy import stats
 from scipy.optimize import LinearConstraint
 from scipy.spatial.distance import cdist, pdist
 
@@ -94,3 +95,8 @@ def test_an_empty_batch_and_bad_pools():
     ]:
         with pytest.raises(ValueError, match=message):
             next_batch(1, (0, 1), POOL[:9], simulate(POOL[:9]), pool=pool)
+
+
+def test_rows_far_in_a_tail_are_still_distinct():
+    batch = next_batch(3, [stats.norm()], [[0.5]], [1.5], pool=[[9], [10], [11]], rng=0)
+    assert sorted(batch[:, 0]) == [9, 10, 11]

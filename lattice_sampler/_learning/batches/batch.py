@@ -154,7 +154,10 @@ def next_batch(
     if check_flag(as_frame, "as_frame"):
         require_pandas()
     constraints = read_constraints(constraint, cube.space)
-    thresholds = read_thresholds(threshold, responses.shape[1]) if len(responses) else None
+    if len(responses) == 0 and threshold is not None:
+        # An empty y does not show how many responses there will be.
+        responses = np.empty((0, np.size(np.asarray(threshold, dtype=object))))
+    thresholds = read_thresholds(threshold, responses.shape[1])
     names = cube.space.names or study.names
     user = None if model is None else read_model(model, cube.space, names, everything.values)
     generator = np.random.default_rng(draw_entropy(rng))

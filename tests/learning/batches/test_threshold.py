@@ -135,3 +135,9 @@ def test_all_four_branches_of_a_series_system_are_found():
 def test_bad_thresholds(threshold, message):
     with pytest.raises(ValueError, match=f"threshold.*{message}"):
         next_batch(2, SQUARE, X, X, threshold=threshold)
+
+
+def test_a_threshold_is_checked_before_any_run():
+    assert next_batch(2, SQUARE, [], [], threshold=[1, None]).shape == (2, 2)
+    with pytest.raises(ValueError, match="threshold must be a finite number"):
+        next_batch(2, SQUARE, [], [], threshold="high")

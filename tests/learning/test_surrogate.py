@@ -320,3 +320,11 @@ def test_changing_the_bounds_after_a_fit_changes_no_prediction():
     before = model.predict(TEST)
     bounds[0][1] = 5
     assert_array_equal(model.predict(TEST), before)
+
+
+def test_with_many_runs_only_the_best_process_is_kept(monkeypatch):
+    (whole,) = Surrogate().fit(U, NOISY)._fitted.model.ensembles
+    monkeypatch.setattr(ensemble, "MAX_AVERAGED_RUNS", 69)
+    (best,) = Surrogate().fit(U, NOISY)._fitted.model.ensembles
+    assert len(whole.members) > len(best.members) == 1
+    assert_array_equal(best.members[0].weights, whole.members[whole.weights.argmax()].weights)

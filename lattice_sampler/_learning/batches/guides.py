@@ -89,7 +89,11 @@ def _scores_and_shares(
 def guides_of_model(model: Model, y: Array, probes: Array) -> list[Guide]:
     """Return the guides of a model of the responses y, given the inputs of uniform points."""
     ensembles, unit = model.ensembles, (y - model.offsets) / model.scales
-    variances = [ensemble.predict(probes, with_std=True)[1].mean() for ensemble in ensembles]
+    # A response that is modelled alone owes all its error to one guide, however large that is.
+    variances = [
+        ensemble.variances(probes).mean() if len(part.columns) > 1 else 1.0
+        for part, ensemble in zip(model.components, ensembles, strict=True)
+    ]
     return [
         Guide(
             geometry_of(ensembles[k]), scores, shares, ensembles[k].training_inputs(), ensembles[k]

@@ -70,7 +70,7 @@ def error_weights(guide: Guide, inputs: Array, nodes: Array) -> Array:
     errors = _local_errors(guide, inputs, nodes)
     if guide.ensemble is None:
         return errors
-    variances = guide.ensemble.predict(nodes, with_std=True)[1][:, 0]
+    variances = guide.ensemble.variances(nodes)
     return relative_weights(guide, nodes, variances * errors**LOCAL_ERROR_POWER)
 
 

@@ -21,6 +21,8 @@ from lattice_sampler._points.energies.matern import usual_length
 # Parameters are searched for on this many runs, and those of the plain process finished on more.
 SEARCHED_RUNS = 500
 FINISHED_RUNS = 2000
+# Each member keeps a factorisation for its deviations, so with more runs only the best is kept.
+MAX_AVERAGED_RUNS = 1000
 # Leave-one-out errors flatter a member with k parameters by about exp(OPTIMISM k / n).
 OPTIMISM = 3.0
 # A member with less than this share of the largest weight adds only time and false doubt.
@@ -80,6 +82,11 @@ class Ensemble:
         average, distances, deviations = self._each(inputs, with_std)
         variances = np.tensordot(self.weights, deviations**2 + distances**2, 1)
         return self.offsets + self.scales * average, self.scales**2 * variances
+
+    def variances(self, inputs: Array) -> Array:
+        """Return the first response's variances, and keep no factorisation afterwards."""
+        copy = replace(self, members=[replace(member) for member in self.members])
+        return copy.predict(inputs, with_std=True)[1][:, 0]
 
     def covariances(self, inputs: Array) -> Iterator[Array]:
         """Yield each response's covariance matrix, whose diagonal `predict` gives."""
@@ -201,8 +208,9 @@ def fit_ensemble(
     found = _estimate(few, more, warp)
     fits = [condition(*member, more) for member in found]
     weights = _weights(fits, more)
-    if len(more.inputs) < len(runs.inputs):
-        # Only one factorisation of so many runs fits in memory.
+    if len(runs.inputs) > MAX_AVERAGED_RUNS:
+        weights = np.eye(len(weights))[weights.argmax()]
+    if len(runs.inputs) > len(more.inputs):
         fits, weights = [condition(*found[weights.argmax()], runs)], np.ones(1)
     members, left_out = zip(*(fits[k] for k in np.flatnonzero(weights)), strict=True)
     weights = weights[weights > 0]

@@ -11,9 +11,10 @@ from lattice_sampler._learning.models.plain import dropped_levels, plain_posteri
 from lattice_sampler._learning.models.posterior import Posterior, Prior
 from lattice_sampler._learning.models.training import Training
 
-INPUT_WARP = Prior(-3.5, 3.5, mean=0, spread=1)
+# Wider priors on the input warps and the directions gain nothing, and overfit noisy runs.
+INPUT_WARP = Prior(-3.5, 3.5, mean=0, spread=0.6)
 RESPONSE_WARP = Prior(-5, 5, mean=0, spread=1.5)
-DIRECTIONS = Prior(-30, 30, mean=0, spread=1)
+DIRECTIONS = Prior(-30, 30, mean=0, spread=0.5)
 # Warps straighten the response, so log length scales get a wider prior than the plain ones.
 WARPED_LENGTH_SPREAD = 3.0
 ANOVA_LENGTH = 0.8

@@ -27,6 +27,12 @@ MAX_AVERAGED_RUNS = 1000
 OPTIMISM = 3.0
 # A member with less than this share of the largest weight adds only time and false doubt.
 LEAST_WEIGHT = 0.125
+# A member that takes for noise what the best one explains would put doubt on the runs themselves.
+# It needs a larger share if its noise is over this multiple of the best one's, and over this
+# share of the response's spread.
+MISFIT_WEIGHT = 0.5
+MISFIT_RATIO = 2.0
+MISFIT_SHARE = 0.1
 # As shares of the response's range. They keep variances and their inverses finite.
 KNOWN_NOISE_BOUNDS = (1e-30, 1e30)
 
@@ -174,7 +180,9 @@ def _weights(fits: list[tuple[Process, Array]], runs: Training) -> Array:
     errors = squares @ (1 / (runs.known_noise + np.median(squares) + 1e-30)) + 1e-30
     counts = np.array([parameter_count(process.parameters) for process, _ in fits])
     weights = np.exp(-OPTIMISM * (counts - counts.min()) / len(runs.inputs)) / errors
-    weights[weights < LEAST_WEIGHT * weights.max()] = 0
+    noise = np.array([_noise(process, runs)[0] for process, _ in fits])
+    is_misfit = noise > max(MISFIT_RATIO * noise[weights.argmax()], MISFIT_SHARE * runs.y.std())
+    weights[weights < np.where(is_misfit, MISFIT_WEIGHT, LEAST_WEIGHT) * weights.max()] = 0
     return weights / weights.sum()
 
 

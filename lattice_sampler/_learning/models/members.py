@@ -8,7 +8,7 @@ import numpy as np
 from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.models.kernels import Parameters
 from lattice_sampler._learning.models.plain import dropped_levels, plain_posterior
-from lattice_sampler._learning.models.posterior import Posterior, Prior
+from lattice_sampler._learning.models.posterior import SEARCH_STEPS, Posterior, Prior
 from lattice_sampler._learning.models.training import Training
 
 # Wider priors on the input warps and the directions gain nothing, and overfit noisy runs.
@@ -19,6 +19,9 @@ DIRECTIONS = Prior(-30, 30, mean=0, spread=0.5)
 WARPED_LENGTH_SPREAD = 3.0
 ANOVA_LENGTH = 0.8
 ANOVA_SHARE_SPREAD = 3.0
+# Its kernel has a term for each pair of runs and each factor. So many take about two seconds.
+ANOVA_WORK = 3e8
+ANOVA_STEPS = (30, SEARCH_STEPS)
 # A factor with a few levels and no trend starts so short that each level has its own effect.
 LEVEL_LENGTH = 0.1
 # A known noise is carried through the response's warp by its slope. That is sound while the
@@ -85,7 +88,8 @@ def warped_members(runs: Training, plain: Parameters) -> Iterator[tuple[str, Par
     if is_affordable(start):
         lengths = priors["log_lengths"]._replace(mean=math.log(ANOVA_LENGTH), spread=1)
         anova = Posterior("anova", priors | {"log_lengths": lengths}, runs)
-        yield "anova", anova.search(start).parameters
+        affordable = ANOVA_WORK / (len(runs.inputs) ** 2 * runs.d)
+        yield "anova", anova.search(start, int(np.clip(affordable, *ANOVA_STEPS))).parameters
 
     if runs.ordered > 1:
         # A new coordinate that outweighed the others would lead the search astray.

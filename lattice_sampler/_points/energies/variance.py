@@ -40,9 +40,10 @@ def whiten(lower: Array, columns: Array) -> Array:
 
 def inverse_of(lower: Array) -> Array:
     """Return the inverse of a matrix from its Cholesky factor."""
-    # This is faster than LAPACK's own dpotri, which also leaves half the matrix to be filled.
-    half = lapack.dtrtri(lower, lower=True)[0]
-    return half.T @ half
+    half = lapack.dpotri(lower, lower=True)[0]
+    inverse = half + half.T
+    inverse.flat[:: len(half) + 1] /= 2
+    return inverse
 
 
 def variance_gradient(

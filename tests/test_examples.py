@@ -26,6 +26,7 @@ def test_borehole(example, capsys):
     assert f"{needed:.0f} runs to match these 80" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_active_learning(example, tmp_path):
     curves = example("active_learning").main(tmp_path / "curves.png", seeds=3)
     pyplot.close("all")

@@ -4,7 +4,7 @@ import numpy as np
 
 from lattice_sampler._common.neighbours import nearest
 from lattice_sampler._common.typing import Array
-from lattice_sampler._learning.models.ensemble import SEARCHED_RUNS, fit_ensemble
+from lattice_sampler._learning.models.fitting import SEARCHED_RUNS, fit_ensemble
 from lattice_sampler._learning.models.inputs import Inputs, factor_numbers
 from lattice_sampler._space.regions.cube import Cube
 

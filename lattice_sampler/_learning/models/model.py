@@ -10,9 +10,10 @@ import numpy as np
 from lattice_sampler._common.progress import warn
 from lattice_sampler._common.tight_loop import tight_loop
 from lattice_sampler._common.typing import Array
-from lattice_sampler._learning.models import ensemble
+from lattice_sampler._learning.models import fitting
 from lattice_sampler._learning.models.components import Component, components
-from lattice_sampler._learning.models.ensemble import Ensemble, Estimates, fit_ensemble
+from lattice_sampler._learning.models.ensemble import Ensemble
+from lattice_sampler._learning.models.fitting import Estimates, fit_ensemble
 from lattice_sampler._learning.models.inputs import Inputs
 from lattice_sampler._learning.models.training import unit_range
 
@@ -108,9 +109,9 @@ def fit_model(
     `known_std` is the known part of the noise, in the shape of y, and `estimates_noise`
     tells for each response whether there may be more.
     """
-    if (n := len(np.unique(inputs.values, axis=0))) > ensemble.FINISHED_RUNS:
+    if (n := len(np.unique(inputs.values, axis=0))) > fitting.FINISHED_RUNS:
         warn(
-            f"Length scales and noise are estimated from {ensemble.FINISHED_RUNS:,} of the "
+            f"Length scales and noise are estimated from {fitting.FINISHED_RUNS:,} of the "
             f"{n:,} runs, since the work is cubic. Predictions use them all."
         )
     unit, offsets, scales = unit_range(y)

@@ -40,7 +40,7 @@ class PublicClassesOnly(pickle.Unpickler):
         {"d": 2, "lattice": np.eye(2), "optimization": "latin"},
         {"d": 3, "optimization": "random-cd"},
         {"d": 2, "optimization": "imse"},
-        {"d": 2, "optimization": "maxpro"},
+        pytest.param({"d": 2, "optimization": "maxpro"}, marks=pytest.mark.slow),
         {"d": 18},
     ],
 )

@@ -42,7 +42,11 @@ def test_tol_can_name_the_responses_that_count():
 
 @pytest.mark.parametrize(
     ("simulate", "threshold"),
-    [(lambda run: run["a"], 5.0), (lambda run: run["a"], -5.0), (len, None)],
+    [
+        (lambda run: run["a"], 5.0),
+        pytest.param(lambda run: run["a"], -5.0, marks=pytest.mark.slow),
+        (len, None),
+    ],
 )
 def test_tol_never_stops_on_an_event_that_no_run_has_shown(simulate, threshold):
     campaign = finished(simulate, 20, threshold=threshold, tol=0.1)

@@ -8,11 +8,11 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from campaigns import imse, in_batches, our_batch
 from cases import SIMULATOR_GROUPS, Case, Trial, test_set
 from pages import write_table
 from running import first_seeds, in_parallel, run_tables
 from scipy.stats import gmean
+from strategies import imse, in_batches, our_batch
 
 from lattice_sampler import Campaign, Surrogate
 

@@ -4,11 +4,11 @@ import csv
 import itertools
 import warnings
 
-from campaigns import RUNS_PER_INPUT, default, hetgpy_batch, in_batches
 from cases import Case, Trial
 from pages import HERE
 from running import first_seeds, in_parallel
 from simulators import SIMULATORS
+from strategies import RUNS_PER_INPUT, default, hetgpy_batch, in_batches
 
 FILE = HERE / "hetgpy_errors.csv"
 SEEDS = 3

@@ -1,7 +1,6 @@
 """Error and coverage of `Surrogate`, beside a plain process and peers: fills models.md."""
 
 import numpy as np
-from campaigns import in_one_shot
 from cases import ALL_SIMULATORS, SIMULATOR_GROUPS, Case, Trial
 from designs import sobol
 from functions import FUNCTIONS, OTHER_FUNCTIONS
@@ -10,6 +9,7 @@ from peer_errors import SEEDS, recorded
 from peer_models import PEER_MODELS
 from running import over_seeds, run_tables
 from scipy.stats import gmean
+from strategies import in_one_shot
 from summaries import GROUP_HEADER, by_group, spread
 
 from lattice_sampler import Surrogate

@@ -1,7 +1,6 @@
 """Draw the README's picture: error against runs."""
 
 import numpy as np
-from campaigns import RUNS_PER_INPUT, imse, in_batches, in_one_shot, our_batch
 from cases import Case, Trial
 from designs import sobol
 from matplotlib import pyplot
@@ -11,6 +10,7 @@ from peer_errors import PICTURED, PICTURED_SIZES, SEEDS, best_peer, recorded
 from running import over_seeds, run_tables
 from scipy.stats import gmean
 from simulators import SIMULATORS
+from strategies import RUNS_PER_INPUT, imse, in_batches, in_one_shot, our_batch
 
 TITLES = {"steam": "Steam cycle in CoolProp", "water network": "Water network in EPANET"}
 # This many batches reach the largest size, and every second one ends at a pictured size.

@@ -7,7 +7,6 @@ import tracemalloc
 import warnings
 
 import numpy as np
-from campaigns import hetgpy_batch
 from cases import Case, Trial
 from designs import latin_hypercube, ours, random_cd, sobol, timed
 from pages import write_table
@@ -15,6 +14,7 @@ from peer_models import smt
 from running import run_tables
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
+from strategies import hetgpy_batch
 from threadpoolctl import threadpool_limits
 
 from lattice_sampler import DensestPackingSampler, Surrogate, make_design, next_batch

@@ -1,7 +1,6 @@
 """How many runs the designs, `next_batch` and the model each save: fills surrogates.md."""
 
 import numpy as np
-from campaigns import RUNS_PER_INPUT, default, imse, in_batches, in_one_shot, our_batch
 from cases import ALL_SIMULATORS, SIMULATOR_GROUPS, Case, Trial
 from designs import ours, random_cd, sobol
 from functions import FUNCTIONS
@@ -10,6 +9,7 @@ from pages import write_table
 from running import first_seeds, in_parallel, over_seeds, run_tables
 from scipy.stats import gmean
 from simulators import SIMULATORS
+from strategies import RUNS_PER_INPUT, default, imse, in_batches, in_one_shot, our_batch
 from summaries import GROUP_HEADER, by_group, interval, spread
 
 from lattice_sampler import Surrogate, make_design

@@ -3,12 +3,12 @@
 from functools import partial
 
 import numpy as np
-from campaigns import RUNS_PER_INPUT, grow, imse, in_batches, in_one_shot, our_batch
 from cases import ALL_SIMULATORS, Case, Trial
 from designs import sobol
 from pages import write_table
 from reliability import RELIABILITY, branches
 from running import over_seeds, run_tables
+from strategies import RUNS_PER_INPUT, grow, imse, in_batches, in_one_shot, our_batch
 from summaries import GROUP_HEADER, by_group
 
 from lattice_sampler import Surrogate, make_design, next_batch

@@ -15,10 +15,10 @@ def usual_length(d: int) -> float:
 
 def squared_distances(a: Array, b: Array, sign: int = 1) -> Array:
     """Return all squared distances, times `sign`, through one matrix product."""
-    left, right = np.ones((len(a), a.shape[1] + 2)), np.full((a.shape[1] + 2, len(b)), float(sign))
-    left[:, :-2], left[:, -2] = a, np.vecdot(a, a)
-    right[:-2], right[-1] = -2 * sign * b.T, sign * np.vecdot(b, b)
-    return left @ right
+    left, right = np.ones((len(a), a.shape[1] + 2)), np.ones((len(b), a.shape[1] + 2))
+    left[:, :-2], left[:, -2] = -2 * a, (a * a).sum(axis=1)
+    right[:, :-2], right[:, -1] = b, (b * b).sum(axis=1)
+    return left @ (sign * right).T
 
 
 def distances(a: Array, b: Array) -> Array:

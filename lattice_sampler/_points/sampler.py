@@ -1,7 +1,6 @@
 """`DensestPackingSampler`: its arguments and its state. `sequences` generates the points."""
 
 import threading
-from dataclasses import replace
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -193,7 +192,7 @@ class DensestPackingSampler(scipy_engine.Engine):
     ) -> tuple[Array, _Position]:
         """Move the cursor up to the count. Return the last n points, and the new position.
 
-        With `replicate`, a new sequence is neither chosen among candidates nor optimised.
+        With `replicate`, a new sequence is not optimised.
         """
         size, done, cursor, lag = position
         assert size is not None
@@ -201,10 +200,9 @@ class DensestPackingSampler(scipy_engine.Engine):
             return np.empty((n, self.d)), position
         try:
             if cursor is None:
-                recipe = self._replicate_recipe if replicate else self._recipe
                 optimization = None if replicate else self.optimization
                 rng = self._make_rng(DESIGN_STREAM)
-                cursor = start_sequence(recipe, size, optimization, rng, workers)
+                cursor = start_sequence(self._recipe, size, optimization, rng, workers)
             if lag > n:
                 cursor = cursor.take(lag - n, workers, keep=False)[1]
             points, cursor = cursor.take(n, workers)
@@ -313,13 +311,9 @@ class DensestPackingSampler(scipy_engine.Engine):
             )
         return self
 
-    @property
-    def _replicate_recipe(self) -> Recipe:
-        """One candidate is enough for a replicate, which is then shifted at random."""
-        return replace(self._recipe, n_trials=1)
-
     def _replicate_options(self) -> dict[str, Any]:
-        return vars(self._replicate_recipe)
+        # A replicate is shifted at random, so it is not worth choosing among candidates.
+        return vars(self._recipe) | {"n_trials": 1}
 
     def __repr__(self) -> str:
         options = vars(self._recipe) | {

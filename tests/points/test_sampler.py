@@ -190,7 +190,7 @@ def test_replicates_do_not_repeat_the_search():
     scored = []
     engine = DensestPackingSampler(2, criterion=lambda X: scored.append(1) or 0, n_trials=5, rng=0)
     integrate.qmc_quad(lambda x: x[0], [0, 0], [1, 1], n_estimates=4, n_points=16, qrng=engine)
-    assert len(scored) == 4
+    assert len(scored) == 5 + 3
 
 
 def integrate_with(engine):

@@ -255,6 +255,8 @@ def test_predictions_are_smooth_enough_for_finite_differences(warp):
     for start in TEST[:3]:
         found = optimize.minimize(lambda x: model.predict([x])[0], start).x
         assert_allclose(found, bottom, atol=0.002)
+    steps = np.linspace(0, 1e-7, 50)[:, None]
+    assert np.diff(model.predict(bottom + 0.1 + steps), 2).std() < 6e-11
 
 
 def test_masked_responses_are_failed_runs_and_scores_skip_them():
@@ -299,10 +301,12 @@ def test_small_effects_of_a_few_levels_are_not_taken_for_noise():
         assert error(Surrogate(warp=warp).fit(X[:100], y[:100]).predict(X[100:]), y[100:]) < limit
 
 
-def test_small_effects_are_found_in_a_factorial_table():
-    X = np.stack(np.meshgrid(*map(np.arange, (6, 4, 3, 5))), -1).reshape(-1, 4)
-    X = np.random.default_rng(0).permutation(X)
-    y = (2 + X[:, 2]) * (10 * np.sin(X[:, 0]) + np.array([3, -4, 5, 0, -2])[X[:, 3]] / 100) + np.pi
+@pytest.mark.parametrize("seed", range(2))
+def test_small_effects_are_found_in_a_factorial_table(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.permutation(np.stack(np.meshgrid(*map(np.arange, (6, 4, 3, 5))), -1).reshape(-1, 4))
+    effects = rng.normal(0, 0.05, 5)[X[:, 3]] * (1 + X[:, 2])
+    y = 10 * np.sin(X[:, 0]) * (2 + X[:, 2]) + effects + rng.normal(0, 0.01, len(X))
     assert error(Surrogate().fit(X[:150], y[:150]).predict(X[150:]), y[150:]) < 0.02
 
 

@@ -15,7 +15,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 from lattice_sampler import Surrogate, UnitCubeScaler, make_design, next_batch
-from lattice_sampler._learning.batches import choose, refine
+from lattice_sampler._learning.batches import choose, refine, weights
+from lattice_sampler._learning.batches.guides import guides_of_model
 
 pytestmark = pytest.mark.filterwarnings("ignore:The balance properties")
 
@@ -282,3 +283,14 @@ def test_alpha_is_noise_just_as_a_white_kernel_is():
     noisy = batch(Matern(0.5), 0.5)
     assert_allclose(noisy, batch(Matern(0.5) + WhiteKernel(0.5), 0), atol=1e-6)
     assert np.abs(noisy - batch(Matern(0.5), 1e-10)).max() > 0.02
+
+
+def test_leave_one_out_errors_raise_the_weights_near_them(monkeypatch):
+    y, nodes = bump(X), np.array([[0.2, 0.8], [0.8, 0.2]])
+    (guide,) = guides_of_model(
+        Surrogate(SQUARE, warp=False).fit(X, y)._fitted.model, y[:, None], nodes
+    )
+    raised = weights.error_weights(guide, X, nodes)
+    monkeypatch.setattr(weights, "LOCAL_ERROR_POWER", 0)
+    near, far = raised / weights.error_weights(guide, X, nodes)
+    assert near > 2 * far

@@ -100,7 +100,11 @@ def test_bad_input_opens_no_figure(call, message):
 def test_the_extras_are_optional():
     script = """
 import sys
-sys.modules.update(matplotlib=None, pandas=None)
+class Absent:
+    def find_spec(name, path, target=None):
+        if name in ("matplotlib", "pandas"):
+            raise ModuleNotFoundError(name)
+sys.meta_path.insert(0, Absent)
 import lattice_sampler as ls
 X = ls.make_design(5, [(0, 1), ["a", "b"]])
 print(ls.Campaign({"a": (0, 1)}).run(lambda run: run["a"], 6).X.shape)

@@ -55,16 +55,27 @@ class Study(NamedTuple):
     kept: Array
     names: list[Any] | None
 
+    @property
+    def named_space(self) -> Space:
+        """The space, named by the table's columns if the bounds have no names."""
+        return Space(self.cube.space.factors, self.cube.space.names or self.names)
+
+    def read(self, table: Any, label: str) -> "Study":
+        """Return the same factors with the runs of another table."""
+        space = self.named_space
+        columns = Columns([np.empty(0)] * len(space.factors), None)
+        if not is_absent(table):
+            columns = match_columns(all_columns(table, label), space, label)
+        cells, kept = filled_cells(columns, space, label)
+        return self._replace(runs=self.cube.locate(cells), values=_values(space, cells), kept=kept)
+
     def with_runs(self, table: Any, label: str) -> "Study":
         """Return the study with the runs of another table appended."""
         if is_absent(table):
             return self
-        space = Space(self.cube.space.factors, self.cube.space.names or self.names)
-        columns = match_columns(all_columns(table, label), space, label)
-        cells = filled_cells(columns, space, label)[0]
-        pairs = zip(self.values, _values(space, cells), strict=True)
-        runs = np.vstack([self.runs, self.cube.locate(cells)])
-        return self._replace(runs=runs, values=[np.concatenate(pair) for pair in pairs])
+        more = self.read(table, label)
+        values = [np.concatenate(pair) for pair in zip(self.values, more.values, strict=True)]
+        return self._replace(runs=np.vstack([self.runs, more.runs]), values=values)
 
     def write(self, points: Array, as_frame: bool) -> Array | DataFrame:
         """Return points as runs in the user's units."""

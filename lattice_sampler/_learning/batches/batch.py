@@ -158,7 +158,7 @@ def next_batch(
         # An empty y does not show how many responses there will be.
         responses = np.empty((0, np.size(np.asarray(threshold, dtype=object))))
     thresholds = read_thresholds(threshold, responses.shape[1])
-    names = cube.space.names or study.names
+    names = study.named_space.names
     user = None if model is None else read_model(model, cube.space, names, everything.values)
     generator = np.random.default_rng(draw_entropy(rng))
 

@@ -8,9 +8,8 @@ from lattice_sampler._common.neighbours import nearest
 from lattice_sampler._common.typing import Array
 from lattice_sampler._designs.study import Study
 from lattice_sampler._space.factors.discrete import GAP_SHARE, SINGLE_ROUNDING
-from lattice_sampler._space.factors.space import Space
 from lattice_sampler._space.regions.constraints import Constraints
-from lattice_sampler._space.tables.columns import is_absent, split_columns
+from lattice_sampler._space.tables.columns import all_columns, is_absent
 from lattice_sampler._space.tables.read import filled_cells, match_columns
 from lattice_sampler._space.tables.write import require_pandas, to_array
 
@@ -72,24 +71,15 @@ def _is_feasible(values: list[Array], constraints: Constraints) -> Array:
     return feasible
 
 
-def _space(study: Study) -> Space:
-    return Space(study.cube.space.factors, study.cube.space.names or study.names)
-
-
 def read_pool(table: Any, made: Study, constraints: Constraints, n: int) -> Pool:
     """Return the rows that can be picked, or raise an error if they are fewer than n."""
-    pool = made._replace(runs=made.runs[:0], values=[c[:0] for c in made.values])
-    pool, rows = pool.with_runs(table, "pool"), np.empty(0, dtype=np.intp)
+    pool, cube = made.read(table, "pool"), made.cube
+    rows = np.flatnonzero(pool.kept)
     usable = is_first = np.zeros(0, dtype=bool)
-    if len(pool.runs):
-        columns = match_columns(
-            split_columns(table, "pool", _space(made).expected_columns), _space(made), "pool"
-        )
-        rows = np.flatnonzero(filled_cells(columns, _space(made), "pool")[1])
+    if len(rows):
         usable = _is_feasible(pool.values, constraints) & ~_is_made(pool, made)
         is_first = np.zeros(usable.sum(), dtype=bool)
         # Far in a distribution's tail, distinct values share one point of the cube.
-        cube = made.cube
         numbers = [pool.values[cube.columns[axis]] for axis in cube.ordered]
         keys = np.column_stack([np.nan_to_num(pool.runs, nan=-1), *numbers, np.zeros(len(rows))])
         is_first[np.unique(keys[usable], axis=0, return_index=True)[1]] = True
@@ -107,8 +97,8 @@ def rows_as_given(table: Any, rows: Array, study: Study, as_frame: bool) -> Any:
         return table.iloc[rows].copy()
     if is_absent(table):
         return study.write(study.runs[:0], as_frame)
-    space = _space(study)
-    columns = match_columns(split_columns(table, "pool", space.expected_columns), space, "pool")
+    space = study.named_space
+    columns = match_columns(all_columns(table, "pool"), space, "pool")
     if as_frame:
         cells = {k: array[rows] for k, array in enumerate(columns.arrays)}
         names = space.names or columns.names or [f"x{k}" for k in cells]

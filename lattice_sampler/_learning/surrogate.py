@@ -15,7 +15,7 @@ from lattice_sampler._common.stored import FORMAT_VERSION, LAYOUTS, check_versio
 from lattice_sampler._common.typing import Array, BoundsLike, Seed, Table
 from lattice_sampler._common.validation import check_count, check_flag, check_size, draw_entropy
 from lattice_sampler._learning.constants import departures, seen_constants
-from lattice_sampler._learning.models.inputs import model_inputs
+from lattice_sampler._learning.models.inputs import Inputs, model_inputs
 from lattice_sampler._learning.models.model import Model, fit_model
 from lattice_sampler._learning.models.stored import dump_model, load_model, model_of_format_2
 from lattice_sampler._learning.placeholders import warn_of_placeholders
@@ -71,12 +71,14 @@ class _Query(NamedTuple):
     doubts: Array
 
 
-def _check_levels(cube: Cube, cells: list[Cells], lenient: bool) -> bool:
+def _check_levels(cube: Cube, cells: list[Cells], inputs: Inputs, lenient: bool) -> bool:
     """Warn of a category that is not in the bounds, or refuse it. Tell whether there is one."""
     found = False
-    for axis in cube.categories:
+    for number, axis in enumerate(cube.categories, inputs.ordered):
         column = cells[cube.columns[axis]]
-        if (unknown := np.isnan(column.levels(cube.discrete[axis]))).any():
+        # An unknown level sets none of its factor's indicators.
+        unknown = np.count_nonzero(inputs.values[:, inputs.owners == number], axis=1) == 0
+        if unknown.any():
             if not lenient:
                 column.refuse(unknown, "which is not among its levels in bounds")
             warn(
@@ -174,7 +176,7 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
         inputs = model_inputs(cube, cells)
         if (n := len(np.unique(inputs.values, axis=0))) > MAX_FITTED_RUNS:
             raise ValueError(f"X has {n:,} runs, and the limit is {MAX_FITTED_RUNS:,}.")
-        accepts_unknown = _check_levels(cube, cells, lenient=True) or self.bounds is None
+        accepts_unknown = _check_levels(cube, cells, inputs, lenient=True) or self.bounds is None
 
         warn_of_placeholders(inputs, responses[kept], known, np.flatnonzero(kept))
         model, estimates = fit_model(inputs, responses[kept], known, np.isnan(noise), warp, rng)
@@ -211,10 +213,11 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
                 f"X has {len(kept):,} rows, and the limit for covariances and samples is "
                 f"{MAX_JOINT_ROWS:,}, since their memory is quadratic."
             )
-        _check_levels(cube, cells, self._fitted.accepts_unknown)
+        inputs = model_inputs(cube, cells)
+        _check_levels(cube, cells, inputs, self._fitted.accepts_unknown)
         departed = departures(self._fitted.constants, cells)
         doubts = np.outer(departed, DEPARTURE_SHARE * self._fitted.model.scales)
-        return _Query(kept, model_inputs(cube, cells).values, doubts)
+        return _Query(kept, inputs.values, doubts)
 
     def _shaped(self, values: Array, kept: Array, row_axes: int = 1) -> Array:
         """Return results with NaN for empty rows, and no axis of responses if y had none."""

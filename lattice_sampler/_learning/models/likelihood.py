@@ -75,8 +75,8 @@ class Conditioned:
             np.full(runs.y.shape[1], 1e-100),
         )
         if runs.has_replicates:
-            self.row_noise = 1 / runs.sum_by_row(1 / self.noise)
-            self.shares = 1 / self.noise / runs.sum_by_row(1 / self.noise)[runs.rows]
+            precisions = runs.sum_by_row(1 / self.noise)
+            self.row_noise, self.shares = 1 / precisions, 1 / self.noise / precisions[runs.rows]
             self.row_means = runs.sum_by_row(self.shares[:, None] * self.z)
             self.misfits += (1 / self.noise) @ (self.z - self.row_means[runs.rows]) ** 2
         self.kriging: Kriging = krige(correlations, self.row_noise, self.row_means)

@@ -25,11 +25,9 @@ from lattice_sampler._learning.models.model import fit_model
 from lattice_sampler._learning.models.training import unit_range
 from lattice_sampler._learning.placeholders import warn_of_placeholders
 from lattice_sampler._points.energies.matern import Matern, usual_length
+from lattice_sampler._points.moves.imse import LENGTH_FACTOR
 from lattice_sampler._space.regions.cube import Cube
 from lattice_sampler._space.tables.columns import Columns
-
-# With no response to go by, length scales are this share of the usual, as for "imse".
-PRIOR_LENGTH_SHARE = 0.65
 
 
 class Evidence(NamedTuple):
@@ -55,6 +53,11 @@ class Evidence(NamedTuple):
     is_informed: bool = True
 
 
+def least_to_fit(d: int) -> int:
+    """Return how many distinct runs must succeed before d length scales can be fitted."""
+    return d + 3
+
+
 def _own_inputs(cube: Cube, values: list[Array]) -> Inputs:
     return inputs_of_columns(cube, Columns(values, None), "X")
 
@@ -73,10 +76,11 @@ def _from_own_fit(
     inputs: Inputs, y: Array, thresholds: Array | None, probes: Array
 ) -> tuple[list[Guide], Boundary | None]:
     """Fit a model to the responses that have something to tell."""
-    # A length scale for each factor takes more distinct runs than factors.
     rows = np.unique(inputs.values, axis=0, return_inverse=True)[1].ravel()
     counts = np.array([len(np.unique(rows[made])) for made in ~np.isnan(y.T)])
-    if not (wanted := _wanted(y, thresholds) & (counts > inputs.owners.max() + 3)).any():
+    if not (
+        wanted := _wanted(y, thresholds) & (counts >= least_to_fit(inputs.owners.max() + 1))
+    ).any():
         return [], None
     y, everyone = y[:, wanted], np.ones(wanted.sum(), dtype=bool)
     # This is the fit of a default `Surrogate`, so that passing one changes nothing.
@@ -143,7 +147,8 @@ def gather_evidence(
         found = Evidence(user.encode, user.encode(values) if len(y) else inputs.values, *known)
     if found.guides:
         return found
-    lengths = np.full(len(inputs.owners), PRIOR_LENGTH_SHARE * usual_length(cube.d))
+    # With no response to go by, length scales are those that "imse" expects.
+    lengths = np.full(len(inputs.owners), LENGTH_FACTOR * usual_length(cube.d))
     guess = Guide(
         Geometry(Matern(lengths, LEAST_NUGGET)), np.full(len(y), np.nan), np.ones(1), ended.values
     )

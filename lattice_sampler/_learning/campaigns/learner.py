@@ -11,6 +11,7 @@ from lattice_sampler._common.typing import Array
 from lattice_sampler._designs.make import make_design
 from lattice_sampler._learning.accuracy import estimated_errors, read_thresholds
 from lattice_sampler._learning.batches.batch import next_batch
+from lattice_sampler._learning.batches.evidence import least_to_fit
 from lattice_sampler._learning.campaigns.runs import (
     Response,
     Run,
@@ -30,7 +31,7 @@ from lattice_sampler._space.regions.region import Region
 from lattice_sampler._space.tables.columns import split_columns
 from lattice_sampler._space.tables.read import Cells
 
-# One run has no spread, so it would claim an error of zero.
+# One run has no spread, so its error would be a mere guess.
 MIN_FITTED_RUNS = 2
 
 
@@ -119,8 +120,7 @@ class Learner:
         options: dict[str, Any] = {"constraint": self.constraint, "rng": self._rng(2, len(runs))}
         # Only `next_batch` keeps away from where runs have failed.
         if ended and (adapt or count_done(ended) < len(ended)):
-            # With fewer runs than this, `next_batch` trusts no fit.
-            if count_done(ended) > self.cube.d + 2:
+            if count_done(ended) >= least_to_fit(self.cube.d):
                 options["model"] = self.model(ended)
             if self.threshold is not None and (form := response_form(ended)) is not None:
                 options["threshold"] = by_position(self.threshold, form, "threshold")

@@ -1,6 +1,7 @@
 """How a budget is split into a first design and batches."""
 
 from lattice_sampler._learning.batches.batch import MAX_BATCH
+from lattice_sampler._learning.batches.evidence import least_to_fit
 
 # The loop by hand: this share of the runs from "imse", and the rest in so many batches.
 DESIGN_SHARE = 0.4
@@ -13,7 +14,7 @@ GROWTH = 0.2
 
 def least_to_adapt(d: int) -> int:
     """Return how many runs must have succeeded before a fit is a better guide than "imse"."""
-    return max(2 * d, d + 3)
+    return max(2 * d, least_to_fit(d))
 
 
 def design_size(n: int, d: int, has_tol: bool) -> int:
@@ -21,7 +22,7 @@ def design_size(n: int, d: int, has_tol: bool) -> int:
     size = round(DESIGN_SHARE * n)
     if has_tol:
         size = min(size, DESIGN_RUNS_PER_FACTOR * d)
-    return min(max(size, d + 3), n)
+    return min(max(size, least_to_fit(d)), n)
 
 
 def batch_size(count: int, n: int, d: int, has_tol: bool) -> int:

@@ -108,7 +108,8 @@ def next_batch(
         matched by name and any others are ignored.
     y : array_like of shape (runs,) or (runs, responses)
         NaN marks a failed run, which stays out of the fit. New runs keep away from
-        where runs fail. Several responses count equally, whatever their scales.
+        where runs fail, but still go where only some responses are missing, for the
+        sake of the others. Several responses count equally, whatever their scales.
     model : Surrogate or GaussianProcessRegressor, optional
         Alone, or in a Pipeline or a TransformedTargetRegressor, and fitted to runs in
         the user's units. It is used instead of fitting one.
@@ -169,8 +170,6 @@ def next_batch(
             cube, everything.values, responses, rows, user, thresholds, values
         )
         missing = np.isnan(responses if thresholds is None else responses[:, ~np.isnan(thresholds)])
-        # A response that no run has given says nothing of where runs fail.
-        missing = missing if missing.all() else missing[:, ~missing.all(axis=0)]
         return evidence, Clearance(cube, spans, runs, missing, probes, n, generator)
 
     if pool is not None:
@@ -191,7 +190,7 @@ def next_batch(
     with tight_loop():
         probes = cube.snapped(region.probes)
         evidence, clearance = prepared(problem.spans, probes, cube.values(probes[:PROBES]))
-        if evidence.is_informed or clearance.has_mixed_outcomes:
+        if evidence.is_informed or clearance.failures.has_mixed_outcomes:
             points = batch_in_region(n, problem, evidence, clearance, generator)
         else:
             options = Options(cube.d, generator, {"optimization": "imse" if problem.axes else None})

@@ -33,13 +33,28 @@ BOUNDARY_GAP_SHARE = 0.01
 
 def _with_responses(points: Array, clearance: Clearance) -> Array:
     """Return the positions of the points where there is a response to learn, or else of all."""
-    found = np.flatnonzero(clearance.has_response(points))
-    return found if len(found) else np.arange(len(points))
+    return np.flatnonzero(clearance.failures.has_response(points))
 
 
-def _accuracy_objective(evidence: Evidence, nodes: Array) -> Objective:
-    weights = [error_weights(guide, evidence.inputs, nodes) for guide in evidence.guides]
+def _accuracy_objective(
+    evidence: Evidence, nodes: Array, points: Array, clearance: Clearance
+) -> Objective:
+    """Return the objective over nodes, given their inputs and their points in the cube."""
+    weights = [
+        error_weights(guide, evidence.inputs, nodes)
+        * clearance.failures_of(guide.y).has_response(points)
+        for guide in evidence.guides
+    ]
     return Objective(evidence.guides, evidence.inputs, nodes, weights)
+
+
+def _doubts(evidence: Evidence, deviations: Array, points: Array, clearance: Clearance) -> Array:
+    """Return the responses' deviations at points, with 0 where a response does not exist."""
+    is_missing = np.zeros(deviations.shape, dtype=bool)
+    for guide in evidence.guides:
+        exists = clearance.failures_of(guide.y).has_response(points)
+        is_missing |= np.outer(~exists, guide.shares > 0)
+    return np.where(is_missing, 0, deviations)
 
 
 def _boundary_objective(evidence: Evidence, nodes: Array, chances: Array) -> Objective:
@@ -76,13 +91,12 @@ def batch_in_region(
 
     if boundary := evidence.boundary:
         points, means, deviations = sample_predictions(region, inputs_of, boundary, rng)
-        kept, count = _with_responses(cube.snapped(points), clearance), max(CANDIDATES, 2 * n)
-        drawn, chances = doubtful_points(
-            means[kept], deviations[kept], boundary.thresholds, count, rng
-        )
-        objective = _boundary_objective(
-            evidence, inputs_of(candidates := points[kept[drawn]]), chances
-        )
+        kept = _with_responses(cube.snapped(points), clearance)
+        doubts = _doubts(evidence, deviations[kept], cube.snapped(points[kept]), clearance)
+        count = max(CANDIDATES, 2 * n)
+        drawn, chances = doubtful_points(means[kept], doubts, boundary.thresholds, count, rng)
+        candidates = points[kept[drawn]]
+        objective = _boundary_objective(evidence, inputs_of(candidates), chances)
         # On a grid, the nodes may be a few rows many times over, and those may all be made.
         new = np.unique(cube.snapped(candidates), axis=0)
         if np.count_nonzero(clearance.gaps(new)) < 2 * n:
@@ -92,7 +106,7 @@ def batch_in_region(
     candidates = _candidates(problem, n, clearance, rng)
     nodes = next(region.quadratures(NODES, rng))
     nodes = nodes[_with_responses(cube.snapped(nodes), clearance)]
-    objective = _accuracy_objective(evidence, inputs_of(nodes))
+    objective = _accuracy_objective(evidence, inputs_of(nodes), cube.snapped(nodes), clearance)
     picks = picked(objective.first_nodes(PICKING_NODES), candidates, clearance.least)
     if not problem.axes or region.rows is not None:
         return picks
@@ -113,11 +127,13 @@ def batch_in_pool(
     if boundary:
         means, deviations = boundary.predict(inputs_at(sample))
         count = max(min(CANDIDATES, int(DOUBTFUL_SHARE * len(sample))), 2 * n)
-        drawn, chances = doubtful_points(means, deviations, boundary.thresholds, count, rng)
+        doubts = _doubts(evidence, deviations, pool.points[sample], clearance)
+        drawn, chances = doubtful_points(means, doubts, boundary.thresholds, count, rng)
         objective = _boundary_objective(evidence, inputs_at(promising := sample[drawn]), chances)
         least_gap = BOUNDARY_GAP_SHARE * clearance.least
     else:
-        objective = _accuracy_objective(evidence, inputs_at(sample[:PICKING_NODES]))
+        nodes = sample[:PICKING_NODES]
+        objective = _accuracy_objective(evidence, inputs_at(nodes), pool.points[nodes], clearance)
         # Half the candidates are the rows farthest from the runs, which a large pool may hide.
         count, least_gap = max(POOL_CANDIDATES, CANDIDATES_PER_RUN * n), clearance.least
         promising = sample[np.argsort(-clearance.gaps(pool.points[sample]))[: count // 2]]

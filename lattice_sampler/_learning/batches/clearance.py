@@ -23,6 +23,8 @@ class Clearance:
         The usual distance from a point to its nearest run, once the batch is made.
     least : float
         The least distance that a new run should keep from any other.
+    failures : Failures
+        Where runs give no response at all. Every new run keeps away from there.
     """
 
     def __init__(
@@ -37,38 +39,63 @@ class Clearance:
     ) -> None:
         """`missing` marks the responses that the first runs lack, and the rest are pending.
 
-        A run has failed if it lacks any response, and is unusable if it lacks them all.
         `spans` is the extent of the region on each axis, and `probes` are uniform in it.
         """
         self.cube = cube
         self.spans = np.where(np.isin(cube.owners, cube.continuous), spans[cube.owners], 1)
-        self.runs = self._place(runs)
-        self.ended = self.runs[: len(missing)]
-        self.has_failed = np.asarray(missing.any(axis=1))
-        self.is_unusable = np.asarray(missing.all(axis=1))
+        self.runs = self.place(runs)
         gaps = self.gaps(probes) if len(runs) else np.zeros(1)
         self.gap = np.median(gaps) * (len(runs) / (len(runs) + n)) ** (1 / cube.d)
         self.least = max(CLEAR_SHARE * self.gap, 1e-12)
-        self._success = None
-        self.has_mixed_outcomes = self.has_failed.any() and not self.has_failed.all()
-        if self.has_mixed_outcomes:
-            # Distances treat all factors alike, and failures usually depend on a few.
-            # A plain process, fitted to success as 1 and failure as 0, learns which.
-            rows = rng.permutation(len(missing))[:SEARCHED_RUNS]
-            inputs = Inputs(self.ended[rows], factor_numbers(cube), len(cube.ordered))
-            success = 1.0 - self.has_failed[rows, None]
-            self._success = fit_ensemble(inputs, success, np.zeros(len(rows)), True, False, rng)[0]
+        self._rng = rng
+        has_failed = np.asarray(missing.all(axis=1))
+        self.failures = Failures(self, self.runs[: len(missing)], has_failed, rng)
+        self._usable = np.flatnonzero(~has_failed)
+        self._by_pattern: dict[bytes, Failures] = {}
 
-    def _place(self, points: Array) -> Array:
+    def failures_of(self, y: Array) -> "Failures":
+        """Return where one response is missing from runs that gave others.
+
+        `y` is that response in the runs that have ended, with NaN where it is missing.
+        """
+        lacking = np.isnan(y[self._usable])
+        if lacking.all():  # A response that no run has given says nothing of where it is missing.
+            lacking = np.zeros_like(lacking)
+        if (pattern := lacking.tobytes()) not in self._by_pattern:
+            self._by_pattern[pattern] = Failures(self, self.runs[self._usable], lacking, self._rng)
+        return self._by_pattern[pattern]
+
+    def place(self, points: Array) -> Array:
+        """Return points of the cube in the coordinates in which distances are measured."""
         return self.cube.features(points) / self.spans
 
     def gaps(self, points: Array, others: Array | None = None) -> Array:
         """Return each point's distance from the runs, or from other points."""
-        return nearest(self._place(points), self.runs if others is None else self._place(others))[0]
+        return nearest(self.place(points), self.runs if others is None else self.place(others))[0]
 
     def mutual_gaps(self, points: Array) -> Array:
         """Return each point's distance from the runs and from the rest of the points."""
-        return np.minimum(self.gaps(points), nearest(self._place(points))[0])
+        return np.minimum(self.gaps(points), nearest(self.place(points))[0])
+
+
+class Failures:
+    """Where runs fail, as learnt from runs that are already placed by `Clearance.place`."""
+
+    def __init__(
+        self, clearance: Clearance, runs: Array, has_failed: Array, rng: np.random.Generator
+    ) -> None:
+        self._place, self._gap = clearance.place, clearance.gap
+        self._runs, self._has_failed = runs, has_failed
+        self._success = None
+        self.has_mixed_outcomes = has_failed.any() and not has_failed.all()
+        if self.has_mixed_outcomes:
+            # Distances treat all factors alike, and failures usually depend on a few.
+            # A plain process, fitted to success as 1 and failure as 0, learns which.
+            cube = clearance.cube
+            rows = rng.permutation(len(runs))[:SEARCHED_RUNS]
+            inputs = Inputs(runs[rows], factor_numbers(cube), len(cube.ordered))
+            success = 1.0 - has_failed[rows, None]
+            self._success = fit_ensemble(inputs, success, np.zeros(len(rows)), True, False, rng)[0]
 
     def safety(self, points: Array) -> Array:
         """Return by how many deviations success is predicted above even odds."""
@@ -77,21 +104,16 @@ class Clearance:
         means, variances = self._success.predict(self._place(points), with_std=True)
         return (means[:, 0] - 0.5) / np.sqrt(variances[:, 0] + 1e-30)
 
-    def _is_nearest(self, points: Array, marked: Array) -> Array:
-        if not marked.any():
-            return np.zeros(len(points), dtype=bool)
-        return marked[nearest(self._place(points), self.ended)[1]]
-
     def has_response(self, points: Array) -> Array:
-        """Tell at which points a run is expected to give some response."""
-        if not self.is_unusable.any():
-            return np.ones(len(points), dtype=bool)
-        return self.safety(points) > 0
+        """Tell at which points a run is expected to succeed. If at none, all count alike."""
+        expected = self.safety(points) > 0
+        return expected if expected.any() else np.ones(len(points), dtype=bool)
 
     def is_safe(self, points: Array) -> Array:
         """Tell which points keep away from failures."""
-        if not self.has_failed.any():
+        if not self._has_failed.any():
             return np.ones(len(points), dtype=bool)
-        is_apart = nearest(self._place(points), self.ended[self.has_failed])[0] > self.gap
-        is_apart &= ~self._is_nearest(points, self.is_unusable)
-        return is_apart & (self.safety(points) > SAFE_MARGIN)
+        placed = self._place(points)
+        is_apart = nearest(placed, self._runs[self._has_failed])[0] > self._gap
+        is_nearer_success = ~self._has_failed[nearest(placed, self._runs)[1]]
+        return is_apart & is_nearer_success & (self.safety(points) > SAFE_MARGIN)

@@ -12,6 +12,8 @@ from lattice_sampler._points.energies.variance import Reductions
 
 # If no candidate is safe, picks come from this share of them that is safest.
 SAFEST_SHARE = 0.1
+# Where a guide's response may be missing, its gain counts only enough to break ties.
+UNSAFE_WORTH = 1e-6
 
 
 class Objective(NamedTuple):
@@ -47,18 +49,26 @@ def pick_greedily(
     """Return the positions of n candidates, given their points in the cube and their inputs.
 
     Each guide counts by the share of its variance that a pick removes, times its share of
-    the responses.
+    the responses. It does not count where its own response is missing.
     """
     reductions = []
     for guide, weights in zip(objective.guides, objective.weights, strict=True):
         kernel, coordinates, _ = guide.geometry
         runs, offered, nodes = map(coordinates, (objective.runs, inputs, objective.nodes))
         reductions.append(Reductions(kernel, runs, offered, nodes, weights))
-    gaps, safe, safety = clearance.gaps(points), clearance.is_safe(points), clearance.safety(points)
-    safest = (
-        safety >= np.sort(safety)[-min(max(int(SAFEST_SHARE * len(points)), 2 * n), len(points))]
-    )
-    uses, picks, progress = np.zeros(len(points), dtype=int), [], Progress(f"Picking {n} runs", n)
+    worths = [
+        guide.shares.sum()
+        * np.where(clearance.failures_of(guide.y).is_safe(points), 1, UNSAFE_WORTH)
+        for guide in objective.guides
+    ]
+    gaps = clearance.gaps(points)
+    safe = clearance.failures.is_safe(points)
+    safety = clearance.failures.safety(points)
+    safest_count = min(max(int(SAFEST_SHARE * len(points)), 2 * n), len(points))
+    safest = safety >= np.sort(safety)[-safest_count]
+    uses = np.zeros(len(points), dtype=int)
+    picks = []
+    progress = Progress(f"Picking {n} runs", n)
     for _ in range(n):
         # The first preference that some candidate meets holds. Only a space with no
         # continuous factor runs out of new rows.
@@ -74,8 +84,9 @@ def pick_greedily(
         )
         allowed = next(preferred for preferred in preferences if preferred.any())
         gains = sum(
-            guide.shares.sum() * part.gains() / part.total
-            for guide, part in zip(objective.guides, reductions, strict=True)
+            worth * part.gains() / part.total
+            for worth, part in zip(worths, reductions, strict=True)
+            if part.total > 0  # Its response may exist at none of these nodes.
         )
         picks.append(pick := int(np.where(allowed, gains, -1).argmax()))
         uses[pick] += 1

@@ -79,10 +79,16 @@ def refined(
 ) -> Array:
     """Return the picks after the descent, except those that it leaves too near other runs."""
     batch = _descended(picks, problem, encode, objective, rng)
+    cube = problem.region.cube
+    is_unsafe = ~clearance.failures.is_safe(cube.snapped(batch))
+    for guide in objective.guides:
+        # A run must not leave the part where a response exists, if it was picked there.
+        failures = clearance.failures_of(guide.y)
+        is_unsafe |= failures.is_safe(cube.snapped(picks)) & ~failures.is_safe(cube.snapped(batch))
     # A run that goes back may crowd a further one.
     while True:
-        snapped = problem.region.cube.snapped(batch)
-        back = (clearance.mutual_gaps(snapped) < clearance.least) | ~clearance.is_safe(snapped)
-        if not (back := back & (batch != picks).any(axis=1)).any():
+        is_crowded = clearance.mutual_gaps(cube.snapped(batch)) < clearance.least
+        back = (is_crowded | is_unsafe) & (batch != picks).any(axis=1)
+        if not back.any():
             return batch
         batch[back] = picks[back]

@@ -48,3 +48,19 @@ def test_with_one_success_the_batch_stays_near_it():
     batch = next_batch(4, (0, 1), X, np.where(np.arange(20) == best, 2.5, np.nan), rng=0)
     assert cdist(batch, X[[best]]).max() < 0.35
     assert pdist(batch).min() > 0.01
+
+
+@pytest.mark.parametrize("options", [{}, {"pool": POOL[:, :2]}, {"threshold": [0.3, 0.6]}])
+def test_a_missing_response_keeps_no_run_from_where_another_is_needed(options):
+    X = make_design(24, (0, 1), d=2, rng=0)
+    everywhere = np.sin(9 * X[:, 0] ** 2) * np.cos(4 * X[:, 1]) * X[:, 0]
+    in_part = np.where(X[:, 0] > 0.5, np.nan, X.sum(axis=1))
+    batch = next_batch(10, (0, 1), X, np.column_stack([everywhere, in_part]), **options, rng=0)
+    assert 3 <= (batch[:, 0] > 0.5).sum() <= 9
+
+
+def test_no_run_goes_where_the_only_response_that_varies_is_missing():
+    X = make_design(24, (0, 1), d=2, rng=0)
+    in_part = np.where(X[:, 0] > 0.5, np.nan, np.sin(5 * X).sum(axis=1))
+    batch = next_batch(8, (0, 1), X, np.column_stack([np.ones(24), in_part]), rng=0)
+    assert batch[:, 0].max() < 0.55

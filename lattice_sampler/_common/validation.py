@@ -1,11 +1,11 @@
 """Validation of public arguments, and the size limits that it enforces."""
 
 import numbers
-import os
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from joblib import cpu_count
 
 from lattice_sampler._common.typing import Array, Seed
 
@@ -52,9 +52,9 @@ def check_flag(value: Any, name: str) -> bool:
 
 
 def check_workers(workers: Any) -> int:
-    """Return the number of threads, where -1 stands for every core."""
+    """Return the number of threads, where -1 stands for every core that this process may use."""
     if isinstance(workers, numbers.Integral) and int(workers) == -1:
-        return os.cpu_count() or 1
+        return int(cpu_count())
     return check_count(workers, "workers (unless -1, for every core)", 1)
 
 

@@ -143,8 +143,20 @@ def test_an_ambiguous_level_is_refused(levels, cell):
 )
 def test_a_number_with_one_reading_is_read(text):
     assert_allclose(
-        UnitCubeScaler((0, 1000)).fit_transform([[text], ["1.250"]]).T, [[2.5145, 0.00125]]
+        UnitCubeScaler((0, 1000)).fit_transform([[text], ["1.25"]]).T, [[2.5145, 0.00125]]
     )
+
+
+@pytest.mark.parametrize("text", ["980,5", "2.514,5", "2 514,5", "1.000.000"])
+def test_a_point_that_may_mark_thousands_is_refused_beside_a_decimal_comma(text):
+    for table in ([[text], ["1.250"]], [[text, "1.250"]]):
+        with pytest.raises(ValueError, match=r"holds '1\.250', whose point may mark thousands"):
+            UnitCubeScaler((0, 1e6)).fit_transform(table)
+
+
+@pytest.mark.parametrize("text", ["980.5", "2,514.5", "2 514.5", "1,000,000"])
+def test_a_point_is_a_decimal_point_where_nothing_says_otherwise(text):
+    assert_allclose(UnitCubeScaler((0, 1e6)).fit_transform([[text], ["1.250"]])[1], 1.25e-6)
 
 
 def test_names_that_differ_only_in_case_stay_apart():

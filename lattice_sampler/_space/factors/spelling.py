@@ -25,6 +25,8 @@ GROUPED = re.compile(
     r"(?![+-]?\d+[.,]\d+$)[+-]?[1-9]\d{0,2}"
     r"(?P<mark>[ ,.'])\d{3}((?P=mark)\d{3})*((?!(?P=mark))[.,]\d+)?"
 )
+# The point in 1.250 is taken as a decimal point, unless other cells show that it may not be.
+POINT_OR_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
 ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
@@ -47,12 +49,51 @@ def is_missing(value: Any) -> bool:
     return value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant")
 
 
+def unit_of(value: Any) -> str:
+    """Return the unit of a quantity of pint, Astropy or unyt, and "" for anything else."""
+    if not (hasattr(type(value), "magnitude") or hasattr(type(value), "to_value")):
+        return ""
+    unit = str(getattr(value, "units", getattr(value, "unit", "")))
+    return "" if unit == "dimensionless" else unit
+
+
+def refuse_unit(value: Any) -> None:
+    """Raise `ValueError` for a quantity with a unit, since 900 mm would pass for 900 m."""
+    if unit := unit_of(value):
+        raise ValueError(
+            f"it has the unit {unit}, which would be lost. Convert every value to one unit, "
+            "and give plain numbers, as pint's m_as does"
+        )
+
+
+def _number_text(text: str) -> str:
+    return folded(text).replace("\u2212", "-")
+
+
+def shows_decimal_comma(value: Any) -> bool:
+    """Tell whether a cell is a number in which the decimal mark is, or must be, a comma."""
+    if not isinstance(value, str):
+        return False
+    text = _number_text(value)
+    if DECIMAL_COMMA.fullmatch(text):
+        return True
+    grouped = GROUPED.fullmatch(text)
+    if grouped is None or grouped["mark"] == ",":
+        return False
+    return grouped["mark"] == "." or "," in text
+
+
+def may_mark_thousands(value: Any) -> bool:
+    """Tell whether a cell is text like "1.250", which is 1250 where decimals follow a comma."""
+    return isinstance(value, str) and bool(POINT_OR_THOUSANDS.fullmatch(_number_text(value)))
+
+
 def to_number(value: Any) -> float:
     """Return the number in a cell, or NaN if it is empty. Raise `ValueError` for text."""
     if is_missing(value):
         return math.nan
     if isinstance(value, str):
-        value = folded(value).replace("\u2212", "-")
+        value = _number_text(value)
         if DECIMAL_COMMA.fullmatch(value):
             value = value.replace(",", ".")
         elif grouped := GROUPED.fullmatch(value):

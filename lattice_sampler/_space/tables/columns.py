@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import issparse
 
 from lattice_sampler._common.typing import Array
-from lattice_sampler._space.factors.spelling import folded
+from lattice_sampler._space.factors.spelling import folded, unit_of
 from lattice_sampler._space.tables.unnamed import CategoryTest, Expected, data_columns
 
 
@@ -59,7 +59,11 @@ def as_array(table: Any) -> Array:
     """Return an array or nested lists as an array in which each cell keeps its own type."""
     if hasattr(table, "__array__"):
         return np.asarray(unmasked(table))
-    rows = list(map(unmasked, table)) if isinstance(table, list | tuple) else table
+    if not isinstance(table, list | tuple):
+        return np.asarray(table, dtype=object)
+    rows = list(map(unmasked, table))
+    if len(units := set(map(unit_of, rows)) - {""}) > 1:
+        raise ValueError(f"The rows are in several units, {sorted(units)}. Convert them to one.")
     return np.asarray(rows, dtype=object)
 
 

@@ -1,5 +1,6 @@
 """Read the cells of a table as the values of factors, or name the row and column at fault."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -10,7 +11,12 @@ from lattice_sampler._space.factors.bounds import expected_columns, parse_bounds
 from lattice_sampler._space.factors.continuous import Factor
 from lattice_sampler._space.factors.discrete import Discrete, Levels
 from lattice_sampler._space.factors.space import Space
-from lattice_sampler._space.factors.spelling import is_missing, to_number
+from lattice_sampler._space.factors.spelling import (
+    is_missing,
+    may_mark_thousands,
+    shows_decimal_comma,
+    to_number,
+)
 from lattice_sampler._space.tables.columns import Columns, all_columns, by_name, without_index
 
 
@@ -52,11 +58,12 @@ class Cells(NamedTuple):
                 numbers[i] = cell if type(cell) is float else to_number(cell)
             except (TypeError, ValueError, OverflowError) as error:
                 comma = isinstance(cell, str) and "," in cell
-                hint = " Read the file with decimal=',' or thousands=',', as it means." * comma
+                hint = " Read the file with decimal=',' or thousands=',', as it means."
                 raise NotANumberError(
                     f"{self.label}, must be real numbers, but holds {cell!r} in row "
-                    f"{self.rows[i]}: {error}.{hint}"
+                    f"{self.rows[i]}: {error}.{hint if comma else ''}"
                 ) from None
+        refuse_mixed_marks([self])
         return numbers
 
     def finite(self) -> Array:
@@ -83,11 +90,28 @@ class Cells(NamedTuple):
         return index
 
     def _refuse_level(self, i: int, matches: list[Any]) -> NoReturn:
-        here, empty = np.arange(len(self.array)) == i, is_missing(self.array[i])
+        here = np.arange(len(self.array)) == i
         if not matches:
             self.refuse(here, "where a level is needed", "NaN or nothing")
         hint = "Read the file with dtype=str and keep_default_na=False."
-        self.refuse(here, f"which could be any of {matches}", "nothing" * empty, hint)
+        shown = "nothing" if is_missing(self.array[i]) else ""
+        self.refuse(here, f"which could be any of {matches}", shown, hint)
+
+
+def refuse_mixed_marks(columns: Sequence[Cells]) -> None:
+    """Refuse "1.250" in a table of numbers that also holds the like of "980,5"."""
+    texts = [cells for cells in columns if cells.array.dtype == object]
+    commas = (cell for cells in texts for cell in cells.array if shows_decimal_comma(cell))
+    if (comma := next(commas, None)) is None:
+        return
+    for cells in texts:
+        unclear = np.array([may_mark_thousands(cell) for cell in cells.array], dtype=bool)
+        if unclear.any():
+            cells.refuse(
+                unclear,
+                f"whose point may mark thousands, since the table also holds {comma!r}",
+                hint="Read the file with decimal=',' and thousands='.', or mend that cell.",
+            )
 
 
 def _missing(array: Array) -> Array:
@@ -146,4 +170,6 @@ def filled_cells(columns: Columns, space: Space, label: str) -> tuple[list[Cells
         Cells(array[rows], rows, f"{label}, column {space.name(k)}")
         for k, array in enumerate(columns.arrays)
     ]
+    factors = zip(cells, space.factors, strict=False)
+    refuse_mixed_marks([column for column, factor in factors if factor.numeric])
     return cells, kept

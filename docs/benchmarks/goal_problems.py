@@ -1,0 +1,256 @@
+"""The problems on which goals are compared: ten from simulators, and BBOB's 24 functions.
+
+They were fixed before any method was compared on them. To keep them a fair test, do not change
+one, and choose methods and constants only on those marked `tuned`.
+"""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import goal_simulators as simulators
+import numpy as np
+from pages import HERE
+
+BEST_FILE = HERE / "goal_best.json"
+BBOB_D = 5
+
+
+@dataclass(kw_only=True)
+class Problem:
+    """One response, to be made as small or as large as it can be.
+
+    `bounds`, `simulate` and `goal` are as `Campaign` takes them. A value is always to be
+    minimised, so it is the negative of a response whose goal is "max".
+    """
+
+    name: str
+    function: Callable
+    bounds: dict
+    goal: object = "min"
+    tuned: bool
+    kind = "one response"
+
+    @property
+    def d(self):
+        return len(self.bounds)
+
+    @property
+    def budget(self):
+        return min(12 * self.d, 80)
+
+    @cached_property
+    def best(self):
+        """The least value known, as goal_best.py recorded it."""
+        return json.loads(BEST_FILE.read_text(encoding="utf-8"))[self.name]["value"]
+
+    def simulate(self, run):
+        return self.function(**{name: run[name] for name in self.bounds})
+
+    def value(self, result):
+        return -float(result) if self.goal == "max" else float(result)
+
+    def violations(self, result):
+        """Return how far a result is beyond each limit, as a share of it. Negative is within."""
+        return np.empty(0)
+
+    def feasible(self, result):
+        return bool(np.all(self.violations(result) <= 0))
+
+    def gaps(self, results):
+        """Return the best feasible value less `best` after each run: infinite until there is one."""
+        values = [self.value(result) if self.feasible(result) else np.inf for result in results]
+        return np.minimum.accumulate(values) - self.best
+
+    def run_at(self, point):
+        """Return the run at a point of the unit cube, where each level has an equal interval."""
+        run = {}
+        for (name, factor), u in zip(self.bounds.items(), np.clip(point, 0, 1), strict=True):
+            if isinstance(factor, tuple):
+                run[name] = float(factor[0] + u * (factor[1] - factor[0]))
+            else:
+                run[name] = factor[min(int(u * len(factor)), len(factor) - 1)]
+        return run
+
+
+@dataclass(kw_only=True)
+class CurveProblem(Problem):
+    """Match the curve that the function gives for the arguments in `truth`, plus `noise`."""
+
+    truth: dict
+    noise: float = 0.0
+    kind = "curve"
+
+    def __post_init__(self):
+        self.goal = self.misfit
+
+    @cached_property
+    def measured(self):
+        curve = self.function(**self.truth)
+        return curve + self.noise * np.random.default_rng(2026).normal(size=len(curve))
+
+    def misfit(self, Y):
+        return ((Y - self.measured) ** 2).sum(axis=-1)
+
+    def value(self, result):
+        return float(self.misfit(np.asarray(result)))
+
+
+class LimitsProblem(Problem):
+    """Named responses, of which one is minimised while the others keep within limits."""
+
+    kind = "limits"
+
+    def value(self, result):
+        return next(result[name] for name, entry in self.goal.items() if entry == "min")
+
+    def violations(self, result):
+        shares = []
+        for name, entry in self.goal.items():
+            if entry == "min":
+                continue
+            low, high = entry
+            if low is not None:
+                shares.append((low - result[name]) / abs(low))
+            if high is not None:
+                shares.append((result[name] - high) / abs(high))
+        return np.array(shares)
+
+
+_PROBLEMS = [
+    Problem(
+        name="coating",
+        function=simulators.coating,
+        bounds={"outer": (50, 150), "middle": (40, 180), "inner": (30, 130), "index": (1.7, 2.5)},
+        tuned=True,
+    ),
+    Problem(
+        name="solar farm",
+        function=simulators.solar_farm,
+        bounds={
+            "east_size": (0.2, 2.5), "east_tilt": (0, 80), "east_azimuth": (60, 190),
+            "west_size": (0.2, 2.5), "west_tilt": (0, 80), "west_azimuth": (170, 300),
+        },
+        goal="max",
+        tuned=True,
+    ),
+    Problem(
+        name="dispatch",
+        function=simulators.dispatch,
+        bounds={
+            "second": (0, 100), "third": (0, 80), "sixth": (0, 50), "eighth": (0, 50),
+            "voltage": (1.0, 1.06), "tap": (0.9, 1.1), "capacitor": (0, 50),
+        },
+        tuned=False,
+    ),
+    Problem(
+        name="tube bundle",
+        function=simulators.tube_bundle,
+        bounds={
+            "metal": list(simulators.METALS), "tubes": range(4, 41), "bore": (0.012, 0.04),
+            "length": (2, 20), "flow": (2, 12), "shell_flow": (2, 10),
+        },
+        goal="max",
+        tuned=False,
+    ),
+    CurveProblem(
+        name="film stack",
+        function=simulators.film_stack,
+        bounds={
+            "outer": (40, 160), "middle": (40, 160), "inner": (40, 160),
+            "middle_index": (1.9, 2.5), "inner_index": (1.55, 1.9),
+        },
+        truth={"outer": 72, "middle": 118, "inner": 87, "middle_index": 2.31, "inner_index": 1.68},
+        tuned=True,
+    ),
+    CurveProblem(
+        name="fermenter",
+        function=simulators.fermenter,
+        bounds={
+            "growth": (0.15, 0.6), "saturation": (0.5, 10), "cell_yield": (0.15, 0.6),
+            "product_yield": (0.3, 2), "inhibition": (3, 30), "death": (0, 0.06),
+        },
+        truth={
+            "growth": 0.41, "saturation": 3.2, "cell_yield": 0.33,
+            "product_yield": 1.25, "inhibition": 9, "death": 0.022,
+        },
+        noise=0.3,
+        tuned=True,
+    ),
+    CurveProblem(
+        name="drug curve",
+        function=simulators.drug_curve,
+        bounds={
+            "absorption": (0.3, 2), "volume": (20, 60), "tissue_volume": (30, 150),
+            "exchange": (2, 15), "renal": (0.5, 3), "vmax": (10, 30), "km": (2, 10),
+        },
+        truth={
+            "absorption": 0.85, "volume": 31, "tissue_volume": 110,
+            "exchange": 6.5, "renal": 2.1, "vmax": 16, "km": 7.2,
+        },
+        tuned=False,
+    ),
+    CurveProblem(
+        name="sounding",
+        function=simulators.sounding,
+        bounds={
+            "burial": (600, 2000), "thickness": (20, 150), "overburden": (0.8, 2.5),
+            "reservoir": (20, 100), "basement": (0.8, 5),
+        },
+        # The measured seabed has a soft cover that the fitted one lacks.
+        truth={
+            "burial": 1100, "thickness": 70, "overburden": 1.6,
+            "reservoir": 55, "basement": 2.4, "cover": 1.1,
+        },
+        tuned=False,
+    ),
+    LimitsProblem(
+        name="truss",
+        function=simulators.truss,
+        bounds={
+            "root_depth": (1, 6), "tip_depth": (0.3, 3), "top": (5, 50),
+            "bottom": (5, 50), "diagonal": (2, 30), "post": (2, 30),
+        },
+        goal={"mass": "min", "stress": (None, 160), "deflection": (None, 20)},
+        tuned=True,
+    ),
+    LimitsProblem(
+        name="water mains",
+        function=simulators.water_mains,
+        bounds={
+            "main": (250, 550), "north": (150, 400), "south": (150, 400),
+            "cross": (100, 300), "tower": (60, 100),
+        },
+        goal={"cost": "min", "fire": (25, None), "peak": (35, None)},
+        tuned=False,
+    ),
+]  # fmt: skip
+
+REAL_PROBLEMS = {problem.name: problem for problem in _PROBLEMS}
+BBOB_NAMES = [f"BBOB {number}" for number in range(1, 25)]
+
+
+def _call_with_list(function, **run):
+    return function(list(run.values()))
+
+
+def bbob(number, instance):
+    import ioh
+
+    function = ioh.get_problem(number, instance, BBOB_D, ioh.ProblemClass.BBOB)
+    problem = Problem(
+        name=f"BBOB {number}",
+        function=partial(_call_with_list, function),
+        bounds={f"x{k}": (-5, 5) for k in range(BBOB_D)},
+        tuned=False,
+    )
+    problem.best = function.optimum.y
+    return problem
+
+
+def get_problem(name, seed):
+    """Return the problem of this name. The seed picks the instance of a BBOB function."""
+    if name in REAL_PROBLEMS:
+        return REAL_PROBLEMS[name]
+    return bbob(BBOB_NAMES.index(name) + 1, instance=seed)

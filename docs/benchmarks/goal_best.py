@@ -1,7 +1,7 @@
 """Search each real problem far beyond its budget for its best value: rewrites goal_best.json.
 
-Differential evolution searches the whole cube, once for each combination of levels. SLSQP then descends from
-its result and from the best of a Sobol sample, and for a curve so does `least_squares`.
+Differential evolution searches the whole cube, once for each combination of levels. SLSQP then
+descends from its result and from the best of a Sobol sample. For a curve, so does `least_squares`.
 """
 
 import itertools

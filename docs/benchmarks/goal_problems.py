@@ -59,7 +59,7 @@ class Problem:
         return bool(np.all(self.violations(result) <= 0))
 
     def gaps(self, results):
-        """Return the best feasible value less `best` after each run: infinite until there is one."""
+        """Return the best feasible value less `best` after each run, or else infinity."""
         values = [self.value(result) if self.feasible(result) else np.inf for result in results]
         return np.minimum.accumulate(values) - self.best
 

@@ -9,11 +9,11 @@ from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
-from scipy.spatial.distance import pdist, squareform
 from scipy.special import expit
 
 from lattice_sampler._common.typing import Array
-from lattice_sampler._points.energies.matern import distances, squared_distances
+from lattice_sampler._learning.models.gaussians import Gaussians
+from lattice_sampler._points.energies.matern import distances
 
 Parameters = dict[str, Array]
 # Takes a symmetric matrix S. Returns the gradient of Σ S * correlations in the parameters,
@@ -106,44 +106,50 @@ class Anova:
     """
 
     def __init__(self, parameters: Parameters, owners: Array) -> None:
+        self.owners = owners
         self.shares = expit(parameters["logit_shares"])
         self.scales = np.exp(-parameters["log_lengths"])[owners] / math.sqrt(2)
-        self.columns = [np.flatnonzero(owners == k) for k in range(len(self.shares))]
 
     def variogram(self, a: Array, b: Array) -> Array:
         a, b = (a - 0.5) * self.scales, (b - 0.5) * self.scales
-        total = np.zeros((len(a), len(b)))
-        for columns, share in zip(self.columns, self.shares, strict=True):
-            term = squared_distances(a[:, columns], b[:, columns], sign=-1)
-            np.expm1(term, out=term)
-            term *= share
-            term *= total - 1
+        gaussians = Gaussians(a, b, self.owners, self.shares, offset=0)
+        total, term, product = np.zeros((3, len(a), len(b)))
+        for factor in range(len(self.shares)):
+            gaussians.term(factor, out=term)
+            term *= np.subtract(total, 1, out=product)
             total += term
         return total
 
     def among(self, points: Array) -> tuple[Array, Backward]:
-        x, product, slopes = points * self.scales, np.ones(math.comb(len(points), 2)), []
-        for columns, share in zip(self.columns, self.shares, strict=True):
-            near = share * np.exp(-np.minimum(pdist(x[:, columns], "sqeuclidean"), 50))
-            term = near + (1 - share)
-            product *= term
-            slopes.append(near / term)
-        correlations = squareform(product, checks=False)
-        np.fill_diagonal(correlations, 1)
+        x = (points - 0.5) * self.scales
+        gaussians = Gaussians(x, x, self.owners, self.shares, offset=1)
+        correlations = np.ones((len(x), len(x)))
+        # Each term is computed again for the gradient. Keeping them all would outgrow the cache.
+        term = np.empty_like(correlations)
+        for factor in range(len(self.shares)):
+            correlations *= gaussians.term(factor, out=term)
 
         def backward(sensitivity: Array) -> tuple[Parameters, Array]:
-            weighted = squareform(sensitivity, checks=False) * product
-            by_x, by_shares = np.empty_like(x), np.empty(len(self.shares))
-            for k, columns in enumerate(self.columns):
-                pulls = squareform(weighted * slopes[k], checks=False)
-                totals = pulls.sum(axis=1, keepdims=True)
-                by_x[:, columns] = 4 * (pulls @ x[:, columns] - totals * x[:, columns])
-                by_shares[k] = totals.sum() - 2 * self.shares[k] * weighted.sum()
-            by_lengths = [-(by_x[:, own] * x[:, own]).sum() for own in self.columns]
-            return {
-                "log_lengths": np.array(by_lengths),
-                "logit_shares": by_shares,
-            }, by_x * self.scales
+            # A term's Gaussian part is the term less 1 - w. So its slopes follow from sums
+            # over the whole product, and over the product without that term.
+            whole = sensitivity * correlations
+            totals, moments = whole.sum(axis=1), whole @ x
+            other_totals = np.empty((len(x), len(self.shares)))
+            other_moments = np.empty_like(x)
+            ones = np.ones(len(x))
+            for factor, columns in enumerate(gaussians.columns):
+                others = np.divide(whole, gaussians.term(factor, out=term), out=term)
+                other_totals[:, factor] = others @ ones
+                other_moments[:, columns] = others @ x[:, columns]
+            rests = 1 - self.shares
+            pulls = moments - totals[:, None] * x
+            other_pulls = other_moments - other_totals[:, self.owners] * x
+            by_x = 4 * (pulls - rests[self.owners] * other_pulls)
+            gradient = {
+                "log_lengths": -np.bincount(self.owners, np.vecdot(by_x.T, x.T)),
+                "logit_shares": rests * (totals.sum() - other_totals.sum(axis=0)),
+            }
+            return gradient, by_x * self.scales
 
         return correlations, backward
 

@@ -134,3 +134,12 @@ def test_responses_that_share_a_kernel_add_their_likelihoods():
     assert together[0] == pytest.approx(apart[0][0] + apart[1][0])
     for name in PLAIN:
         assert_allclose(together[1][name], apart[0][1][name] + apart[1][1][name])
+
+
+@pytest.mark.parametrize("length", [0.03, 0.17, 0.25, 1.0, 300.0])
+def test_the_series_of_the_anova_kernel_keeps_every_digit(length):
+    parameters = {"log_lengths": np.log([length]), "logit_shares": np.array([40.0])}
+    x = np.linspace(0, 1, 30)[:, None]
+    expected = -np.expm1(-((x - x.T) ** 2) / (2 * length**2))
+    found = KERNELS["anova"](parameters, np.array([0])).variogram(x, x)
+    assert_allclose(found, expected, atol=1e-13 * expected.max(), rtol=0)

@@ -1,8 +1,6 @@
 """The processes that place a batch: one for each response, or for each principal component."""
 
 import math
-
-# A factor that seems inert may have a weak effect, which matters once the rest is learnt.
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
@@ -18,9 +16,10 @@ from lattice_sampler._learning.models.training import unit_range
 from lattice_sampler._points.energies.matern import Matern
 from lattice_sampler._points.energies.variance import Kernel
 
+# A factor that seems inert may have a weak effect, which matters once the rest is learnt.
 LONGEST_SCALE = 60.0
 # Under more noise than this share of the signal, the best runs would be near replicates.
-LARGEST_NUGGET = 0.02
+GUIDE_NUGGET_CAP = 0.02
 
 
 class Geometry(NamedTuple):
@@ -66,7 +65,7 @@ def geometry_of(ensemble: Ensemble) -> Geometry:
     if "log_variance" in parameters:
         known = len(member.noise) * ensemble.least_deviation**2  # That of a typical row.
         noise += known / math.exp(parameters["log_variance"])
-    kernel = Matern(np.minimum(lengths, LONGEST_SCALE), min(noise, LARGEST_NUGGET))
+    kernel = Matern(np.minimum(lengths, LONGEST_SCALE), min(noise, GUIDE_NUGGET_CAP))
     return Geometry(kernel, partial(_coordinates, ensemble), response_strength(parameters))
 
 

@@ -32,7 +32,8 @@ def warped_inputs(inputs: Array, parameters: Parameters) -> tuple[Array, Array]:
     """Return the inputs as the kernel sees them, and their slopes in the warps' strengths."""
     if "input_warps" not in parameters:
         return inputs, inputs[:, :0]
-    ordered = len(strengths := parameters["input_warps"])
+    strengths = parameters["input_warps"]
+    ordered = len(strengths)
     warped, slopes = warp_inputs(inputs[:, :ordered], strengths)
     return np.hstack([warped, inputs[:, ordered:]]), slopes
 
@@ -69,14 +70,13 @@ class Conditioned:
         variance = math.exp(parameters.get("log_variance", 0))
         self.known = runs.known_noise * self.stretch[:, 0] ** 2 / variance
         self.noise = self.known + nugget(parameters)
-        self.row_noise, self.row_means, self.misfits = (
-            self.noise,
-            self.z,
-            np.full(runs.y.shape[1], 1e-100),
-        )
+        self.row_noise = self.noise
+        self.row_means = self.z
+        self.misfits = np.full(runs.y.shape[1], 1e-100)
         if runs.has_replicates:
             precisions = runs.sum_by_row(1 / self.noise)
-            self.row_noise, self.shares = 1 / precisions, 1 / self.noise / precisions[runs.rows]
+            self.row_noise = 1 / precisions
+            self.shares = 1 / self.noise / precisions[runs.rows]
             self.row_means = runs.sum_by_row(self.shares[:, None] * self.z)
             self.misfits += (1 / self.noise) @ (self.z - self.row_means[runs.rows]) ** 2
         self.kriging: Kriging = krige(correlations, self.row_noise, self.row_means)
@@ -87,7 +87,7 @@ class Conditioned:
             self.variances = np.full_like(self.misfits, variance)
 
 
-def deviance(
+def negative_log_likelihood(
     kernel: str, parameters: Parameters, runs: Training, with_gradient: bool = True
 ) -> tuple[float, Parameters]:
     """Return minus the log likelihood, up to a constant, and its gradient.
@@ -98,7 +98,9 @@ def deviance(
     correlations, backward = KERNELS[kernel](parameters, runs.owners).among(points)
     fit = Conditioned(correlations, parameters, runs)
     lower, mean_weights, _, weights = fit.kriging
-    variances, freedom, count = fit.variances, len(runs.y) - 1, runs.y.shape[1]
+    variances = fit.variances
+    freedom = len(runs.y) - 1
+    count = runs.y.shape[1]
     log_determinant = 2 * np.log(lower.diagonal()).sum() + math.log(mean_weights.sum())
     if runs.has_replicates:
         log_determinant += np.log(fit.noise).sum() - np.log(fit.row_noise).sum()
@@ -128,15 +130,13 @@ def deviance(
     by_noise = (count * precisions - weights**2 @ (1 / variances)) / 2
     gradient["log_nugget"] = nugget(parameters) * by_noise.sum()
     if "log_variance" in parameters:
-        gradient["log_variance"] = (
-            freedom - fit.misfits / variances
-        ).sum() / 2 - by_noise @ fit.known
+        by_signal = (freedom - fit.misfits / variances).sum() / 2
+        gradient["log_variance"] = by_signal - by_noise @ fit.known
     if "response_warp" in parameters:
         strength = response_strength(parameters)
-        (z_up, up), (z_down, down) = (
-            warp_response(runs.y[:, 0], strength + step) for step in (STRENGTH_STEP, -STRENGTH_STEP)
-        )
+        z_up, stretch_up = warp_response(runs.y[:, 0], strength + STRENGTH_STEP)
+        z_down, stretch_down = warp_response(runs.y[:, 0], strength - STRENGTH_STEP)
         change = weights[:, 0] @ (z_up - z_down) / variances[0]
-        change += (2 * by_noise * fit.known - 1) @ np.log(up / down)
+        change += (2 * by_noise * fit.known - 1) @ np.log(stretch_up / stretch_down)
         gradient["response_warp"] = change / (2 * STRENGTH_STEP)
     return value, gradient

@@ -65,7 +65,8 @@ def _start(runs: Training, length: float, nugget: float) -> Parameters:
 
 def _best_probe(posterior: Posterior, parameters: Parameters) -> Mode:
     """Return the parameters with one length scale made short: the one that gains most by it."""
-    logs, probes = parameters["log_lengths"], []
+    logs = parameters["log_lengths"]
+    probes = []
     short = min(logs.min(), math.log(PROBED_LENGTH))
     for factor in np.argsort(logs)[1 : MAX_PROBES + 1]:
         probe = parameters | {"log_lengths": np.where(np.arange(len(logs)) == factor, short, logs)}

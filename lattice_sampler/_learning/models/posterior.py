@@ -10,7 +10,7 @@ from scipy.optimize import Bounds, minimize
 from lattice_sampler._common.progress import Progress
 from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.models.kernels import Parameters
-from lattice_sampler._learning.models.likelihood import deviance
+from lattice_sampler._learning.models.likelihood import negative_log_likelihood
 from lattice_sampler._learning.models.training import Training
 
 SEARCH_STEPS = 200
@@ -45,7 +45,7 @@ class Posterior(NamedTuple):
         self, parameters: Parameters, with_gradient: bool = True
     ) -> tuple[float, Parameters]:
         """Return minus the log density up to a constant, and its gradient."""
-        value, gradient = deviance(self.kernel, parameters, self.runs, with_gradient)
+        value, gradient = negative_log_likelihood(self.kernel, parameters, self.runs, with_gradient)
         for name, values in parameters.items():
             if (prior := self.priors[name]).spread == math.inf:
                 continue

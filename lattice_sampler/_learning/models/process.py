@@ -86,11 +86,10 @@ class Process:
         They are the warped mean taken back, and half the distance between the mean plus and
         minus one deviation, taken back.
         """
-        points, strength = (
-            warped_inputs(inputs, self.parameters)[0],
-            response_strength(self.parameters),
-        )
-        z, shares = np.empty((len(points), len(self.means))), np.zeros(len(points))
+        points = warped_inputs(inputs, self.parameters)[0]
+        strength = response_strength(self.parameters)
+        z = np.empty((len(points), len(self.means)))
+        shares = np.zeros(len(points))
         for part in row_slices(len(points), min(BLOCK_DIVISOR * len(self.points), WIDEST_BLOCK)):
             variogram = self.kernel.variogram(points[part], self.points)
             # The weights are large and sum to zero. Correlations near 1 would multiply them

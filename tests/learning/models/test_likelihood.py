@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from sklearn.gaussian_process.kernels import RBF, Matern
 
 from lattice_sampler._learning.models.kernels import KERNELS
-from lattice_sampler._learning.models.likelihood import deviance
+from lattice_sampler._learning.models.likelihood import negative_log_likelihood
 from lattice_sampler._learning.models.process import condition
 from lattice_sampler._learning.models.training import Training, gather_replicates
 from lattice_sampler._learning.models.warps import unwarp_response, warp_inputs, warp_response
@@ -74,13 +74,16 @@ def test_the_likelihood_is_that_of_all_runs_and_its_gradient_is_right(kernel, pa
     misfit = centred @ inverse @ centred
     variance = 0.3 if known else misfit / 16
     logs = 16 * np.log(variance) + np.linalg.slogdet(matrix)[1] + np.log(inverse.sum())
-    value, gradient = deviance(kernel, parameters, runs)
+    value, gradient = negative_log_likelihood(kernel, parameters, runs)
     assert value == pytest.approx((logs + misfit / variance) / 2 - np.log(stretch).sum())
 
     for name, values in parameters.items():
         steps = 1e-5 * np.eye(np.size(values)).reshape(np.size(values), *np.shape(values))
         up, down = (
-            [deviance(kernel, parameters | {name: values + s}, runs, False)[0] for s in side]
+            [
+                negative_log_likelihood(kernel, parameters | {name: values + s}, runs, False)[0]
+                for s in side
+            ]
             for side in (steps, -steps)
         )
         assert_allclose(np.ravel(gradient[name]), np.subtract(up, down) / 2e-5, atol=1e-5)
@@ -129,7 +132,8 @@ def test_copies_are_dropped_and_chance_ties_keep_their_proportions():
 def test_responses_that_share_a_kernel_add_their_likelihoods():
     runs = study(PLAIN, False)[0]
     together, *apart = (
-        deviance("matern", PLAIN, replace(runs, y=y)) for y in (np.hstack([Y, Y**3]), Y, Y**3)
+        negative_log_likelihood("matern", PLAIN, replace(runs, y=y))
+        for y in (np.hstack([Y, Y**3]), Y, Y**3)
     )
     assert together[0] == pytest.approx(apart[0][0] + apart[1][0])
     for name in PLAIN:

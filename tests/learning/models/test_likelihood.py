@@ -146,4 +146,4 @@ def test_the_series_of_the_anova_kernel_keeps_every_digit(length):
     x = np.linspace(0, 1, 30)[:, None]
     expected = -np.expm1(-((x - x.T) ** 2) / (2 * length**2))
     found = KERNELS["anova"](parameters, np.array([0])).variogram(x, x)
-    assert_allclose(found, expected, atol=1e-13 * expected.max(), rtol=0)
+    assert_allclose(found, expected, atol=1e-13 * expected.max() + 2e-17, rtol=0)

@@ -2,6 +2,8 @@
 
 import os
 import signal
+import sys
+import time
 
 import dask
 import numpy as np
@@ -12,13 +14,14 @@ from lattice_sampler import Campaign
 
 
 @pytest.fixture
-def client():
+def client(request):
     # By default Dask itself sends a run to four workers before it gives up on it.
+    workers, threads, allowed_failures = getattr(request, "param", (2, 1, 0))
     with (
-        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        dask.config.set({"distributed.scheduler.allowed-failures": allowed_failures}),
         LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
+            n_workers=workers,
+            threads_per_worker=threads,
             host="127.0.0.1",
             scheduler_port=0,
             dashboard_address=None,
@@ -26,6 +29,39 @@ def client():
         Client(cluster) as client,
     ):
         yield client
+
+
+def test_an_exception_that_only_workers_can_import_is_a_failed_run(client, tmp_path):
+    (tmp_path / "only_there.py").write_text("class Diverged(Exception): ...")
+
+    def simulate(run, key):
+        assert "lattice_sampler" not in sys.modules
+        sys.path.append(str(tmp_path))
+        import only_there
+
+        if key == 2:
+            raise only_there.Diverged("at step 7")
+        return key
+
+    options = {"workers": 2, "executor": client.get_executor(), "pass_id": True}
+    frame = Campaign({"a": (0, 1)}).run(simulate, 3, **options).to_frame()
+    assert list(frame["message"]) == ["", "Diverged: at step 7", ""]
+
+
+@pytest.mark.parametrize("client", [(1, 4, 1)], indirect=True)
+def test_a_run_that_kills_a_shared_process_fails_alone(client, tmp_path):
+    def simulate(run):
+        if run["k"] == 0:
+            with open(tmp_path / "starts", "a") as log:
+                log.write(".")
+            time.sleep(0.2)
+            os.kill(os.getpid(), signal.SIGKILL)
+        time.sleep(0.6)
+        return run["k"]
+
+    campaign = Campaign({"k": range(4)}).run(simulate, 4, workers=4, executor=client.get_executor())
+    assert list(campaign.to_frame().sort_values("k")["status"]) == ["failed"] + ["done"] * 3
+    assert (tmp_path / "starts").read_text() == "...."
 
 
 def test_a_worker_killed_in_mid_run_loses_nothing(client, tmp_path):

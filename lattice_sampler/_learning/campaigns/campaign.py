@@ -2,29 +2,34 @@
 
 import copy
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
+from itertools import compress
 from pathlib import Path
 from typing import Any, Self
+
+import numpy as np
 
 from lattice_sampler._common.progress import warn
 from lattice_sampler._common.stored import FORMAT_VERSION, check_version
 from lattice_sampler._common.typing import Array, ConstraintLike, DataFrame, Seed, Table
 from lattice_sampler._common.validation import check_count, check_flag, check_workers, draw_entropy
 from lattice_sampler._learning.batches.batch import MAX_BATCH, MAX_CAMPAIGN
-from lattice_sampler._learning.campaigns.learner import Learner, count_done
+from lattice_sampler._learning.campaigns.arrays import factor_array, response_array, to_frame
+from lattice_sampler._learning.campaigns.learner import Learner, modelled_responses
 from lattice_sampler._learning.campaigns.loop import Loop, queued_runs
 from lattice_sampler._learning.campaigns.record import Record
+from lattice_sampler._learning.campaigns.report import report_resuming
 from lattice_sampler._learning.campaigns.runs import (
     Run,
-    factor_array,
-    response_array,
+    count_usable,
     response_form,
-    to_frame,
+    response_names,
 )
 from lattice_sampler._learning.campaigns.schedule import least_to_adapt
+from lattice_sampler._learning.campaigns.sheets import read_id, read_rows
 from lattice_sampler._learning.campaigns.stopping import check_tol
-from lattice_sampler._learning.campaigns.told import read_told
+from lattice_sampler._learning.campaigns.told import told_runs
 from lattice_sampler._learning.campaigns.workers import make_workers
 from lattice_sampler._learning.surrogate import Surrogate
 from lattice_sampler._space.factors.spelling import folded
@@ -39,6 +44,18 @@ def _check_total(total: int, n: int) -> None:
             f"n={n:,} would take the campaign to {total:,} runs, counting pending ones, and the "
             f"limit is {MAX_CAMPAIGN:,}, which is next_batch's. For more, use make_design."
         )
+
+
+def _runs_by_id(ids: Any, known: Mapping[int, Run]) -> list[Run]:
+    """Return the runs that one id or several name, each once."""
+    if isinstance(ids, Mapping) or hasattr(ids, "columns"):
+        raise ValueError("ids must be a run's id or a sequence of ids: give the column 'id' alone.")
+    runs = {}
+    for cell in ids if np.iterable(ids) and not isinstance(ids, str) else [ids]:
+        if (key := read_id(cell, known)) is None:
+            raise ValueError(f"ids holds {cell!r}, which is the id of no run in this campaign.")
+        runs[key] = known[key]
+    return list(runs.values())
 
 
 class Campaign:
@@ -87,22 +104,25 @@ class Campaign:
         # Absolute, since a simulator may change the working directory.
         where = None if path is None else Path(path).expanduser().absolute()
         self._record = Record(self._learner.space, where)
+        self._resumed_ids = {run.id for run in self._ended()}
 
     def run(
         self,
-        simulate: Callable[[dict[str, Any]], object],
+        simulate: Callable[..., object],
         n: int,
         *,
         workers: int = 1,
         executor: Executor | None = None,
         tol: PerResponse | None = None,
         verbose: bool = True,
+        pass_id: bool = False,
     ) -> Self:
         """Make runs until n in all have ended, so that a second call resumes or extends.
 
         The first 40% are an "imse" design, and the rest come from `next_batch`. An exception,
-        a NaN or an infinity is a failed run. If the first six of a call all fail, the first
-        error is raised, and the next call makes those runs again.
+        a NaN or an infinity is a failed run. After six failures in a row, a run that once
+        succeeded is repeated. If that fails too, or there is none, the first error is raised,
+        and the next call makes those runs again.
 
         Parameters
         ----------
@@ -120,6 +140,8 @@ class Campaign:
             entry for each, as `threshold` does.
         verbose : bool, default True
             Print a line of progress.
+        pass_id : bool, default False
+            Call ``simulate(run, id)``. The id is 0 for a run that is repeated as a control.
 
         Returns
         -------
@@ -132,20 +154,45 @@ class Campaign:
             raise ValueError(f"executor must be a concurrent.futures.Executor, got {executor!r}.")
         if tol is not None:
             check_tol(tol)
-        n, verbose = check_count(n, "n"), check_flag(verbose, "verbose")
+        n = check_count(n, "n")
+        verbose = check_flag(verbose, "verbose")
+        pass_id = check_flag(pass_id, "pass_id")
         workers = min(check_workers(workers), max(n, 2))
         with self._record.writing():
             _check_total(n + sum(run.status == "pending" for run in self._runs()), n)
-            makers = make_workers(simulate, workers, executor)
-            Loop(self._record, self._learner, makers, n, tol, verbose).run()
+            self._announce_resuming(n, verbose)
+            makers = make_workers(simulate, pass_id, workers, executor)
+            try:
+                Loop(self._record, self._learner, makers, n, tol, verbose).run()
+            except BaseException as error:
+                fuller = self._record.with_unwritten(error)
+                if fuller is error:
+                    raise
+                raise fuller from error
         return self
+
+    def _announce_resuming(self, n: int, verbose: bool) -> None:
+        """Say, once, what the file held when it was opened."""
+        resumed = [run for run in self._ended() if run.id in self._resumed_ids]
+        path = self._record.path
+        if not resumed or path is None:
+            return
+        self._resumed_ids = set()
+        makes_runs = len(self._ended()) < n or count_usable(self._ended()) == 0
+        report_resuming(path, len(resumed), makes_runs, verbose)
+        outside = np.count_nonzero(~self._learner.is_within_bounds(resumed))
+        if 2 * outside > len(resumed):
+            warn(
+                f"{outside:,} of the {len(resumed):,} runs in {path} lie outside the bounds. They "
+                "still count toward n, and the model uses them. For a new study, give another path."
+            )
 
     def ask(self, n: int) -> list[dict[str, Any]]:
         """Return n new runs to make elsewhere, each a dict of an "id" and the factors.
 
         They are pending until told, and later runs keep away from them. They are an "imse"
         design until about two runs a factor have succeeded, and then come from `next_batch`.
-        Any that an interrupted `run` left unmade come first.
+        Any that are queued, by `retry` or by an interrupted `run`, come first.
         """
         if (n := check_count(n, "n")) > MAX_BATCH:
             raise ValueError(f"n must be at most {MAX_BATCH:,}, got {n:,}. Ask again for more.")
@@ -154,26 +201,69 @@ class Campaign:
             if count := n - len(asked):
                 runs = list(self._record.runs.values())
                 _check_total(sum(run.status != "dropped" for run in runs), n)
-                adapt = count_done(runs) >= least_to_adapt(self._learner.cube.d)
+                adapt = count_usable(runs) >= least_to_adapt(self._learner.cube.d)
                 asked += self._record.numbered(self._learner.choose(count, runs, adapt), "pending")
-            self._record.update([Run(run.id, "pending", run.x) for run in asked])
+            self._record.update([run._replace(status="pending", message=None) for run in asked])
         return [{"id": run.id, **run.settings()} for run in asked]
 
     def tell(self, runs: Table, y: Table) -> None:
-        """Record the responses of runs, in any order. If a row is bad, nothing is recorded.
+        """Add responses to what is known, in any order. If a row is bad, nothing is recorded.
 
         Parameters
         ----------
         runs : list of dicts, DataFrame, dict of lists, array_like, or one dict
             The factors as they were really set, which are the values kept. A row with an
-            "id" answers that run, or corrects it, and a row without is a run from elsewhere.
+            "id" answers that run, or corrects it. A row without is a run from elsewhere,
+            unless an earlier call has recorded it.
             A table of ids without any factor stands for the values that were asked.
         y : array_like, DataFrame, list of dicts or dict of lists
-            For each row, a number, a sequence or a dict of responses. NaN, infinity or an
-            empty cell marks a failed run.
+            For each row, a number, a sequence or a dict of responses. Rows are paired by
+            their ids if y has any, and else by position. A new name, also that of a Series,
+            adds a response. NaN or an empty cell fails a run that has no value yet, and
+            erases a value only if y holds nothing else.
+        """
+        space = self._learner.space
+        with self._record.writing():
+            rows = read_rows(runs, y, space, self._record.runs)
+            self._record.update(told_runs(rows, space, self._record))
+
+    def retry(self, ids: int | Iterable[int] | None = None) -> Self:
+        """Queue runs again, for the next `run` or `ask`. Return this campaign.
+
+        A run keeps its id, and keeps its responses until new ones replace them.
+
+        Parameters
+        ----------
+        ids : int or sequence of int, optional
+            By default, every failed run that meets the bounds and the constraint.
         """
         with self._record.writing():
-            self._record.update(read_told(runs, y, self._learner.space, self._record.runs))
+            if ids is None:
+                runs = [run for run in self._runs() if run.status == "failed"]
+            else:
+                runs = _runs_by_id(ids, self._record.runs)
+            feasible = self._learner.is_feasible(runs)
+            if ids is not None and not feasible.all():
+                outside = [run.id for run in compress(runs, ~feasible)]
+                raise ValueError(
+                    f"ids holds {outside}, which cannot be made again: those runs do not meet "
+                    "the bounds or the constraint."
+                )
+            self._record.update([run.requeued() for run in compress(runs, feasible)])
+        return self
+
+    def drop(self, ids: int | Iterable[int]) -> Self:
+        """Leave runs out from now on. Their lines stay in the file. Return this campaign.
+
+        They no longer count toward the n of `run`. Only `retry` brings one back.
+
+        Parameters
+        ----------
+        ids : int or sequence of int
+        """
+        with self._record.writing():
+            self._record.update([run.dropped() for run in _runs_by_id(ids, self._record.runs)])
+        return self
 
     def _runs(self) -> list[Run]:
         return [run for run in self._record.runs.values() if run.status != "dropped"]
@@ -193,8 +283,19 @@ class Campaign:
 
     @property
     def model(self) -> Surrogate:
-        """A `Surrogate` of `X` and `y`. It is fitted when first needed after they change."""
-        return self._learner.model(self._ended())
+        """A `Surrogate` of `X` and `y`. It is fitted when first needed after they change.
+
+        A response that no run has given is left out of it, with a warning.
+        """
+        ended = self._ended()
+        model = self._learner.model(ended)
+        names = response_names(response_form(ended))
+        if not (modelled := modelled_responses(ended)).all():
+            warn(
+                f"No run has given {list(compress(names, ~modelled))}, so the model predicts "
+                f"only {list(compress(names, modelled))}."
+            )
+        return model
 
     @property
     def error(self) -> float | Array:
@@ -203,8 +304,10 @@ class Campaign:
         It is an array if `y` has columns. For a response with a threshold, it is the expected
         share of the region that is predicted on the wrong side.
         """
-        errors = self._learner.errors(ended := self._ended())
-        return errors if isinstance(response_form(ended), list | dict) else float(errors[0])
+        ended = self._ended()
+        errors = self._learner.errors(ended)
+        form = response_form(ended)
+        return float(errors[0]) if form is None or form.is_vector else errors
 
     def to_frame(self) -> DataFrame:
         """Return a pandas DataFrame of every run: id, factors, responses, status, seconds, message.
@@ -216,9 +319,11 @@ class Campaign:
     def __repr__(self) -> str:
         statuses = [run.status for run in self._runs()]
         counts = ", ".join(f"{statuses.count(s)} {s}" for s in sorted(set(statuses)))
-        d, path = len(self._learner.bounds), self._record.path
+        d = len(self._learner.bounds)
+        factors = "1 factor" if d == 1 else f"{d} factors"
+        path = self._record.path
         where = f" in {path.name!r}" if path else ""
-        return f"<Campaign of {d} factor{'s' * (d > 1)}{where}: {counts or 'no runs'}>"
+        return f"<Campaign of {factors}{where}: {counts or 'no runs'}>"
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         # The state never changes in place, and levels must keep their identity.
@@ -241,6 +346,7 @@ class Campaign:
         state = check_version(state, "campaign")
         keys = "bounds", "constraint", "threshold", "entropy"
         self._learner = Learner(*(state[key] for key in keys))
+        self._resumed_ids = set()
         path = state["path"]
         if path is not None and os.path.exists(path):
             self._record = Record(self._learner.space, Path(path))

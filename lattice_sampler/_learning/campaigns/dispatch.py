@@ -2,38 +2,21 @@
 
 import threading
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
+from lattice_sampler._learning.campaigns.endings import ending_of
 from lattice_sampler._learning.campaigns.record import Record
-from lattice_sampler._learning.campaigns.remote import MAX_MESSAGE, Outcome
-from lattice_sampler._learning.campaigns.results import with_result
-from lattice_sampler._learning.campaigns.runs import Response, Run, response_form
+from lattice_sampler._learning.campaigns.remote import Outcome
+from lattice_sampler._learning.campaigns.runs import Run, response_form
+from lattice_sampler._learning.campaigns.streaks import Streak
 from lattice_sampler._learning.campaigns.workers import ExecutorWorker, Worker
 
-# This many failures before any success stop a call. If half of the region fails, bad luck
-# alone does that in under 2% of campaigns.
-FIRST_FAILURES = 6
 # Waits are cut into pieces, since Ctrl-C does not always end one.
 WAIT_SECONDS = 0.1
 # Ctrl-C also kills the programs that a simulator has started. An exception is held this long, so
 # that the calling thread hears of the interrupt first, and the run does not count as failed.
 GRACE_SECONDS = 0.5
-
-
-def _ended(run: Run, outcome: Outcome, form: Response) -> tuple[Run, BaseException | None]:
-    """Return the run as it has ended and, if it failed, an error that says why."""
-    run = run._replace(seconds=outcome.seconds and float(f"{outcome.seconds:.4g}"))
-    if outcome.message is not None:
-        error = RuntimeError(outcome.message) if outcome.error is None else outcome.error
-        return run._replace(status="failed", message=outcome.message), error
-    try:
-        run = with_result(run, outcome.value, form)
-    except ValueError as unfit:
-        returned = repr(outcome.value)[:MAX_MESSAGE]
-        run = run._replace(status="failed", message=f"{unfit}: simulate returned {returned}")
-    if run.status == "done":
-        return run, None
-    return run, ValueError(f"simulate gave no usable result at {run.x}: {run.message}.")
 
 
 class Dispatcher:
@@ -50,34 +33,38 @@ class Dispatcher:
         The first two count the runs of earlier calls too.
     seconds : list of float
         How long the successful runs of this call took.
-    first_failures : list of (Run, exception)
-        This call's failures, for as long as it has had no success.
+    streak : Streak
+        The latest failures. While it is long, only its control run may start.
     error : exception or None
         What stopped the call without being the simulator's fault.
     """
 
     def __init__(self, record: Record, workers: Sequence[Worker], n: int) -> None:
-        self._record, self._workers, self._n = record, workers, n
+        self._record = record
+        self._workers = workers
+        self._n = n
         self._inline = not isinstance(workers[0], ExecutorWorker)
         self.changed = threading.Condition()
         self.queue: deque[Run] = deque()
         self.ended = sum(run.has_ended for run in record.runs.values())
         self.failed = sum(run.status == "failed" for run in record.runs.values())
-        self.in_flight = self._new_failures = 0
+        self.in_flight = 0
         self.seconds: list[float] = []
-        self.first_failures: list[tuple[Run, BaseException]] = []
+        self.streak = Streak(record)
         self.error: BaseException | None = None
-        self._paused = self._closed = False
-
-    @property
-    def seems_broken(self) -> bool:
-        """Whether the first runs have all failed. One that is still in flight may undo that."""
-        return bool(self.first_failures) and self._new_failures >= FIRST_FAILURES
+        self._started = 0
+        self._is_controlling = self._paused = self._closed = False
 
     @property
     def is_halted(self) -> bool:
-        """Whether no further run may start."""
-        return self.error is not None or self.seems_broken or self.ended + self.in_flight >= self._n
+        """Whether no queued run may start."""
+        has_enough = self.ended + self.in_flight >= self._n
+        return self.error is not None or self.streak.is_long or has_enough
+
+    @property
+    def is_over(self) -> bool:
+        """Whether nothing is in flight, and nothing more will be."""
+        return self.is_halted and self.in_flight == 0 and not self._needs_control()
 
     def start(self) -> None:
         """Start the threads."""
@@ -94,7 +81,7 @@ class Dispatcher:
     def wait(self) -> None:
         """Let some work be done. The caller holds `changed`."""
         if self._inline and self._may_start():
-            self._make(self._workers[0], self._take())
+            self._take()(self._workers[0])
         else:
             self.changed.wait(WAIT_SECONDS)
 
@@ -113,12 +100,22 @@ class Dispatcher:
         for worker in self._workers:
             worker.close()
 
-    def _may_start(self) -> bool:
-        return bool(self.queue) and not self._paused and not self.is_halted
+    def _needs_control(self) -> bool:
+        return self.error is None and self.streak.needs_control(is_last=self.ended >= self._n)
 
-    def _take(self) -> Run:
+    def _may_start(self) -> bool:
+        if self._paused or self._is_controlling:
+            return False
+        return self._needs_control() or (bool(self.queue) and not self.is_halted)
+
+    def _take(self) -> Callable[[Worker], None]:
+        """Claim the next piece of work, and return the function by which a worker does it."""
+        if self._needs_control():
+            self._is_controlling = True
+            return partial(self._make_control, self.streak.control())
         self.in_flight += 1
-        return self.queue.popleft()
+        self._started += 1
+        return partial(self._make_queued, self.queue.popleft(), self._started)
 
     def _serve(self, worker: Worker) -> None:
         while True:
@@ -126,34 +123,54 @@ class Dispatcher:
                 self.changed.wait_for(lambda: self._closed or self._may_start())
                 if self._closed:
                     return
-                run = self._take()
-            self._make(worker, run)
+                work = self._take()
+            work(worker)
 
-    def _make(self, worker: Worker, run: Run) -> None:
+    def _make(self, worker: Worker, run: Run, end: Callable[[Outcome | None], None]) -> None:
+        """Make a run, and call `end` under the lock: with None, if it is not to be recorded."""
         try:
             outcome = worker.make(run)
+        except BaseException as error:
             with self.changed:
-                if outcome.message is not None and not self._inline:
-                    self.changed.wait_for(lambda: self._closed, GRACE_SECONDS)
-                if not self._closed:
-                    self._end(run, outcome)
-        except BaseException as error:  # The calling thread raises it.
-            with self.changed:
-                self.error = error if self.error is None else self.error
-                self.in_flight -= 1
+                self._stop_for(error)
+                end(None)
                 self.changed.notify_all()
+            return
+        with self.changed:
+            if outcome.message is not None and not self._inline:
+                self.changed.wait_for(lambda: self._closed, GRACE_SECONDS)
+            try:
+                end(None if self._closed else outcome)
+            except BaseException as error:
+                self._stop_for(error)
+            self.changed.notify_all()
 
-    def _end(self, queued: Run, outcome: Outcome) -> None:
-        run, error = _ended(queued, outcome, response_form(self._record.runs.values()))
-        self._record.update([run])
-        self.failed += error is not None
-        if error is None:
-            self.seconds.append(run.seconds or 0.0)
-            self.first_failures.clear()
-        elif not self.seconds:
-            self.first_failures.append((run, error))
-            # A run that stopped an earlier call is no new evidence. If it counted, a design that
-            # starts where the simulator really fails could never get past its start.
-            self._new_failures += queued.message is None
-        self.ended, self.in_flight = self.ended + 1, self.in_flight - 1
-        self.changed.notify_all()
+    def _stop_for(self, error: BaseException) -> None:
+        """Keep the first error, which the calling thread raises."""
+        if self.error is None:
+            self.error = error
+
+    def _make_control(self, control: Run, worker: Worker) -> None:
+        def end(outcome: Outcome | None) -> None:
+            self._is_controlling = False
+            if outcome is not None:
+                form = response_form(self._record.runs.values())
+                self.streak.end_control(ending_of(control, outcome, form))
+
+        self._make(worker, control, end)
+
+    def _make_queued(self, queued: Run, started: int, worker: Worker) -> None:
+        def end(outcome: Outcome | None) -> None:
+            self.in_flight -= 1
+            if outcome is None:
+                return
+            ending = ending_of(queued, outcome, response_form(self._record.runs.values()))
+            self.ended += 1
+            if ending.run.status == "failed":
+                self.failed += 1
+            if ending.has_response:
+                self.seconds.append(ending.run.seconds or 0.0)
+            self.streak.add(queued, ending, started)
+            self._record.keep(ending.run)
+
+        self._make(worker, queued, end)

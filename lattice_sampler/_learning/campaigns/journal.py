@@ -35,7 +35,8 @@ class Journal:
     """
 
     def __init__(self, path: Path, on_read: Callable[[list[bytes], bytes], None]) -> None:
-        self.path, self._on_read = path, on_read
+        self.path = path
+        self._on_read = on_read
         self._file: FileIO | None = None
         self._seen: tuple[int, ...] | None = None
         # In bytes: the whole file, and the file without a torn last line.
@@ -89,10 +90,11 @@ class Journal:
     def append(self, lines: bytes) -> None:
         """Put lines on the disk, in place of a torn one. If that fails, none of them stays."""
         assert self._file is not None
-        file, status = self._file, os.fstat(self._file.fileno())
+        file = self._file
+        status = os.fstat(file.fileno())
         if status.st_size != self._size or not os.path.samestat(status, self.path.stat()):
             raise OSError(f"{self.path} was changed by another program while it was in use.")
-        data = b"\n" * self._lacks_newline + lines
+        data = b"\n" + lines if self._lacks_newline else lines
         self._seen = None  # If the caller is interrupted, the next refresh reads the truth.
         try:
             if self._size > self._end:
@@ -101,10 +103,12 @@ class Journal:
             while rest:
                 rest = rest[file.write(rest) :]
             os.fsync(file.fileno())
-        except BaseException:
+        except BaseException as error:
             with contextlib.suppress(OSError):
                 file.truncate(self._end)
                 self._size = self._end
+            if isinstance(error, OSError) and error.errno is not None:
+                error.filename = str(self.path)
             raise
         self._size = self._end = self._end + len(data)
         self._lacks_newline = self.is_blank = False

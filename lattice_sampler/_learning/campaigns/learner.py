@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,16 +13,21 @@ from lattice_sampler._designs.make import make_design
 from lattice_sampler._learning.accuracy import estimated_errors, read_thresholds
 from lattice_sampler._learning.batches.batch import next_batch
 from lattice_sampler._learning.batches.evidence import least_to_fit
-from lattice_sampler._learning.campaigns.runs import (
-    Response,
-    Run,
-    entries,
+from lattice_sampler._learning.campaigns.arrays import (
     factor_array,
     factor_columns,
     response_array,
-    response_form,
+    response_matrix,
 )
-from lattice_sampler._learning.campaigns.told import read_settings
+from lattice_sampler._learning.campaigns.forms import find_names
+from lattice_sampler._learning.campaigns.runs import (
+    Form,
+    Run,
+    count_usable,
+    response_form,
+    response_names,
+)
+from lattice_sampler._learning.campaigns.sheets import read_settings
 from lattice_sampler._learning.surrogate import Surrogate
 from lattice_sampler._space.factors.bounds import parse_bounds
 from lattice_sampler._space.factors.discrete import Discrete
@@ -35,20 +41,27 @@ from lattice_sampler._space.tables.read import Cells
 MIN_FITTED_RUNS = 2
 
 
-def by_position(given: Any, form: Response, label: str) -> Any:
+def by_position(given: Any, form: Form | None, label: str) -> Any:
     """Return a dict of some responses' names as a list with None for the others."""
     if not isinstance(given, Mapping):
         return given
-    names = list(form) if isinstance(form, dict) else []
-    if unknown := [name for name in given if name not in names]:
+    names = list(form.names) if form else []
+    found = find_names(list(given), names)
+    if unknown := [name for name, k in zip(given, found, strict=True) if k is None]:
         have = f"are {names}" if names else "have no names"
         raise ValueError(f"{label} names {unknown}, but the responses {have}.")
-    return [given.get(name) for name in names]
+    entries = dict(zip(found, given.values(), strict=True))
+    return [entries.get(k) for k in range(len(names))]
 
 
-def count_done(runs: Sequence[Run]) -> int:
-    """Return how many runs have succeeded."""
-    return sum(run.status == "done" for run in runs)
+def modelled_responses(ended: Sequence[Run]) -> Array:
+    """Tell which responses some run has given. A model has a column for each of those."""
+    return np.asarray(~np.isnan(response_matrix(ended)).all(axis=0))
+
+
+def _modelled_array(ended: Sequence[Run]) -> Array:
+    y = response_array(ended)
+    return y if y.ndim == 1 else y[:, modelled_responses(ended)]
 
 
 class Learner:
@@ -61,8 +74,11 @@ class Learner:
     def __init__(
         self, bounds: dict[str, Any], constraint: Any, threshold: Any, entropy: int
     ) -> None:
-        self.bounds, self.constraint, self.threshold = bounds, constraint, threshold
-        self.entropy, self.space = entropy, parse_bounds(bounds)
+        self.bounds = bounds
+        self.constraint = constraint
+        self.threshold = threshold
+        self.entropy = entropy
+        self.space = parse_bounds(bounds)
         self.cube = Cube(self.space)
         self._constraints = read_constraints(constraint, self.space)
         listed = list(threshold.values()) if isinstance(threshold, Mapping) else threshold
@@ -77,36 +93,48 @@ class Learner:
     def _region(self) -> Region:
         return Region(self.cube, self._constraints, self._rng(0))
 
-    def thresholds(self, form: Response) -> Array:
+    def thresholds(self, form: Form | None) -> Array:
         """Return the threshold of each response, with NaN for none."""
-        count = len(entries(form))
+        count = len(response_names(form))
         thresholds = read_thresholds(by_position(self.threshold, form, "threshold"), count)
         return np.full(count, np.nan) if thresholds is None else thresholds
 
+    def _modelled_thresholds(self, ended: Sequence[Run]) -> Array | None:
+        """Return the threshold of each modelled response, or None if none of them has one."""
+        if (form := response_form(ended)) is None:
+            return None
+        thresholds = self.thresholds(form)[modelled_responses(ended)]
+        return None if np.isnan(thresholds).all() else thresholds
+
     def model(self, runs: Sequence[Run]) -> Surrogate:
         """Return a model of the runs that have ended. It is fitted again only if they change."""
-        ended, fit = [run for run in runs if run.has_ended], self._fit
+        ended = [run for run in runs if run.has_ended]
+        fit = self._fit
         if fit is None or fit[0] != ended:
-            if (done := count_done(ended)) < MIN_FITTED_RUNS:
+            if (usable := count_usable(ended)) < MIN_FITTED_RUNS:
                 raise ValueError(
                     f"A model needs {MIN_FITTED_RUNS} runs that succeeded, and this campaign "
-                    f"has {done}."
+                    f"has {usable}."
                 )
-            X, y = factor_array(ended, self.space), response_array(ended)
+            X, y = factor_array(ended, self.space), _modelled_array(ended)
             fit = self._fit = ended, Surrogate(self.bounds).fit(X, y)
         return fit[1]
 
     def errors(self, runs: Sequence[Run]) -> Array:
-        """Return the estimated error of each response, or NaN if there is no model yet."""
-        form = response_form(runs)
-        if count_done(runs) < MIN_FITTED_RUNS:
-            return np.full(len(entries(form)), np.nan)
-        model, known = self.model(runs), self._errors
+        """Return the estimated error of each response, or NaN if too few runs have given it."""
+        ended = [run for run in runs if run.has_ended]
+        counts = np.count_nonzero(~np.isnan(response_matrix(ended)), axis=0)
+        errors = np.full(len(counts), np.nan)
+        if counts.max() < MIN_FITTED_RUNS:
+            return errors
+        model = self.model(ended)
+        known = self._errors
         if known is None or known[0] is not model:
-            thresholds = self.thresholds(form)
-            given = None if np.isnan(thresholds).all() else thresholds
-            known = self._errors = model, estimated_errors(model, self._region, given, self._rng(1))
-        return known[1].copy()
+            thresholds = self._modelled_thresholds(ended)
+            estimates = estimated_errors(model, self._region, thresholds, self._rng(1))
+            known = self._errors = model, estimates
+        errors[modelled_responses(ended)] = known[1]
+        return np.where(counts < MIN_FITTED_RUNS, np.nan, errors)
 
     def earlier_errors(self, runs: Sequence[Run]) -> Array:
         """Return `errors` for an earlier stage, and keep the fit of the latest."""
@@ -115,32 +143,47 @@ class Learner:
     def choose(self, n: int, runs: Sequence[Run], adapt: bool) -> list[dict[str, Any]]:
         """Return the factors of n new runs: from `next_batch` if they adapt, else from "imse"."""
         ended = [run for run in runs if run.has_ended]
-        X = factor_array(ended, self.space)
         pending = factor_array([run for run in runs if run.is_open], self.space)
         options: dict[str, Any] = {"constraint": self.constraint, "rng": self._rng(2, len(runs))}
         # Only `next_batch` keeps away from where runs have failed.
-        if ended and (adapt or count_done(ended) < len(ended)):
-            if count_done(ended) >= least_to_fit(self.cube.d):
-                options["model"] = self.model(ended)
-            if self.threshold is not None and (form := response_form(ended)) is not None:
-                options["threshold"] = by_position(self.threshold, form, "threshold")
-            y = response_array(ended)
-            design = next_batch(n, self.bounds, X, y, pending=pending, **options)
+        if ended and (adapt or count_usable(ended) < len(ended)):
+            design = self._next_batch(n, ended, pending=pending, **options)
         else:
-            existing = np.vstack([X, pending])
+            existing = np.vstack([factor_array(ended, self.space), pending])
             options["optimization"] = "imse" if self.cube.continuous else None
             design = make_design(n, self.bounds, existing=existing, **options)
         return [x for x in read_settings(split_columns(design, "runs"), self.space) if x]
 
-    def is_feasible(self, runs: Sequence[Run]) -> Array:
-        """Tell which runs meet the bounds and the constraint, which may have changed since."""
-        feasible, rows = np.ones(len(runs), dtype=bool), np.arange(len(runs))
-        if not runs:
-            return feasible
-        cells = [Cells(column, rows, "runs") for column in factor_columns(runs, self.space)]
-        for factor, column in zip(self.space.factors, cells, strict=True):
+    def _next_batch(self, n: int, ended: list[Run], **options: Any) -> Any:
+        if count_usable(ended) >= least_to_fit(self.cube.d):
+            options["model"] = self.model(ended)
+        y = _modelled_array(ended)
+        if (thresholds := self._modelled_thresholds(ended)) is not None:
+            options["threshold"] = [None if np.isnan(value) else value for value in thresholds]
+            # A run from before such a response was added would pass for a failure.
+            wanted = y.reshape(len(y), -1)[:, ~np.isnan(thresholds)]
+            is_added = np.logical_or.accumulate(~np.isnan(wanted).all(axis=1))
+            kept = is_added | [run.status == "failed" for run in ended]
+            ended, y = list(compress(ended, kept)), y[kept]
+        return next_batch(n, self.bounds, factor_array(ended, self.space), y, **options)
+
+    def _cells(self, runs: Sequence[Run]) -> list[Cells]:
+        rows = np.arange(len(runs))
+        return [Cells(column, rows, "runs") for column in factor_columns(runs, self.space)]
+
+    def is_within_bounds(self, runs: Sequence[Run]) -> Array:
+        """Tell which runs lie within the bounds, which may have changed since."""
+        within = np.ones(len(runs), dtype=bool)
+        for factor, column in zip(self.space.factors, self._cells(runs), strict=True):
             if isinstance(factor, Discrete):
-                feasible &= ~np.isnan(column.levels(factor))
+                within &= ~np.isnan(column.levels(factor))
             else:
-                feasible &= factor.contains(column.finite())
-        return feasible & self._region.contains(self.cube.locate(cells))
+                within &= factor.contains(column.finite())
+        return within
+
+    def is_feasible(self, runs: Sequence[Run]) -> Array:
+        """Tell which runs meet the constraint as well as the bounds."""
+        if not runs:
+            return np.ones(0, dtype=bool)
+        points = self.cube.locate(self._cells(runs))
+        return self.is_within_bounds(runs) & self._region.contains(points)

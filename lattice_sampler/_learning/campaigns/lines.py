@@ -1,18 +1,21 @@
 """The format of a campaign's file: a header, then a line for each change to a run.
 
 docs/campaigns.md describes it. To change it, raise `FORMAT`, and go on reading the older ones.
+
+Format 2 adds the key "y_name", lines that lack some responses, and responses on a run that is
+to be made again. Every line of format 1 is one of format 2, so an older file is simply continued.
 """
 
 import json
 from pathlib import Path
 from typing import Any, get_args
 
+from lattice_sampler._learning.campaigns.forms import common_form, in_form
 from lattice_sampler._learning.campaigns.levels import LevelCodec, is_json_number
-from lattice_sampler._learning.campaigns.results import in_form
-from lattice_sampler._learning.campaigns.runs import Run, Status, entries, response_form
+from lattice_sampler._learning.campaigns.runs import Run, Status, entries
 from lattice_sampler._space.factors.space import Space
 
-FORMAT = 1
+FORMAT = 2
 SIGNATURE = {"lattice_sampler": "campaign"}
 STATUSES = get_args(Status)
 
@@ -48,27 +51,32 @@ class LineFormat:
         fields = run._replace(x=x)._asdict()
         return _line({key: value for key, value in fields.items() if value is not None})
 
-    def read(self, lines: list[bytes], torn: bytes) -> dict[int, Run]:
-        """Return each run as its last line has it, by rising id. `torn` is a cut-off last line."""
+    def read(self, lines: list[bytes], torn: bytes) -> tuple[dict[int, Run], list[Run]]:
+        """Return each run as its last line has it, by rising id, and the runs of all lines.
+
+        `torn` is a cut-off last line.
+        """
         filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
         if not filled and self.header.startswith(torn):
-            return {}
+            return {}, []
         self._check_header(filled[0][1] if filled else torn)
-        runs, numbers = {}, {}
+        runs, line_numbers, states = {}, {}, []
         try:
             for number, line in filled[1:]:
                 run = self._run(_object(line))
-                runs[run.id], numbers[run.id] = run, number
-            form = response_form(runs.values())
+                runs[run.id] = run
+                line_numbers[run.id] = number
+                states.append(run)
+            form = common_form(runs.values())
             for key, run in runs.items():
-                number = numbers[key]
-                runs[key] = run._replace(y=in_form(run.y, form))
+                number = line_numbers[key]
+                runs[key] = in_form(run, form)
         except ValueError as error:
             raise ValueError(
                 f"{self._path}, line {number}, cannot be read: {error}. "
                 "The file is unchanged: mend or delete that line."
             ) from None
-        return dict(sorted(runs.items()))
+        return dict(sorted(runs.items())), states
 
     def _check_header(self, line: bytes) -> None:
         try:
@@ -94,17 +102,17 @@ class LineFormat:
             )
 
     def _run(self, fields: dict[str, Any]) -> Run:
-        if unknown := fields.keys() - Run._fields:
-            raise ValueError(f"it has the unknown keys {sorted(unknown)}")
+        # Any other key, such as a remark that a user has typed, is left alone.
         run = Run._make(map(fields.get, Run._fields))
         values = entries(run.y)
+        has_response = any(value is not None for value in values)
         valid = {
             "id": type(run.id) is int and run.id > 0,
             "status": run.status in STATUSES,
             "x": isinstance(run.x, dict) and run.x.keys() == self._codecs.keys(),
-            "y": len(values) > 0
-            and all(is_json_number(v) or (v is None and run.status != "done") for v in values)
-            and (run.y is None or run.has_ended),
+            "y": all(value is None or is_json_number(value) for value in values)
+            and (has_response or run.status != "done"),
+            "y_name": run.y_name is None or isinstance(run.y_name, str),
             "seconds": run.seconds is None or is_json_number(run.seconds),
             "message": run.message is None or isinstance(run.message, str),
         }
@@ -119,4 +127,4 @@ class LineFormat:
                 x[name] = codec.read(run.x[name])
             except ValueError as error:
                 raise ValueError(f"the factor {name!r} {error}") from None
-        return run._replace(x=x)
+        return run._replace(x=x, y=run.y if has_response and run.status != "dropped" else None)

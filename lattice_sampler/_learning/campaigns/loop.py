@@ -8,10 +8,10 @@ from typing import Any
 
 from lattice_sampler._learning.batches.batch import MAX_BATCH
 from lattice_sampler._learning.campaigns.dispatch import Dispatcher
-from lattice_sampler._learning.campaigns.learner import Learner, count_done
+from lattice_sampler._learning.campaigns.learner import Learner
 from lattice_sampler._learning.campaigns.record import Record
 from lattice_sampler._learning.campaigns.report import Report
-from lattice_sampler._learning.campaigns.runs import Run, response_form
+from lattice_sampler._learning.campaigns.runs import Run, count_usable, response_form
 from lattice_sampler._learning.campaigns.schedule import batch_size, design_size
 from lattice_sampler._learning.campaigns.stopping import has_reached, tolerances
 from lattice_sampler._learning.campaigns.workers import Worker
@@ -20,16 +20,11 @@ from lattice_sampler._learning.campaigns.workers import Worker
 CHOICE_MARGIN = 2
 
 
-def _requeued(runs: Sequence[Run]) -> list[Run]:
-    """Return failed runs as to be made again. They keep their messages until then."""
-    return [Run(run.id, "queued", run.x, message=run.message) for run in runs]
-
-
 def queued_runs(record: Record, learner: Learner) -> list[Run]:
-    """Return the runs that an earlier call left unmade, and drop any that are now infeasible."""
+    """Return the runs that wait to be made, and unqueue any that are now infeasible."""
     queued = [run for run in record.runs.values() if run.status == "queued"]
     feasible = learner.is_feasible(queued)
-    record.update([run._replace(status="dropped") for run in compress(queued, ~feasible)])
+    record.update([run.unqueued() for run in compress(queued, ~feasible)])
     return list(compress(queued, feasible))
 
 
@@ -45,24 +40,30 @@ class Loop:
         tol: Any,
         verbose: bool,
     ) -> None:
-        self._record, self._learner, self._n, self._tol = record, learner, n, tol
-        self._workers, self._report = len(workers), Report(n, verbose)
+        self._record = record
+        self._learner = learner
+        self._n = n
+        self._tol = tol
+        self._workers = len(workers)
+        self._report = Report(n, verbose)
         self._choice_seconds = 0.0
         # The last call may have been interrupted before it could tell that its simulator was
         # broken. Runs that were told have no time, and stay as they are.
-        if count_done(runs := self._runs()) == 0:
-            record.update(_requeued([run for run in runs if run.seconds is not None]))
+        if count_usable(runs := self._runs()) == 0:
+            record.update([run.requeued() for run in runs if run.seconds is not None])
+        queued = queued_runs(record, learner)
         self._dispatcher = Dispatcher(record, workers, n)
+        self._dispatcher.add(queued)
 
     def _runs(self) -> list[Run]:
         return list(self._record.runs.values())
 
     def run(self) -> None:
         """Make the runs. Any error but Ctrl-C first lets those in flight end, and keeps them."""
-        dispatcher, ending = self._dispatcher, "stopped"
+        dispatcher = self._dispatcher
+        ending = "stopped"
         try:
             try:
-                dispatcher.add(queued_runs(self._record, self._learner))
                 dispatcher.start()
                 reached = False
                 while not reached and self._wait_for_need():
@@ -75,7 +76,10 @@ class Loop:
             self._raise_failure()
             if self._report.verbose and (reached or dispatcher.seconds):
                 self._report.errors = self._learner.errors(self._runs())
-            ending = "done" if self._tol is None else "tol " + "not " * (not reached) + "reached"
+            if self._tol is None:
+                ending = "done"
+            else:
+                ending = "tol reached" if reached else "tol not reached"
         finally:
             self._report.show(dispatcher.ended, dispatcher.failed, 0, ending)
 
@@ -92,9 +96,10 @@ class Loop:
 
     def _wait_for_need(self) -> bool:
         """Wait until new runs are needed. Return False if the call is over instead."""
-        dispatcher, checked = self._dispatcher, False
+        dispatcher = self._dispatcher
+        checked = False
         with dispatcher.changed:
-            while not (dispatcher.is_halted and dispatcher.in_flight == 0):
+            while not dispatcher.is_over:
                 if isinstance(dispatcher.error, KeyboardInterrupt):
                     break
                 checked = checked or self._check_arguments()
@@ -121,17 +126,20 @@ class Loop:
 
     def _stop_or_choose(self) -> bool:
         """Return True if `tol` is reached, and otherwise queue the next batch."""
-        dispatcher, learner, start = self._dispatcher, self._learner, time.monotonic()
+        dispatcher, learner = self._dispatcher, self._learner
+        start = time.monotonic()
         if self._has_reached_tol():
             dispatcher.drain()
             if self._has_reached_tol():
-                self._record.update([run._replace(status="dropped") for run in dispatcher.queue])
+                self._record.update([run.unqueued() for run in dispatcher.queue])
                 return True
             dispatcher.add([])
             start = time.monotonic()
         with dispatcher.changed:
-            runs, open_runs = self._runs(), dispatcher.in_flight + len(dispatcher.queue)
-            count, reserve = dispatcher.ended + open_runs, self._reserve()
+            runs = self._runs()
+            open_runs = dispatcher.in_flight + len(dispatcher.queue)
+            count = dispatcher.ended + open_runs
+            reserve = self._reserve()
         plan = self._n, learner.cube.d, self._tol is not None
         size = max(batch_size(count, *plan), reserve, self._workers - open_runs)
         adapt = count >= design_size(*plan)
@@ -149,12 +157,6 @@ class Loop:
         dispatcher = self._dispatcher
         if dispatcher.error is not None:
             raise dispatcher.error
-        failures = dispatcher.first_failures
-        if dispatcher.seems_broken or (failures and count_done(self._runs()) == 0):
-            self._record.update(_requeued([run for run, _ in failures]))
-            error = failures[0][1]
-            error.add_note(
-                f"The first {len(failures)} runs of this call all failed, so the campaign "
-                "stopped. The next call of run makes them again."
-            )
-            raise error
+        if (stop := dispatcher.streak.stop()) is not None:
+            self._record.update([run.requeued() for run in stop.runs])
+            raise stop.error

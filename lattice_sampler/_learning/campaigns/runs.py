@@ -1,27 +1,28 @@
-"""One run of a campaign, and many runs as arrays or a frame."""
+"""One run of a campaign, and the form of its responses."""
 
 import copy
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from lattice_sampler._common.typing import Array, DataFrame
-from lattice_sampler._space.factors.discrete import Levels
-from lattice_sampler._space.factors.space import Space
-from lattice_sampler._space.tables.columns import as_column
-from lattice_sampler._space.tables.write import require_pandas, to_array
-
-# "queued" waits for `run`, and "pending" for `tell`. A "dropped" run was queued and never made.
+# "queued" waits for `run`, and "pending" for `tell`. A "dropped" run is left out of everything.
 Status: TypeAlias = Literal["queued", "pending", "done", "failed", "dropped"]
+OPEN_STATUSES = ("queued", "pending")
 # What one run gave. None stands for a response that is missing, or for all of them.
 Response: TypeAlias = float | list[float | None] | dict[str, float | None] | None
 CONTAINERS = (list, dict, set, np.ndarray)
+# This message tells a run that the user has dropped from one that was only not needed.
+DROPPED_BY_USER = "left out by drop"
 
 
 class Run(NamedTuple):
-    """The state of one run. `x` holds each factor's value by name, in the order of the bounds."""
+    """The state of one run.
+
+    `x` holds each factor's value by name, in the order of the bounds. `y_name` is the name of a
+    `y` that is a single number, if it has one. `seconds` is None unless `simulate` made the run.
+    """
 
     id: int
     status: Status
@@ -29,6 +30,7 @@ class Run(NamedTuple):
     y: Response = None
     seconds: float | None = None
     message: str | None = None
+    y_name: str | None = None
 
     @property
     def has_ended(self) -> bool:
@@ -36,7 +38,11 @@ class Run(NamedTuple):
 
     @property
     def is_open(self) -> bool:
-        return self.status in ("queued", "pending")
+        return self.status in OPEN_STATUSES
+
+    @property
+    def is_dropped_by_user(self) -> bool:
+        return self.status == "dropped" and self.message == DROPPED_BY_USER
 
     def settings(self) -> dict[str, Any]:
         """Return the factors for a user, who may change them. Other levels keep their identity."""
@@ -44,6 +50,21 @@ class Run(NamedTuple):
             name: copy.deepcopy(value) if isinstance(value, CONTAINERS) else value
             for name, value in self.x.items()
         }
+
+    def requeued(self) -> "Run":
+        """Return the run as to be made again. It keeps its responses and its message until then."""
+        message = None if self.status == "dropped" else self.message
+        return self._replace(status="queued", seconds=None, message=message)
+
+    def unqueued(self) -> "Run":
+        """Return a queued run that will not be made: dropped, unless it has responses to keep."""
+        if self.y is None:
+            return self._replace(status="dropped")
+        return self._replace(status="done" if self.message is None else "failed")
+
+    def dropped(self) -> "Run":
+        """Return the run as the user has dropped it."""
+        return Run(self.id, "dropped", self.x, message=DROPPED_BY_USER)
 
 
 def entries(response: Response) -> list[float | None]:
@@ -53,54 +74,40 @@ def entries(response: Response) -> list[float | None]:
     return response if isinstance(response, list) else [response]
 
 
-def response_form(runs: Iterable[Run]) -> Response:
-    """Return the first response, whose form all others share, or None if there is none yet."""
-    return next((run.y for run in runs if run.y is not None), None)
+@dataclass(frozen=True)
+class Form:
+    """How many responses there are, their names if they have any, and whether `y` is a vector."""
+
+    size: int
+    names: tuple[str, ...] = ()
+    is_vector: bool = False
 
 
-def factor_columns(runs: Sequence[Run], space: Space) -> list[Array]:
-    """Return each factor's values, as objects."""
-    return [as_column([run.x[name] for run in runs]) for name in space.names or []]
+def form_of(run: Run) -> Form | None:
+    """Return the form in which a run holds its responses, or None if it has none."""
+    if run.y is None:
+        return None
+    if isinstance(run.y, dict):
+        return Form(len(run.y), tuple(run.y))
+    if isinstance(run.y, list):
+        return Form(len(run.y))
+    return Form(1, () if run.y_name is None else (run.y_name,), is_vector=True)
 
 
-def factor_array(runs: Sequence[Run], space: Space) -> Array:
-    """Return runs as `make_design` does."""
-    return to_array(space, factor_columns(runs, space))
+def response_form(runs: Iterable[Run]) -> Form | None:
+    """Return the form that the runs of a record share, or None if none has a response yet."""
+    return next((form_of(run) for run in runs if run.y is not None), None)
 
 
-def response_array(runs: Sequence[Run]) -> Array:
-    """Return a vector if responses are numbers, and else a row for each run. Missing is NaN."""
-    form = response_form(runs)
-    missing = [None] * len(entries(form))
-    y = np.array([missing if run.y is None else entries(run.y) for run in runs], dtype=float)
-    return y if isinstance(form, list | dict) else y.reshape(-1)
-
-
-def response_names(form: Response) -> list[str]:
+def response_names(form: Form | None) -> list[str]:
     """Return the names of responses: their own, or y, or y0, y1, ..."""
-    if isinstance(form, dict):
-        return list(form)
-    return [f"y{k}" for k in range(len(form))] if isinstance(form, list) else ["y"]
+    if form is not None and form.names:
+        return list(form.names)
+    if form is None or form.is_vector:
+        return ["y"]
+    return [f"y{k}" for k in range(form.size)]
 
 
-def to_frame(runs: Sequence[Run], space: Space) -> DataFrame:
-    """Return a row for each run. A heading that is already taken gains an underscore."""
-    pandas = require_pandas()
-    columns = {"id": pandas.Series([run.id for run in runs], dtype="int64")}
-
-    def add(name: str, values: Any, dtype: Any = None) -> None:
-        while name in columns:
-            name += "_"
-        columns[name] = pandas.Series(values, dtype=dtype)
-
-    for name, factor in zip(space.names or [], space.factors, strict=True):
-        # pandas would turn None into NaN, or an integer among floats into a float.
-        mixed = isinstance(factor, Levels) and len(set(map(type, factor.levels))) > 1
-        add(name, [run.x[name] for run in runs], object if mixed else None)
-    names = response_names(response_form(runs))
-    for name, values in zip(names, response_array(runs).reshape(-1, len(names)).T, strict=True):
-        add(name, values)
-    add("status", [run.status for run in runs])
-    add("seconds", [math.nan if run.seconds is None else run.seconds for run in runs], float)
-    add("message", [run.message or "" for run in runs])
-    return pandas.DataFrame(columns)
+def count_usable(runs: Iterable[Run]) -> int:
+    """Return how many runs have ended with at least one response."""
+    return sum(run.has_ended and run.y is not None for run in runs)

@@ -1,126 +1,210 @@
-"""Read tables of runs: the designs that a campaign makes, and the rows that it is told."""
+"""Add the rows that a campaign is told to what it knows. No row loses a value by accident."""
 
-import re
-from collections.abc import Mapping
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
-from lattice_sampler._learning.campaigns.results import with_result
-from lattice_sampler._learning.campaigns.runs import Run, response_form
-from lattice_sampler._space.categorical import plain
-from lattice_sampler._space.factors.continuous import Factor
-from lattice_sampler._space.factors.discrete import Discrete
-from lattice_sampler._space.factors.space import Space
-from lattice_sampler._space.factors.spelling import folded, is_missing, to_number
-from lattice_sampler._space.tables.columns import (
-    Columns,
-    by_name,
-    has_names,
-    is_absent,
-    is_records,
-    split_columns,
+from lattice_sampler._common.progress import warn
+from lattice_sampler._learning.campaigns.forms import Values, is_measured, values_in, with_values
+from lattice_sampler._learning.campaigns.record import Record
+from lattice_sampler._learning.campaigns.runs import (
+    Form,
+    Run,
+    entries,
+    response_form,
+    response_names,
 )
-from lattice_sampler._space.tables.read import Cells, filled_cells, match_columns
+from lattice_sampler._learning.campaigns.sameness import (
+    is_elsewhere,
+    is_same_setting,
+    is_same_value,
+    setting_key,
+)
+from lattice_sampler._learning.campaigns.sheets import Row
+from lattice_sampler._space.factors.space import Space
+from lattice_sampler._space.factors.spelling import folded
 
 
-def _values(factor: Factor, cells: Cells) -> list[Any]:
-    """Return levels as the bounds have them. Any other number is kept, in range or not."""
-    if not isinstance(factor, Discrete):
-        return cells.finite().tolist()
-    index = cells.levels(factor)
-    values = [plain(level) for level in factor.values(np.nan_to_num(index).astype(int))]
-    if (unknown := np.isnan(index)).any():
-        if not factor.ordered:
-            cells.refuse(unknown, "which is not among its levels in bounds")
-        for row, number in zip(np.flatnonzero(unknown), cells.finite()[unknown], strict=True):
-            values[row] = float(number)
-    return values
-
-
-def read_settings(columns: Columns, space: Space) -> list[dict[str, Any] | None]:
-    """Return each row's factors by name, or None for a row that has none."""
-    cells, kept = filled_cells(match_columns(columns, space, "runs"), space, "runs")
-    rows = zip(*map(_values, space.factors, cells), strict=True)
-    return [dict(zip(space.names or [], next(rows), strict=True)) if k else None for k in kept]
-
-
-def _is_one_run(runs: Any) -> bool:
-    return isinstance(runs, Mapping) and any(map(np.isscalar, runs.values()))
-
-
-def _results(y: Any) -> list[Any]:
-    """Return an item for each run: a number, a sequence or a dict."""
-    if has_names(y) and not is_records(y):
-        arrays, names = split_columns(y, "y")
-        return [dict(zip(names or [], row, strict=True)) for row in zip(*arrays, strict=True)]
-    return list(y) if np.iterable(y) and not isinstance(y, str) else [y]
-
-
-def _id(cell: Any, row: int, known: Mapping[int, Run]) -> int | None:
-    """Return the id in a cell, which a file may have turned into a float or into text."""
-    if is_missing(cell):
-        return None
-    try:
-        number = None if isinstance(cell, bool) else to_number(cell)
-    except (TypeError, ValueError, OverflowError):
-        number = None
-    if number is None or number not in known:
+def _refuse_foreign_sheet(rows: Sequence[Row], space: Space, known: Mapping[int, Run]) -> None:
+    """Refuse rows whose ids seem to be those of another campaign."""
+    finished = 0
+    moved = []
+    for row in rows:
+        if row.id is None or row.x is None or not known[row.id].has_ended:
+            continue
+        run = known[row.id]
+        finished += 1
+        if is_elsewhere(row.x, run.x, space) and not _keeps_responses(row, run):
+            moved.append(run.id)
+    if len(moved) > max(finished / 2, 1):
         raise ValueError(
-            f"runs, column 'id', holds {cell!r}, which is the id of no run in this campaign "
-            f"(row {row}, counting from 0). For a run from elsewhere, leave the id out."
+            f"runs seems to come from another campaign: {len(moved)} of its {finished} finished "
+            f"runs have wholly other settings here, such as the id {moved[0]}. Nothing was "
+            "recorded. To import them as new runs, leave the ids out, as runs.drop(columns='id') "
+            "does. To correct these runs, tell them one at a time."
         )
-    return int(number)
 
 
-def _mentions_a_factor(headings: set[Any], space: Space) -> bool:
-    """Tell whether a heading holds a factor's name as a word, as "load (kN)" does."""
-    names = "|".join(re.escape(folded(name)) for name in space.names or [])
-    return any(re.search(rf"(?<![^\W_])({names})(?![^\W_])", str(text)) for text in headings)
+def _keeps_responses(row: Row, run: Run) -> bool:
+    """Tell whether a row repeats all of a run's responses, and so only corrects its settings."""
+    told = list(filter(is_measured, row.result.numbers))
+    own = list(filter(is_measured, entries(run.y)))
+    return len(told) == len(own) > 0 and all(map(is_same_value, told, own))
 
 
-def _rows(
-    runs: Any, space: Space, known: Mapping[int, Run]
-) -> list[tuple[int | None, dict[str, Any] | None]]:
-    """Return each row's id and factors. A table with no factors at all is taken by its ids."""
-    if is_absent(runs):
-        return []
-    if hasattr(runs, "reset_index") and folded(runs.index.name) == "id":
-        runs = runs.reset_index(drop="id" in map(folded, runs.keys()))
-    columns = split_columns(runs, "runs", space.expected_columns)
-    headings = set(map(folded, columns.names or []))
-    if "id" not in headings:
-        return [(None, x) for x in read_settings(columns, space)]
-    cells = by_name(columns, ["id"], "runs", extra=True).arrays[0]
-    ids = [_id(plain(cell), row, known) for row, cell in enumerate(cells)]
-    if not _mentions_a_factor(headings, space):
-        return [(key, None if key is None else known[key].x) for key in ids]
-    return list(zip(ids, read_settings(columns, space), strict=True))
+def _form_for(rows: Sequence[Row], known: Mapping[int, Run]) -> Form | None:
+    """Return the campaign's form, made ready for the names in some rows.
+
+    A name usually names a response that has none. But if it would overwrite most of the values
+    that it meets, it is another response, and the first keeps its default name.
+    """
+    form = response_form(known.values())
+    if form is None or form.names or form.size > 1:
+        return form
+    (default,) = response_names(form)
+    agreements = []
+    for row in rows:
+        names = row.result.form.names
+        if row.id is None or len(names) != 1 or folded(names[0]) == default:
+            continue
+        old, new = entries(known[row.id].y)[0], row.result.numbers[0]
+        if known[row.id].has_ended and is_measured(old) and is_measured(new):
+            agreements.append(is_same_value(old, new))
+            name = names[0]
+    if 2 * sum(agreements) >= len(agreements):
+        return form
+    warn(
+        f"y is named {name!r}, and differs from the unnamed response that these runs have, so it "
+        f"is added beside that. To correct that response, tell it by its heading, {default!r}."
+    )
+    return Form(1, (default,), form.is_vector)
 
 
-def read_told(runs: Any, y: Any, space: Space, known: Mapping[int, Run]) -> list[Run]:
-    """Return the runs as they are once told, or raise an error that names the row at fault."""
-    results = _results(y)
-    if _is_one_run(runs):
-        runs, results = [runs], results if len(results) == 1 else [results]
-    rows = _rows(runs, space, known)
-    if len(results) != len(rows):
-        raise ValueError(
-            f"y has {len(results)} rows, but runs has {len(rows)}: their lengths must match."
-        )
-    told: dict[int, Run] = {}
-    form, last = response_form(known.values()), max(known, default=0)
-    for row, ((key, x), result) in enumerate(zip(rows, results, strict=True)):
-        if key in told:
-            raise ValueError(f"runs holds the id {key} twice (row {row}, counting from 0).")
-        before = Run(last + 1, "pending", {}) if key is None else known[key]
+def _repeats(told: Values, recorded: Values) -> bool:
+    """Tell whether each response that is told, even as missing, is as it was recorded."""
+    return all(
+        is_same_value(new, old) if is_measured(new) else new is None or old is None
+        for new, old in zip(told, recorded, strict=True)
+    )
+
+
+def _agrees(told: Values, recorded: Values) -> bool:
+    """Tell whether both have responses, and none has another value in one than in the other."""
+    pairs = zip(told, recorded, strict=True)
+    shared = [(new, old) for new, old in pairs if is_measured(new) and is_measured(old)]
+    have_responses = any(map(is_measured, told)) and any(map(is_measured, recorded))
+    return have_responses and all(is_same_value(new, old) for new, old in shared)
+
+
+def _merged(old: float | None, new: float | None, erases: bool) -> float | None:
+    """Return a response's value once it is told. None is not told, and NaN is a blank."""
+    if new is None or is_same_value(old, new):
+        return old
+    if math.isnan(new):
+        return None if erases else old
+    return new if math.isfinite(new) else None
+
+
+def _answered(run: Run, row: Row, told: Values, form: Form | None, erases: bool) -> Run:
+    """Return a run with what a row says of it."""
+    before = values_in(run, form)
+    after = [_merged(old, new, erases) for old, new in zip(before, told, strict=True)]
+    if after == before and row.result.is_blank and run.y is not None:
+        return run
+    if after == before and row.is_marked_open and run.is_open:
+        return run
+    if row.x is not None and not is_same_setting(row.x, run.x):
+        run = run._replace(x=row.x)
+    answered = with_values(run, after, form)
+    if after == before and run.has_ended:
+        return answered
+
+    # Which responses must the run have, to be done?
+    if run.status == "done":
+        needed = list(map(is_measured, before))
+    elif run.status == "failed" and run.y is not None:
+        needed = [True] * len(after)
+    else:
+        needed = [new is not None for new in told]
+    if answered.y is None:
+        # Without a time, no call of `run` takes it for a failure of its simulator.
+        return answered._replace(status="failed", seconds=None, message=row.result.fault)
+    if any(is_needed and value is None for is_needed, value in zip(needed, after, strict=True)):
+        return answered._replace(status="failed", message=row.result.fault or run.message)
+    return answered._replace(status="done", message=None)
+
+
+class _Telling:
+    """One call of `tell`. It changes nothing, and collects the runs to record in `changed`."""
+
+    def __init__(self, rows: Sequence[Row], record: Record) -> None:
+        self._known = record.runs
+        self._form = _form_for(rows, self._known)
+        self._erases = all(row.result.is_blank for row in rows)
+        self._last_id = max(self._known, default=0)
+        # A recorded run stands for only one row, so replicates within a call are all kept.
+        self._claimed = {row.id for row in rows}
+        self._history = record.history
+        self._by_setting: dict[Any, list[Run]] = defaultdict(list)
+        if None in self._claimed:
+            for state in record.history:
+                self._by_setting[setting_key(state.x)].append(state)
+        self.changed: list[Run] = []
+        self.left_out: list[int] = []
+
+    def add(self, row: Row) -> None:
+        """Take in one row."""
+        if row.result.is_blank and (row.is_marked_open or (row.x is None and row.id is None)):
+            return
         try:
-            run = with_result(before, result, form)
+            form, told = row.result.placed(self._form)
         except ValueError as error:
-            raise ValueError(f"y, row {row} (counting from 0): {error}.") from None
-        if x is not None:
-            told[run.id], last = run._replace(x=x), max(last, run.id)
-            form = run.y if form is None else form
-        elif key is not None or run.y is not None:
-            raise ValueError(f"runs has no factors in row {row}, counting from 0.")
-    return list(told.values())
+            raise ValueError(f"y, row {row.number} (counting from 0): {error}.") from None
+        if row.x is None:
+            raise ValueError(f"runs has no factors in row {row.number}, counting from 0.")
+        run = self._run_without_id(row.x, told, form) if row.id is None else self._known[row.id]
+        if run is None:
+            return
+        if run.is_dropped_by_user:
+            states = [state for state in self._history if state.id == run.id]
+            is_known = any(_repeats(told, values_in(state, form)) for state in states)
+            if not is_known and not row.result.is_blank:
+                self.left_out.append(run.id)
+            return
+        self._form = form
+        answered = _answered(run, row, told, form, self._erases)
+        if answered is not run and (answered.x is not run.x or answered != run):
+            self.changed.append(answered)
+
+    def _run_without_id(self, x: dict[str, Any], told: Values, form: Form | None) -> Run | None:
+        """Return the run that a row adds to, or a new one, or None if it is already recorded."""
+        states = [
+            state
+            for state in self._by_setting[setting_key(x)]
+            if state.id not in self._claimed and is_same_setting(state.x, x)
+        ]
+        for state in states:
+            if _repeats(told, values_in(state, form)):
+                self._claimed.add(state.id)
+                return None
+        for run in (self._known[state.id] for state in states):
+            if run.has_ended and is_same_setting(run.x, x) and _agrees(told, values_in(run, form)):
+                self._claimed.add(run.id)
+                return run
+        self._last_id += 1
+        return Run(self._last_id, "pending", x)
+
+
+def told_runs(rows: Sequence[Row], space: Space, record: Record) -> list[Run]:
+    """Return the runs that the rows change or add, or raise an error that names the fault."""
+    _refuse_foreign_sheet(rows, space, record.runs)
+    telling = _Telling(rows, record)
+    for row in rows:
+        telling.add(row)
+    if telling.left_out:
+        warn(
+            f"The runs with the ids {telling.left_out} were dropped, so their rows are left out. "
+            "To take them back, call retry with those ids, and tell them again."
+        )
+    return telling.changed

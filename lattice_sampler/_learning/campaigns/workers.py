@@ -1,9 +1,10 @@
 """Where a run is made: in this thread, on the user's executor, or in a process of our own."""
 
+import contextlib
 import os
 import threading
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Executor, Future
 from functools import partial
 from typing import Any
@@ -11,7 +12,13 @@ from typing import Any
 from joblib import cpu_count
 from joblib.externals.loky import ProcessPoolExecutor
 
-from lattice_sampler._learning.campaigns.remote import Outcome, attempt, die_with
+from lattice_sampler._learning.campaigns.remote import (
+    Outcome,
+    attempt,
+    die_with,
+    outcome_of,
+    this_process,
+)
 from lattice_sampler._learning.campaigns.runs import Run
 
 # A run that is lost this often, each time with its worker, is taken to be the cause.
@@ -23,19 +30,58 @@ THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 IDLE_SECONDS = 300
 
 
+class Turns:
+    """Lets the runs on one executor be in flight together, or one of them alone."""
+
+    def __init__(self) -> None:
+        self._entry = threading.Lock()
+        self._changed = threading.Condition()
+        self._in_flight = 0
+
+    @contextlib.contextmanager
+    def together(self) -> Iterator[None]:
+        """Wait for any run that is to be alone."""
+        with self._entry, self._changed:
+            self._in_flight += 1
+        try:
+            yield
+        finally:
+            with self._changed:
+                self._in_flight -= 1
+                self._changed.notify_all()
+
+    @contextlib.contextmanager
+    def alone(self) -> Iterator[None]:
+        """Let no other run start, and wait for those in flight."""
+        with self._entry:
+            with self._changed:
+                self._changed.wait_for(lambda: self._in_flight == 0)
+            yield
+
+
+def _count_deaths(errors: list[Exception]) -> int:
+    """Return how many workers died under a run, given the errors of its attempts."""
+    # A pool that stays broken raises one error again and again, which blames no run.
+    deaths = {error for error in errors if type(error).__name__ in WORKER_DEATHS}
+    # Dask reports a death only once it has itself sent the run to several workers.
+    return sum(1 + getattr(error, "allowed_failures", 0) for error in deaths)
+
+
 class Worker:
     """Makes one run at a time, in the calling thread."""
 
-    def __init__(self, simulate: Callable[..., Any]) -> None:
+    def __init__(self, simulate: Callable[..., Any], pass_id: bool) -> None:
         self._simulate = simulate
+        self._pass_id = pass_id
 
     def _task(self, run: Run) -> Callable[[], Any]:
+        arguments = [run.settings(), run.id] if self._pass_id else [run.settings()]
         # One callable hides the arguments from Dask, which would look for tasks in them.
-        return partial(attempt, self._simulate, run.settings(), os.getpid(), uuid.uuid4().hex)
+        return partial(attempt, self._simulate, arguments, this_process(), uuid.uuid4().hex)
 
     def make(self, run: Run) -> Outcome:
         """Return what the simulator did. An exception from here is never the simulator's."""
-        return Outcome(*self._task(run)())
+        return outcome_of(*self._task(run)())
 
     def close(self) -> None:
         """Give up the run in flight, if there is one. Any thread may call this."""
@@ -44,32 +90,41 @@ class Worker:
 class ExecutorWorker(Worker):
     """Keeps one run in flight on an executor, which it never shuts down."""
 
-    def __init__(self, simulate: Callable[..., Any], executor: Executor | None) -> None:
-        super().__init__(simulate)
-        self._executor, self._mutex, self._closed = executor, threading.Lock(), False
+    def __init__(
+        self, simulate: Callable[..., Any], pass_id: bool, executor: Executor | None, turns: Turns
+    ) -> None:
+        super().__init__(simulate, pass_id)
+        self._executor = executor
+        self._turns = turns
+        self._mutex = threading.Lock()
+        self._closed = False
         self._future: Future[Any] | None = None
 
     def _submit(self, task: Callable[[], Any]) -> Future[Any]:
         assert self._executor is not None
         return self._executor.submit(task)
 
+    def _attempt(self, run: Run) -> Outcome:
+        with self._mutex:
+            if self._closed:
+                raise CancelledError
+            future = self._future = self._submit(self._task(run))
+        return outcome_of(*future.result())
+
     def make(self, run: Run) -> Outcome:
         errors: list[Exception] = []
         while len(errors) < ATTEMPTS:
+            # Runs may share a process, so the attempt that could convict a run is made alone.
+            deaths = _count_deaths(errors)
+            is_suspect = deaths >= ATTEMPTS - 1
             try:
-                with self._mutex:
-                    if self._closed:
-                        raise CancelledError
-                    future = self._future = self._submit(self._task(run))
-                return Outcome(*future.result())
+                with self._turns.alone() if is_suspect else self._turns.together():
+                    return self._attempt(run)
             except Exception as error:
                 errors.append(error)
-        # A pool that stays broken raises one error again and again, which blames no run.
-        deaths = {id(error) for error in errors if type(error).__name__ in WORKER_DEATHS}
-        if len(deaths) == ATTEMPTS:
-            return Outcome(
-                None, None, f"its worker died in each of {ATTEMPTS} attempts", errors[-1]
-            )
+            if is_suspect and _count_deaths(errors) > deaths:
+                message = f"its worker died in each of {_count_deaths(errors)} attempts"
+                return Outcome(None, None, message, errors[-1])
         errors[0].add_note(
             f"The executor could not make the run with id {run.id}, which has not failed: "
             "the next call of run makes it."
@@ -88,8 +143,8 @@ class ProcessWorker(ExecutorWorker):
 
     _executor: Any
 
-    def __init__(self, simulate: Callable[..., Any], workers: int) -> None:
-        super().__init__(simulate, None)
+    def __init__(self, simulate: Callable[..., Any], pass_id: bool, workers: int) -> None:
+        super().__init__(simulate, pass_id, None, Turns())
         threads = str(max(cpu_count() // workers, 1))
         self._environment = {name: os.environ.get(name, threads) for name in THREAD_LIMITS}
 
@@ -117,11 +172,12 @@ class ProcessWorker(ExecutorWorker):
 
 
 def make_workers(
-    simulate: Callable[..., Any], count: int, executor: Executor | None
+    simulate: Callable[..., Any], pass_id: bool, count: int, executor: Executor | None
 ) -> list[Worker]:
     """Return the workers. No process starts before its first run."""
     if executor is not None:
-        return [ExecutorWorker(simulate, executor) for _ in range(count)]
+        turns = Turns()
+        return [ExecutorWorker(simulate, pass_id, executor, turns) for _ in range(count)]
     if count == 1:
-        return [Worker(simulate)]
-    return [ProcessWorker(simulate, count) for _ in range(count)]
+        return [Worker(simulate, pass_id)]
+    return [ProcessWorker(simulate, pass_id, count) for _ in range(count)]

@@ -64,7 +64,8 @@ def test_telling_again_corrects_the_run_and_the_model(campaign):
     assert list(campaign.to_frame()["status"]) == ["done", "failed", "done", "failed", "failed"]
     before = campaign.model
     campaign.tell({**asked[1], "load": 2.5}, 2)
-    campaign.tell({"id": [4, 1], "payload": [0, 0]}, [4, None])
+    campaign.tell({"id": [4], "payload": [0]}, [4])
+    campaign.tell({"id": 1}, None)
     assert_array_equal(campaign.y, [np.nan, 2, 3, 4, np.nan])
     assert campaign.X[[1, 3], 0].tolist() == [2.5, asked[3]["load"]]
     assert campaign.to_frame()["message"][1] == ""
@@ -122,8 +123,6 @@ def test_tables_that_do_not_match_are_refused(campaign):
         campaign.tell([{"id": 1, "load": 2}], [1])
     with pytest.raises(ValueError, match="lacks"):
         campaign.tell([{"id": 1, "Load (kN)": 2}], [1])
-    with pytest.raises(ValueError, match=r"the responses are \['drag'\], but were \['lift'\]"):
-        campaign.tell(ROW, {"drag": 5})
 
 
 def test_ask_adapts_once_it_has_enough_runs():

@@ -6,6 +6,7 @@ import enum
 import errno
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -13,6 +14,7 @@ import sys
 import textwrap
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
@@ -54,12 +56,71 @@ def test_the_first_format_opens_whole(tmp_path):
     assert campaign.X[-1].tolist() == [1.75, 7, "grobé"]
 
 
+def test_the_first_format_is_continued_with_what_is_new(tmp_path):
+    bounds = {"load": (1, 5), "bolts": range(2, 9), "mesh": Categorical(["grobé", None, (8, 8)])}
+    path = shutil.copy(STORED / "campaign_1.jsonl", tmp_path)
+    Campaign(bounds, path).drop(5).tell({"id": 3}, {"life": 7})
+    expected = [[10.5, 0.25, np.nan], [32, np.nan, np.nan], [2.5, 1, 7]]
+    assert_array_equal(Campaign(bounds, path).y, expected)
+
+
+def test_the_second_format_opens_whole(tmp_path):
+    bounds = {"load": (1, 5), "span": (2, 4)}
+    campaign = Campaign(bounds, shutil.copy(STORED / "campaign_2.jsonl", tmp_path))
+    frame = campaign.to_frame()
+    assert list(frame["id"]) == [1, 2, 3, 5, 6]
+    assert list(frame["status"]) == ["done", "done", "done", "queued", "failed"]
+    assert_array_equal(frame["sag"], [8, 54, 81, 40, np.nan])
+    assert_array_equal(frame["life"], [np.nan, np.nan, 900, np.nan, np.nan])
+    campaign.tell({"load": 4, "span": 2}, {"sag": 32})  # The run that was dropped.
+    assert len(campaign.y) == 4
+
+
+def test_resuming_is_announced_once(path, capsys, caplog):
+    campaign = Campaign(BOUNDS, path)
+    campaign.run(len, 3).run(len, 3)
+    assert capsys.readouterr().out.count(f"Resuming with 3 runs from {path}.") == 1
+    Campaign(BOUNDS, path).run(len, 2, verbose=False)
+    assert capsys.readouterr().out == ""
+    (logged,) = caplog.records
+    assert (logged.levelname, f"3 runs from {path}" in logged.message) == ("WARNING", True)
+
+
+@pytest.mark.parametrize("mend", ["the next write", "by hand"])
+def test_results_that_cannot_be_written_are_kept(mend, path, monkeypatch, quick_choices):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    def simulate(run, key):
+        patch.setattr(os, "fsync", full)
+        together.wait(50)
+        return 1000 + key
+
+    campaign, together = Campaign(BOUNDS, path), threading.Barrier(8)
+    with (
+        monkeypatch.context() as patch,
+        ThreadPoolExecutor(8) as threads,
+        pytest.raises(OSError, match=re.escape(str(path))) as raised,
+    ):
+        campaign.run(simulate, 30, workers=8, executor=threads, pass_id=True, verbose=False)
+    expected = [1, 2, 3, *range(1004, 1012)]
+    assert raised.value.errno == errno.ENOSPC
+    assert campaign.y.tolist() == expected
+    assert len(Campaign(BOUNDS, path).y) == 3
+    if mend == "by hand":
+        with open(path, "a") as file:
+            file.write(str(raised.value).partition("\n")[2])
+    else:
+        campaign.ask(1)
+    assert Campaign(BOUNDS, path).y.tolist() == expected
+
+
 def test_lines_are_only_added_and_are_plain_json(path):
     before = path.read_bytes()
     Campaign(BOUNDS, path).tell({"id": 2, "a": 0.25, "b": 2}, np.nan)
     assert path.read_bytes().startswith(before)
     lines = list(map(json.loads, path.read_text().splitlines()))
-    assert lines[0] == {"lattice_sampler": "campaign", "format": 1, "factors": ["a", "b"]}
+    assert lines[0] == {"lattice_sampler": "campaign", "format": 2, "factors": ["a", "b"]}
     assert lines[1] == {"id": 1, "status": "done", "x": {"a": 0, "b": 1}, "y": 1}
     assert (lines[4]["status"], lines[4]["x"]) == ("failed", {"a": 0.25, "b": 2})
 
@@ -99,7 +160,8 @@ def test_changed_ranges_keep_old_runs_and_drop_queued_ones_outside(tmp_path):
         first.run(three_runs, 30)
     old = first.X[:, 0].tolist()
     second = Campaign({"k": ["q", "p"], "a": (0.5, 2)}, path, constraint=lambda X: X["a"] > 0.75)
-    second.run(lambda run: run["a"], 5, verbose=False)
+    with pytest.warns(UserWarning, match="of the 3 runs in .*runs lie outside the bounds"):
+        second.run(lambda run: run["a"], 5, verbose=False)
     assert second.X[:3, 1].tolist() == old
     assert all(k in ("p", "q") and a > 0.75 for k, a in second.X[3:])
 
@@ -126,6 +188,7 @@ def test_a_file_cut_at_any_byte_keeps_its_whole_lines(path):
         lambda data: codecs.BOM_UTF8 + data.replace(b"\n", b"\r\n"),
         lambda data: b"\n" + data.replace(b"\n", b" \n\n"),
         lambda data: data + b"\0" * 50,
+        lambda data: data.replace(b'"y": 2.0', b'"y": 2.0, "remarks": "cracked"'),
         lambda data: data + '{"id": 4, "message": "é'.encode()[:-1],
     ],
 )
@@ -144,14 +207,14 @@ def test_what_editors_and_power_cuts_leave_is_read(edit, path):
         (b'"y": 2.0', b'"y": NaN', "line 3.*y is nan"),
         (b', "y": 2.0', b"", "line 3.*lacks y"),
         (b'"y": 2.0', b'"y": [1, 2]', "line 3.*number of responses"),
-        (b'"y": 2.0', b'"z": 2.0', "line 3.*unknown keys"),
+        (b'"y": 2.0', b'"z": 2.0', "line 3.*lacks y"),
         (b'"id": 2', b'"id": "2"', "line 3.*id is"),
         (b'"a": 0.5', b'"a": "\xe9"', "line 3.*not UTF-8"),
         (b'"a": 0.5', b'"a": null', "line 3.*the factor 'a' is None"),
         (b'"a": 0.5, ', b"", "line 3.*x is"),
         (b'2, "status": "done"', b'2, "status": "dome"', "line 3.*status is"),
-        (b'"format": 1', b'"format": 2', "format 2.*Upgrade"),
-        (b'"format": 1', b'"format', "line 1"),
+        (b'"format": 2', b'"format": 3', "format 3.*Upgrade"),
+        (b'"format": 2', b'"format', "line 1"),
     ],
 )
 def test_damage_is_refused_by_its_line(old, new, message, path):
@@ -176,7 +239,7 @@ def test_another_kind_of_file_is_left_untouched(data, tmp_path):
 
 def test_opening_many_runs_fits_nothing(tmp_path, monkeypatch):
     monkeypatch.delattr(Surrogate, "fit")
-    X = np.random.default_rng(0).random((5001, 2))
+    X = np.random.default_rng(0).uniform([0, 1], [1, 3], (5001, 2))
     Campaign(BOUNDS, tmp_path / "runs").tell(X, X[:, 0])
     campaign = Campaign(BOUNDS, tmp_path / "runs").run(len, 5000)
     assert_array_equal(campaign.X, X)
@@ -374,7 +437,7 @@ def test_a_forked_worker_that_outlives_a_kill_keeps_no_lock(tmp_path):
 
 @posix
 @pytest.mark.slow
-def test_a_disk_that_fills_in_mid_line_loses_only_that_run(tmp_path):
+def test_a_disk_that_fills_in_mid_line_leaves_a_whole_file(tmp_path):
     script = """
         import resource
         def fill(run):
@@ -386,6 +449,6 @@ def test_a_disk_that_fills_in_mid_line_loses_only_that_run(tmp_path):
         except OSError:
             os._exit(len(campaign.y))
     """
-    assert start(script, tmp_path).wait() == 2
+    assert start(script, tmp_path).wait() == 3
     assert (tmp_path / "runs").read_bytes().endswith(b"}\n")
     assert Campaign(BOUNDS, tmp_path / "runs").run(len, 5).y.tolist() == [1, 1, 2, 2, 2]

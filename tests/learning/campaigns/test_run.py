@@ -8,6 +8,7 @@ import sys
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import LinearConstraint
@@ -146,10 +147,14 @@ def test_the_error_is_that_of_the_feasible_region():
         (lambda run: np.array([run["a"], 2]), (6, 2), ["y0", "y1"]),
         (lambda run: {"lift": run["a"], "drag": 2}, (6, 2), ["lift", "drag"]),
         (lambda run: pd.Series({"lift": run["a"]}), (6, 1), ["lift"]),
+        (lambda run: pd.DataFrame({"lift": [run["a"]], "drag": [2]}), (6, 2), ["lift", "drag"]),
+        (lambda run: pl.DataFrame({"lift": [run["a"]], "drag": [2]}), (6, 2), ["lift", "drag"]),
+        (lambda run: pd.DataFrame([[run["a"], 2]]), (6, 2), ["y0", "y1"]),
+        (lambda run: pd.DataFrame({"curve": [run["a"], 2]}), (6, 2), ["y0", "y1"]),
         (lambda run: {"a": run["a"], "status": 2}, (6, 2), ["a_", "status"]),
     ],
 )
-def test_responses_keep_their_form(simulate, shape, names):
+def test_responses_keep_their_form(simulate, shape, names, quick_choices):
     campaign = finished(simulate, 6)
     assert (campaign.y.shape, np.shape(campaign.error)) == (shape, shape[1:])
     frame = campaign.to_frame()
@@ -174,11 +179,13 @@ def test_named_responses_are_matched_by_name():
         (lambda: -np.inf, "the response is -inf"),
         (lambda: None, "the response is None"),
         (lambda: "diverged", "must be a real number, got 'diverged'"),
+        (lambda: pd.DataFrame(np.eye(2)), "must have one row or one column"),
+        (lambda: ["1.250", "980,5"], "may mark thousands"),
         (lambda: 1j, "must be a real number"),
         (lambda: [1, 2], "is 2, but was 1 before: simulate returned [1, 2]"),
     ],
 )
-def test_a_failed_run_is_kept_with_its_message(bad, message):
+def test_a_failed_run_is_kept_with_its_message(bad, message, quick_choices):
     calls = iter(range(5))
     campaign = finished(lambda run: bad() if next(calls) in (1, 3) else wave(run), 5)
     frame = campaign.to_frame()
@@ -193,6 +200,37 @@ def test_a_run_that_lacks_one_response_keeps_the_other():
     assert_array_equal(campaign.y[:, 0], campaign.X[:, 0])
     assert_array_equal(np.isnan(campaign.y[:, 1]), campaign.X[:, 0] > 0.7)
     assert_array_equal(campaign.to_frame()["status"] == "failed", campaign.X[:, 0] > 0.7)
+
+
+@pytest.mark.parametrize("threshold", [None, {"life": 1}])
+def test_a_response_that_no_run_gives_stops_nothing(threshold):
+    simulate = Counted(lambda run: {"life": None, "sag": run["a"] + run["b"]})
+    campaign = finished(simulate, 7, threshold=threshold)
+    assert (len(simulate.calls), campaign.y.shape) == (7, (7, 2))
+    assert list(np.isnan(campaign.error)) == [True, False]
+    with pytest.warns(UserWarning, match=r"predicts only \['sag'\]"):
+        assert_allclose(campaign.model.predict([[0.5, 2]]), [[2.5]], rtol=0.05)
+
+
+@pytest.mark.parametrize("threshold", [None, {" Life": 2}])
+def test_simulate_may_add_a_response_that_earlier_runs_lack(threshold):
+    campaign = Campaign(BOUNDS, threshold=threshold, rng=0)
+    campaign.tell(TEST[:6], {"sag": TEST[:6, 0]})
+    campaign.tell(TEST[6:7], {"life": TEST[6:7, 1]})
+    campaign.run(lambda run: {"life": run["b"], "sag": run["a"]}, 8, verbose=False)
+    assert set(campaign.to_frame()["status"]) == {"done"}
+    assert list(np.isnan(campaign.y[:, 1])) == [True] * 6 + [False] * 2
+    assert_array_equal(campaign.y[-1], campaign.X[-1])
+    assert campaign.model.predict([[0.5, 2]]).shape == (1, 2)
+
+
+def test_simulate_gets_its_id_only_on_request(quick_choices):
+    def simulate(run, key=-1):
+        assert (type(run), list(run)) == (dict, ["a", "b"])
+        return key
+
+    campaign = finished(simulate, 2).run(simulate, 4, pass_id=True, verbose=False)
+    assert campaign.y.tolist() == [-1, -1, 3, 4]
 
 
 def test_a_handler_of_sigterm_can_stop_the_campaign():
@@ -211,6 +249,8 @@ def test_a_broken_simulator_stops_the_call_and_its_runs_are_made_again(n, earlie
     campaign = Campaign(BOUNDS, tmp_path / "runs", rng=0).run(wave, earlier)
     with pytest.raises(KeyError, match="typo"):
         campaign.run(broken, n)
+    if earlier:
+        assert list(broken.calls.pop().values()) in campaign.X.tolist()  # The control.
     assert (len(broken.calls), len(campaign.y)) == (min(n, 6), earlier)
     Campaign(BOUNDS, tmp_path / "runs").run(mended, earlier + len(broken.calls))
     assert mended.calls == broken.calls
@@ -256,6 +296,7 @@ def test_entries_that_do_not_suit_the_responses_cost_one_run(options, message):
         ({"executor": "dask"}, "executor must be"),
         ({"simulate": 3}, "simulate must be"),
         ({"verbose": "no"}, "verbose must be"),
+        ({"pass_id": "yes"}, "pass_id must be"),
         *(({"tol": tol}, "tol must be") for tol in (0, -1, np.nan, "1", True, [None], {})),
     ],
 )

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import sys
 import threading
 import time
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
@@ -137,6 +138,83 @@ def test_a_broken_executor_fails_no_run_and_those_in_flight_are_kept(threads):
     with pytest.raises(RuntimeError, match="after shutdown"):
         campaign.run(wave, 5, executor=threads)
     assert not np.isnan(campaign.run(wave, 5).y).any()
+
+
+class TerminatedWorkerError(BrokenExecutor):
+    """It has the name of loky's error for a worker that has died."""
+
+
+def test_a_users_pool_that_stays_broken_raises_and_fails_no_run(quick_choices):
+    campaign = Campaign(BOUNDS)
+    campaign.tell([[0.5, 0.5]], [1])
+    with (
+        Faulty(lambda k: True, TerminatedWorkerError()) as executor,
+        pytest.raises(TerminatedWorkerError),
+    ):
+        campaign.run(wave, 2, executor=executor)
+    assert list(campaign.to_frame()["status"]) == ["done", "queued"]
+
+
+class SharedProcess(ThreadPoolExecutor):
+    """Four threads of one process. The run with id 1 kills it, and every run beside it."""
+
+    def __init__(self):
+        super().__init__(4)
+        self.active, self.starts, self.victims = set(), [], set()
+        self.together = threading.Barrier(4)
+
+    def simulate(self, run, key):
+        self.starts.append(key)
+        self.active.add(key)
+        if self.starts.count(key) <= 2:
+            self.together.wait(PATIENCE)
+            self.victims.add(key)
+        else:
+            time.sleep(0.02)  # Any run that may start beside this one has time to.
+        if key == 1:
+            self.victims |= self.active
+        self.active.remove(key)
+        if key in self.victims:
+            self.victims.remove(key)
+            raise Died
+        return key
+
+    def submit(self, task):
+        def guarded():
+            try:
+                return task()
+            except Died:
+                raise TerminatedWorkerError from None
+
+        return super().submit(guarded)
+
+
+class Died(BaseException):
+    """No simulator can catch the death of its process."""
+
+
+def test_a_suspect_is_tried_alone_before_it_is_blamed(quick_choices):
+    with SharedProcess() as pool:
+        campaign = Campaign(BOUNDS).run(pool.simulate, 4, workers=4, executor=pool, pass_id=True)
+    assert list(campaign.to_frame()["status"]) == ["failed", "done", "done", "done"]
+    assert pool.starts.count(1) == 3
+
+
+def test_classes_that_only_workers_can_import_fail_only_their_runs(tmp_path, quick_choices):
+    (tmp_path / "only_there.py").write_text("class Diverged(Exception): ...\nclass Odd: ...")
+
+    def simulate(run, key):
+        sys.path.append(str(tmp_path))
+        import only_there
+
+        if key == 1:
+            raise only_there.Diverged("at step 7")
+        return only_there.Odd() if key == 2 else key
+
+    frame = Campaign(BOUNDS).run(simulate, 3, workers=2, pass_id=True).to_frame()
+    assert list(frame["status"]) == ["failed", "failed", "done"]
+    assert frame["message"][0] == "Diverged: at step 7"
+    assert "No module named 'only_there'" in frame["message"][1]
 
 
 def test_a_dead_process_costs_no_other_run_and_a_deadly_run_ends(tmp_path):

@@ -1,0 +1,300 @@
+"""Read tables of runs: the designs that a campaign makes, and the sheets that it is told."""
+
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lattice_sampler._common.progress import warn
+from lattice_sampler._learning.campaigns.arrays import frame_headings
+from lattice_sampler._learning.campaigns.results import (
+    Result,
+    check_marks,
+    is_labelled,
+    read_result,
+)
+from lattice_sampler._learning.campaigns.runs import (
+    OPEN_STATUSES,
+    Form,
+    Run,
+    response_form,
+    response_names,
+)
+from lattice_sampler._space.categorical import plain
+from lattice_sampler._space.factors.continuous import Factor
+from lattice_sampler._space.factors.discrete import Discrete
+from lattice_sampler._space.factors.space import Space
+from lattice_sampler._space.factors.spelling import folded, is_missing, refuse_unit, to_number
+from lattice_sampler._space.tables.columns import (
+    Columns,
+    by_name,
+    has_names,
+    is_absent,
+    is_records,
+    split_columns,
+)
+from lattice_sampler._space.tables.read import Cells, filled_cells, match_columns
+
+
+class Row(NamedTuple):
+    """One row that is told.
+
+    Attributes
+    ----------
+    number : int
+        Its place in the user's table of runs, counting from 0.
+    id : int or None
+    x : dict or None
+        None if the row has no factors.
+    result : Result
+    is_marked_open : bool
+        Whether a column of statuses, as `to_frame` writes it, says that it is not yet made.
+    """
+
+    number: int
+    id: int | None
+    x: dict[str, Any] | None
+    result: Result
+    is_marked_open: bool
+
+
+def _values(factor: Factor, cells: Cells) -> list[Any]:
+    """Return levels as the bounds have them. Any other number is kept, in range or not."""
+    if not isinstance(factor, Discrete):
+        return cells.finite().tolist()
+    index = cells.levels(factor)
+    values = [plain(level) for level in factor.values(np.nan_to_num(index).astype(int))]
+    if (unknown := np.isnan(index)).any():
+        if not factor.ordered:
+            cells.refuse(unknown, "which is not among its levels in bounds")
+        for row, number in zip(np.flatnonzero(unknown), cells.finite()[unknown], strict=True):
+            values[row] = float(number)
+    return values
+
+
+def read_settings(columns: Columns, space: Space) -> list[dict[str, Any] | None]:
+    """Return each row's factors by name, or None for a row that has none."""
+    cells, kept = filled_cells(match_columns(columns, space, "runs"), space, "runs")
+    rows = zip(*map(_values, space.factors, cells), strict=True)
+    return [dict(zip(space.names or [], next(rows), strict=True)) if k else None for k in kept]
+
+
+def read_id(cell: Any, known: Mapping[int, Run]) -> int | None:
+    """Return the run's id in a cell, which a file may have made a float or text, or else None."""
+    if isinstance(cell, bool | np.bool_):
+        return None
+    try:
+        number = to_number(cell)
+    except (TypeError, ValueError, OverflowError):
+        return None
+    return int(number) if number in known else None
+
+
+def _ids(cells: Any, known: Mapping[int, Run], label: str) -> list[int | None]:
+    """Return the ids in a column, with None for an empty cell."""
+    ids: list[int | None] = []
+    seen = set()
+    for row, cell in enumerate(map(plain, cells)):
+        key = read_id(cell, known)
+        if key is None and not is_missing(cell):
+            raise ValueError(
+                f"{label}, column 'id', holds {cell!r}, which is the id of no run in this campaign "
+                f"(row {row}, counting from 0). For a run from elsewhere, leave the id out."
+            )
+        if key is not None and key in seen:
+            raise ValueError(f"{label} holds the id {key} twice (row {row}, counting from 0).")
+        ids.append(key)
+        seen.add(key)
+    return ids
+
+
+def _mentions_a_factor(headings: set[Any], space: Space) -> bool:
+    """Tell whether a heading holds a factor's name as a word, as "load (kN)" does."""
+    names = "|".join(re.escape(folded(name)) for name in space.names or [])
+    return any(re.search(rf"(?<![^\W_])({names})(?![^\W_])", str(text)) for text in headings)
+
+
+def _marked_open(columns: Columns, heading: str) -> list[bool]:
+    """Tell which rows are not yet made, according to the column of statuses if there is one."""
+    for name, cells in zip(columns.names or [], columns.arrays, strict=False):
+        if folded(name) == heading:
+            return [isinstance(cell, str) and folded(cell) in OPEN_STATUSES for cell in cells]
+    return [False] * len(columns.arrays[0])
+
+
+def _has_id_index(table: Any) -> bool:
+    return hasattr(table, "iloc") and folded(table.index.name) == "id"
+
+
+def _read_runs(
+    runs: Any, space: Space, known: Mapping[int, Run]
+) -> tuple[list[int | None], list[dict[str, Any] | None], list[bool]]:
+    """Return the rows' ids, factors and marks. A table without factors is taken by its ids."""
+    if is_absent(runs):
+        return [], [], []
+    if _has_id_index(runs):
+        runs = runs.reset_index(drop="id" in map(folded, runs.keys()))
+    columns = split_columns(runs, "runs", space.expected_columns)
+    headings = set(map(folded, columns.names or []))
+    ids: list[int | None]
+    if "id" not in headings:
+        settings = read_settings(columns, space)
+        ids = [None] * len(settings)
+    else:
+        ids = _ids(by_name(columns, ["id"], "runs", extra=True).arrays[0], known, "runs")
+        if _mentions_a_factor(headings, space):
+            settings = read_settings(columns, space)
+        else:
+            settings = [None if key is None else known[key].x for key in ids]
+    status = frame_headings(space, response_form(known.values()))[1][0]
+    return ids, settings, _marked_open(columns, status)
+
+
+def _items(y: Any) -> list[Any]:
+    """Return an item for each run: a number, a sequence or a dict."""
+    if has_names(y) and not is_records(y):
+        arrays, names = split_columns(y, "y")
+        if len(set(names or [])) < len(arrays):
+            raise ValueError(f"y must have distinct headings, got {names}.")
+        return [dict(zip(names or [], row, strict=True)) for row in zip(*arrays, strict=True)]
+    return list(y) if np.iterable(y) and not isinstance(y, str) else [y]
+
+
+def _id_cell(item: Any) -> list[Any]:
+    """Return the id among an item's responses, in a list that is empty if there is none."""
+    if not isinstance(item, Mapping):
+        return []
+    return [cell for name, cell in item.items() if folded(name) == "id"][:1]
+
+
+class _Naming:
+    """Turns the headings of a sheet into the names of responses."""
+
+    def __init__(self, space: Space, form: Form | None) -> None:
+        headings, last = frame_headings(space, form)
+        self._responses = dict(zip(headings, response_names(form), strict=True))
+        self._factors = set(map(folded, space.names or []))
+        self._last = set(last)
+        self._has_responses = form is not None
+
+    def of_series(self, y: Any) -> str | None:
+        """Return the response that a Series of pandas or polars names, if it names one."""
+        name = None if has_names(y) else getattr(y, "name", None)
+        if not isinstance(name, str) or is_missing(name):
+            return None
+        if name == "y" and not self._has_responses:  # That is the heading for no name.
+            return None
+        # Arithmetic on a factor's column leaves that factor's name on the result.
+        if folded(name) in self._factors and name not in self._responses.values():
+            return None
+        return self._responses.get(name, name)
+
+    def responses(self, item: Any) -> Any:
+        """Return an item without its id, and without the other columns of a whole sheet."""
+        if not isinstance(item, Mapping):
+            return item
+        others = {"id"}
+        if _id_cell(item):
+            headings = set(map(folded, item))
+            for group in (self._factors, self._last):
+                if group < headings - others:
+                    others |= group
+        kept = {name: cell for name, cell in item.items() if folded(name) not in others}
+        renamed = {self._responses.get(name, name): cell for name, cell in kept.items()}
+        return renamed if len(renamed) == len(kept) else kept
+
+
+def _results(items: list[Any], name: str | None, naming: _Naming) -> list[Result]:
+    """Return each item's result. `name` is that of the items which are single numbers."""
+    results = []
+    for row, item in enumerate(items):
+        try:
+            result = read_result(naming.responses(item))
+        except ValueError as error:
+            raise ValueError(f"y, row {row} (counting from 0): {error}.") from None
+        if name is not None and result.form.is_vector:
+            result = result._replace(form=Form(1, (name,), is_vector=True))
+        results.append(result)
+    check_marks(results, "y, among its numbers")
+    return results
+
+
+def _paired_by_id(run_ids: list[int | None], y_ids: list[int | None]) -> dict[int, int]:
+    """Return the row of y for each row of the runs that has one."""
+    if run_ids == y_ids:
+        return {row: row for row in range(len(run_ids))}
+    rows = {key: row for row, key in enumerate(run_ids) if key is not None}
+    pairs = {}
+    for row, key in enumerate(y_ids):
+        if key is None or key not in rows:
+            held = "no id" if key is None else f"the id {key}, which runs lacks"
+            raise ValueError(
+                f"y is paired with runs by its ids, but row {row} (counting from 0) has {held}. "
+                "Give both tables the same ids, or leave them out of y to pair rows in order."
+            )
+        pairs[rows[key]] = row
+    return pairs
+
+
+def _warn_of_other_order(runs: Any, y: Any, run_ids: list[int | None]) -> None:
+    """Warn if y's index suggests another pairing than that by position."""
+    if not hasattr(y, "iloc"):
+        return
+    labels = list(y.index)
+    orders = [list(runs.index), run_ids] if hasattr(runs, "iloc") else [run_ids]
+    if labels not in orders and any(set(labels) == set(order) for order in orders):
+        warn(
+            "y's index has the labels of runs in another order, and rows are paired by position. "
+            "To pair them by label, tell y.loc[runs.index], or name an index of ids 'id'."
+        )
+
+
+def _pairs(
+    runs: Any, run_ids: list[int | None], y: Any, items: list[Any], known: Mapping[int, Run]
+) -> dict[int, int]:
+    """Return the row of y for each row of the runs: by id if y has ids, and else by position."""
+    cells = [_id_cell(item) for item in items]
+    if any(cells):
+        y_ids = _ids([cell[0] if cell else None for cell in cells], known, "y")
+        # An item such as None, which cannot hold an id, belongs to the run beside it.
+        if len(items) == len(run_ids) and all(
+            not cell or own == key for cell, own, key in zip(cells, y_ids, run_ids, strict=True)
+        ):
+            y_ids = run_ids
+        return _paired_by_id(run_ids, y_ids)
+    if _has_id_index(y) and any(run_ids) and len(y) == len(items):
+        return _paired_by_id(run_ids, _ids(y.index, known, "y"))
+    if len(items) != len(run_ids):
+        raise ValueError(
+            f"y has {len(items)} rows, but runs has {len(run_ids)}: their lengths must match."
+        )
+    _warn_of_other_order(runs, y, run_ids)
+    return {row: row for row in range(len(items))}
+
+
+def _refuse_units(table: Any, label: str) -> None:
+    """Refuse a quantity that is a whole table or column: the next may be in other units."""
+    for part in table.values() if isinstance(table, Mapping) else [table]:
+        try:
+            refuse_unit(part)
+        except ValueError as error:
+            raise ValueError(f"{label} holds a quantity: {error}.") from None
+
+
+def read_rows(runs: Any, y: Any, space: Space, known: Mapping[int, Run]) -> list[Row]:
+    """Return the rows of the arguments of `tell`, or raise an error that names the row at fault."""
+    _refuse_units(runs, "runs")
+    _refuse_units(y, "y")
+    items = _items(y)
+    if isinstance(runs, Mapping) and any(map(np.isscalar, runs.values())):  # One run.
+        runs = [runs]
+        if len(items) != 1 and not any(map(_id_cell, items)) and not _has_id_index(y):
+            items = [y if is_labelled(y) else items]
+    ids, settings, marks = _read_runs(runs, space, known)
+    pairs = _pairs(runs, ids, y, items, known)
+    naming = _Naming(space, response_form(known.values()))
+    results = _results(items, naming.of_series(y), naming)
+    return [
+        Row(row, ids[row], settings[row], results[pairs[row]], marks[row]) for row in sorted(pairs)
+    ]

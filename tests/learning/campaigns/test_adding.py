@@ -1,0 +1,219 @@
+"""`tell` adds to what is known: it loses no value, and pairs none with the wrong run."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_array_equal
+
+from lattice_sampler import Campaign
+
+BOUNDS = {"load": (1, 5), "span": (2, 4)}
+NAN = np.nan
+pytestmark = pytest.mark.usefixtures("quick_choices")
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "runs.jsonl"
+
+
+@pytest.fixture
+def campaign(path):
+    return Campaign(BOUNDS, path, rng=0)
+
+
+@pytest.fixture
+def sheet(campaign):
+    """Four pending runs, each with ten times its id as its sag, and 100 times as its life."""
+    asked = pd.DataFrame(campaign.ask(4))
+    return asked.assign(sag=10.0 * asked["id"], life=100.0 * asked["id"])
+
+
+def statuses(campaign):
+    return list(campaign.to_frame()["status"])
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda results: results,
+        lambda results: results.rename(columns={"id": " ID"}),
+        lambda results: results.set_index("id"),
+        lambda results: results.set_index("id")["sag"],
+        lambda results: results.to_dict("records"),
+        lambda results: pl.DataFrame(results.to_dict("list")),
+    ],
+)
+@pytest.mark.parametrize("order", [[2, 0, 3, 1], [3, 1]])
+def test_ids_in_y_pair_the_rows(form, order, campaign, sheet):
+    campaign.tell(sheet, form(sheet[["id", "sag"]].iloc[order]))
+    frame = campaign.to_frame()
+    assert list(frame) == ["id", "load", "span", "sag", "status", "seconds", "message"]
+    assert_array_equal(frame["sag"], [10 * (k + 1) if k in order else NAN for k in range(4)])
+    assert statuses(campaign) == ["done" if k in order else "pending" for k in range(4)]
+
+
+def test_ids_in_y_that_cannot_be_paired_are_refused(campaign, sheet):
+    results = sheet[["id", "sag"]]
+    for runs, y, message in [
+        (sheet[:2], results[1:3], "the id 3, which runs lacks"),
+        (sheet[["load", "span"]], results, "the id 1, which runs lacks"),
+        (sheet, results.iloc[[0, 0, 1, 2]], "y holds the id 1 twice"),
+        (sheet, results.assign(id=[4, 3, None, 1]), "row 2 .* has no id"),
+        (sheet, results.assign(id=[4, 3, 9, 1]), "y, column 'id', holds 9"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            campaign.tell(runs, y)
+    assert len(campaign.y) == 0
+
+
+def test_indexes_in_other_orders_are_paired_by_position_with_a_warning(campaign, sheet):
+    with pytest.warns(UserWarning, match="paired by position"):
+        campaign.tell(sheet, sheet["sag"][::-1])
+    assert campaign.y.tolist() == [40, 30, 20, 10]
+
+
+def test_a_blank_erases_only_in_a_call_of_blanks(campaign, sheet):
+    campaign.tell(sheet[:2].round(1), sheet["sag"][:2])
+    campaign.tell(sheet, sheet["sag"].where(sheet["id"] > 2))
+    assert campaign.y.tolist() == [10, 20, 30, 40]
+    assert campaign.X[0].tolist() == sheet.round(1).loc[0, ["load", "span"]].tolist()
+    campaign.tell(sheet, sheet["life"] * NAN)
+    assert (campaign.y.tolist(), set(statuses(campaign))) == ([10, 20, 30, 40], {"done"})
+    campaign.tell(sheet, sheet["life"])
+    campaign.tell({"id": 1}, {"life": None})
+    campaign.tell({"id": 2}, None)
+    assert_array_equal(campaign.y[:3], [[10, NAN], [NAN, NAN], [30, 300]])
+    assert statuses(campaign) == ["failed", "failed", "done", "done"]
+
+
+@pytest.mark.parametrize(
+    "result",
+    [lambda v: v, lambda v: [v, None if v < 0.3 else v], lambda v: {"load": v, "status": v}],
+)
+@pytest.mark.parametrize("through_csv", [False, True])
+def test_telling_back_the_frame_changes_nothing(result, through_csv, campaign, path):
+    campaign.run(lambda run, key: result(1 / (key - 2)), 6, pass_id=True, verbose=False)
+    campaign.ask(2)
+    frame, before = campaign.retry(3).to_frame(), path.read_bytes()
+    if through_csv:
+        frame = pd.read_csv(io.StringIO(frame.to_csv(float_format="%.15g")), index_col=0)
+    for y in (frame.iloc[:, 3:-3], frame.iloc[:, 3], frame):
+        campaign.tell(frame, y)
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize("series", [pd.Series, lambda values, name: pl.Series(name, values)])
+def test_a_series_names_its_response(series, campaign, sheet, path):
+    campaign.tell(sheet, series([1, 2, 3, 4], name=" Sag"))
+    assert Campaign(BOUNDS, path).y.shape == (4,)
+    Campaign(BOUNDS, path).tell(sheet[2:], series([7, 8], name="life"))
+    campaign.tell(sheet[:1], series([5], name="sag"))
+    for each in (campaign, Campaign(BOUNDS, path)):
+        assert_array_equal(each.y, [[5, NAN], [2, NAN], [3, 7], [4, 8]])
+        assert list(each.to_frame())[3:5] == [" Sag", "life"]
+        assert set(statuses(each)) == {"done"}
+
+
+def test_a_name_that_arithmetic_left_on_a_series_is_no_response(campaign, sheet):
+    campaign.tell(sheet[:2], sheet["load"][:2] * 0)
+    campaign.tell(sheet[2:], sheet["span"][2:] ** 0)
+    assert campaign.y.tolist() == [0, 0, 1, 1]
+
+
+def test_a_name_goes_to_an_unnamed_response_unless_it_would_overwrite_it(campaign, sheet, path):
+    campaign.tell(sheet[:3], [10, 20, 33])
+    other = Campaign(BOUNDS)
+    other.tell(campaign.X, campaign.y)
+    campaign.tell(sheet, sheet["sag"])
+    assert Campaign(BOUNDS, path).to_frame()["sag"].tolist() == [10, 20, 30, 40]
+    with pytest.warns(UserWarning, match="added beside"):
+        other.tell(sheet[:3], sheet["life"][:3])
+    other.tell({"id": 1}, 11)
+    assert other.y.tolist() == [[11, 100], [20, 200], [33, 300]]
+
+
+def test_a_run_that_lacked_a_response_is_done_once_it_is_told(campaign, sheet):
+    campaign.tell(sheet, sheet[["sag", "life"]].assign(life=NAN))
+    campaign.tell(sheet[:2], sheet["life"][:2])
+    campaign.tell({"id": 3}, {"sag": 31})
+    assert statuses(campaign) == ["done", "done", "failed", "failed"]
+
+
+def test_a_script_that_tells_old_runs_can_be_executed_twice(path):
+    old = pd.DataFrame({"load": [1, 2, 2, 3], "span": 3, "sag": [27, 54, 54, NAN]})
+    for n in (6, 8):
+        campaign = Campaign(BOUNDS, path, rng=0)
+        campaign.tell(old, old["sag"])
+        campaign.retry().drop(1).run(lambda run: -1, n, verbose=False)
+        assert campaign.y.tolist() == [54, 54] + [-1] * (n - 2)
+
+
+def test_rows_without_ids_add_replicates_and_fill_in_responses(campaign):
+    row = {"load": 2, "span": 3}
+    campaign.tell([row], {"sag": [5]})
+    campaign.tell([row] * 3, {"sag": [5, 5, 6]})
+    campaign.tell([row] * 2, {"life": [7, 8]})
+    assert_array_equal(campaign.y, [[5, 7], [5, 8], [6, NAN]])
+
+
+def test_another_campaigns_frame_is_refused_and_can_be_imported(campaign, sheet):
+    campaign.tell(sheet, sheet["sag"])
+    other = Campaign(BOUNDS, rng=1)
+    other.tell(other.ask(4)[:3], [1, 2, 3])
+    frame = other.to_frame()
+    with pytest.raises(ValueError, match=r"another campaign.*drop\(columns='id'\)"):
+        campaign.tell(frame, frame["y"])
+    campaign.tell(frame.drop(columns="id"), frame["y"])
+    assert campaign.y.tolist() == [10, 20, 30, 40, 1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    "correct",
+    [
+        lambda sheet: sheet[:1].assign(load=9.0, span=9.0, sag=1.0),
+        lambda sheet: sheet.assign(load=9.0, sag=1.0),
+        lambda sheet: sheet.round(1).assign(sag=1.0),
+        lambda sheet: sheet.assign(load=9.0, span=9.0),
+    ],
+)
+def test_corrections_are_not_taken_for_another_campaign(correct, campaign, sheet):
+    campaign.tell(sheet, sheet["sag"])
+    corrected = correct(sheet)
+    campaign.tell(corrected, corrected["sag"])
+    columns = ["load", "span", "sag"]
+    assert campaign.to_frame()[columns][: len(corrected)].equals(corrected[columns])
+
+
+class Quantity:
+    """Like pint's, it turns into a bare array when asked."""
+
+    def __init__(self, number, units):
+        self._number, self.units = number, units
+
+    @property
+    def magnitude(self):
+        return self._number
+
+    def __array__(self, dtype=None, copy=None):
+        return np.asarray(self._number, dtype)
+
+
+@pytest.mark.parametrize(
+    ("y", "message"),
+    [
+        ([Quantity(900, "mm"), Quantity(1.2, "m")], "the unit mm"),
+        ([{"sag": 1}, {"sag": Quantity(1.2, "m")}], "row 1.*the unit m"),
+        ({"sag": Quantity([900, 1200], "mm")}, "the unit mm"),
+        (["1.250", "980,5"], "may mark thousands"),
+        ({"sag": ["1.250", "2"], "life": ["3", "980,5"]}, "may mark thousands"),
+        (pd.DataFrame([[1, 2], [3, 4]], columns=["sag", "sag"]), "distinct headings"),
+    ],
+)
+def test_numbers_that_could_be_misread_are_refused(y, message, campaign):
+    with pytest.raises(ValueError, match=message):
+        campaign.tell([[1, 2], [2, 3]], y)
+    assert len(campaign.y) == 0

@@ -1,0 +1,153 @@
+"""Failures that are not the runs' fault, and `retry` and `drop`."""
+
+import itertools
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from lattice_sampler import Campaign
+
+BOUNDS = {"load": (1, 5), "span": (2, 4)}
+QUIET = {"pass_id": True, "verbose": False}
+pytestmark = pytest.mark.usefixtures("quick_choices")
+
+
+class Licensed:
+    """A simulator that returns its run's id, until its licence server goes down."""
+
+    def __init__(self, lasts=np.inf):
+        self.lasts, self.ids = lasts, []
+
+    def __call__(self, run, key):
+        self.ids.append(key)
+        if len(self.ids) > self.lasts:
+            raise ConnectionError("no licence")
+        return key
+
+
+def statuses(campaign):
+    return list(campaign.to_frame()["status"])
+
+
+@pytest.mark.parametrize(("n", "failures"), [(60, 6), (13, 3)])
+def test_an_outage_fails_no_run(n, failures, tmp_path):
+    simulate = Licensed(10)
+    with pytest.raises(ConnectionError, match="the run with id 10, which once succeeded"):
+        Campaign(BOUNDS, tmp_path / "runs").run(simulate, n, **QUIET)
+    assert simulate.ids == [*range(1, 11 + failures), 0]
+    mended = Campaign(BOUNDS, tmp_path / "runs").run(Licensed(), n, **QUIET)
+    assert mended.y.tolist() == list(range(1, n + 1))
+
+
+def test_an_outage_is_found_across_calls():
+    campaign, simulate = Campaign(BOUNDS), Licensed(2)
+    for n in (2, 3, 4):
+        campaign.run(simulate, n, **QUIET)
+    with pytest.raises(ConnectionError):
+        campaign.run(simulate, 5, **QUIET)
+    assert statuses(campaign) == ["done"] * 2 + ["queued"] * 3
+
+
+def test_an_outage_of_one_response_loses_none_of_the_others():
+    def simulate(run, key):
+        return {"mass": key, "sag": key if next(calls) < 2 else np.nan}
+
+    campaign, calls = Campaign(BOUNDS), itertools.count()
+    with pytest.raises(ValueError, match="no usable result"):
+        campaign.run(simulate, 20, **QUIET)
+    assert campaign.to_frame()["mass"].tolist() == list(range(1, 9))
+    assert len(campaign.y) == 2
+
+
+def test_a_slow_run_from_before_an_outage_does_not_hide_it():
+    controlled = threading.Event()
+
+    def simulate(run, key):
+        if key == 0:
+            controlled.set()
+        if key == 2:
+            assert controlled.wait(50)
+        return key if key in (1, 2) else np.nan
+
+    campaign = Campaign(BOUNDS).run(simulate, 1, **QUIET)
+    with ThreadPoolExecutor(3) as threads, pytest.raises(ValueError, match="once succeeded"):
+        campaign.run(simulate, 30, workers=3, executor=threads, **QUIET)
+    assert campaign.y.tolist() == [1, 2]
+
+
+def test_real_failures_in_a_row_stay_failed_and_the_control_changes_nothing():
+    def simulate(run, key):
+        ids.append(key)
+        return np.nan if 3 <= key <= 15 else key
+
+    ids = []
+    campaign = Campaign(BOUNDS).run(simulate, 20, **QUIET)
+    assert_array_equal(campaign.y, [1, 2, *[np.nan] * 13, *range(16, 21)])
+    assert ids.count(0) == 2
+
+
+def test_a_value_told_by_hand_is_no_control():
+    def simulate(run, key):
+        return 1 if list(run.values()) == first else np.nan
+
+    campaign = Campaign(BOUNDS).run(lambda run, key: [1, np.nan][key - 1], 2, **QUIET)
+    first = campaign.X[0].tolist()
+    campaign.tell({"id": 2}, 5)
+    assert len(campaign.run(simulate, 10, **QUIET).y) == 10
+
+
+def test_results_of_the_wrong_shape_stop_the_call_with_advice():
+    campaign = Campaign(BOUNDS)
+    with pytest.raises(ValueError, match=r"wrong shape in a row.*fixed grid.*is 4, but was 1"):
+        campaign.run(lambda run, key: [0.5] * key, 30, **QUIET)
+    assert campaign.y.shape == (1, 1)
+    assert "failed" not in statuses(campaign)
+    campaign.drop(1).run(lambda run, key: [0.5] * 9, 5, **QUIET)
+    assert campaign.y.tolist() == [[0.5] * 9] * 5
+
+
+def test_retry_makes_failed_runs_again_under_their_ids():
+    campaign = Campaign(BOUNDS).run(lambda run, key: key % 2 or np.nan, 5, **QUIET)
+    campaign.tell({"load": 9, "span": 3}, None)  # Outside the bounds, so it cannot be made.
+    X = campaign.X
+    assert_array_equal(campaign.retry().run(Licensed(), 6, **QUIET).y, [1, 2, 1, 4, 1, np.nan])
+    assert_array_equal(campaign.X, X)
+    with pytest.raises(ValueError, match=r"holds \[6\], which cannot be made again"):
+        campaign.retry([1, 6])
+    assert "queued" not in statuses(campaign)
+
+
+def test_a_retried_run_keeps_its_values_until_they_are_replaced(tmp_path):
+    campaign = Campaign(BOUNDS, tmp_path / "runs")
+    campaign.tell([[1, 2], [2, 3], [5, 4]], {"sag": [1, 2, 3], "life": [4, 5, 6]})
+    campaign.retry([1, 2, 3])
+    narrower = Campaign(BOUNDS | {"load": (1, 4)}, tmp_path / "runs")
+    narrower.run(lambda run, key: {"sag": 7 / (2 - key)}, 3, **QUIET)
+    assert campaign.y.tolist() == [[7, 4], [2, 5], [3, 6]]
+    assert statuses(campaign) == ["done", "failed", "done"]
+
+
+def test_a_dropped_run_stays_out_until_it_is_retried(tmp_path):
+    path = tmp_path / "runs"
+    campaign = Campaign(BOUNDS, path).run(Licensed(), 3, **QUIET)
+    frame, before = campaign.to_frame(), path.read_bytes()
+    campaign.drop(frame["id"][frame["y"] == 2]).tell(frame, frame["y"])
+    with pytest.warns(UserWarning, match=r"ids \[2\] were dropped"):
+        campaign.tell({"id": 2}, 22)
+    assert Campaign(BOUNDS, path).run(Licensed(), 3, **QUIET).y.tolist() == [1, 3, 4]
+    assert path.read_bytes().startswith(before)
+    campaign.retry(2).tell({"id": 2}, 22)
+    assert campaign.y.tolist() == [1, 22, 3, 4]
+
+
+@pytest.mark.parametrize("method", [Campaign.retry, Campaign.drop])
+@pytest.mark.parametrize("ids", [[1, 9], 1.5, "all", np.array([True]), [None], {"id": 1}])
+def test_bad_ids_change_nothing(method, ids):
+    campaign = Campaign(BOUNDS)
+    campaign.tell([[1, 2]], [5])
+    with pytest.raises(ValueError, match=r"^ids "):
+        method(campaign, ids)
+    assert statuses(campaign) == ["done"]

@@ -1,9 +1,10 @@
 """Hand queued runs to workers, and record each result the moment that it arrives."""
 
+import contextlib
 import threading
 from collections import deque
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from lattice_sampler._learning.campaigns.endings import ending_of
 from lattice_sampler._learning.campaigns.record import Record
@@ -17,6 +18,13 @@ WAIT_SECONDS = 0.1
 # Ctrl-C also kills the programs that a simulator has started. An exception is held this long, so
 # that the calling thread hears of the interrupt first, and the run does not count as failed.
 GRACE_SECONDS = 0.5
+
+
+class Task(NamedTuple):
+    """A run, and its place in the order in which this call starts runs. A control has no place."""
+
+    run: Run
+    started: int | None
 
 
 class Dispatcher:
@@ -81,7 +89,7 @@ class Dispatcher:
     def wait(self) -> None:
         """Let some work be done. The caller holds `changed`."""
         if self._inline and self._may_start():
-            self._take()(self._workers[0])
+            self._make(self._workers[0], self._take())
         else:
             self.changed.wait(WAIT_SECONDS)
 
@@ -108,14 +116,14 @@ class Dispatcher:
             return False
         return self._needs_control() or (bool(self.queue) and not self.is_halted)
 
-    def _take(self) -> Callable[[Worker], None]:
-        """Claim the next piece of work, and return the function by which a worker does it."""
+    def _take(self) -> Task:
+        """Claim the next run: the control if one is due, and else the first in the queue."""
         if self._needs_control():
             self._is_controlling = True
-            return partial(self._make_control, self.streak.control())
+            return Task(self.streak.control(), None)
         self.in_flight += 1
         self._started += 1
-        return partial(self._make_queued, self.queue.popleft(), self._started)
+        return Task(self.queue.popleft(), self._started)
 
     def _serve(self, worker: Worker) -> None:
         while True:
@@ -123,54 +131,44 @@ class Dispatcher:
                 self.changed.wait_for(lambda: self._closed or self._may_start())
                 if self._closed:
                     return
-                work = self._take()
-            work(worker)
+                task = self._take()
+            self._make(worker, task)
 
-    def _make(self, worker: Worker, run: Run, end: Callable[[Outcome | None], None]) -> None:
-        """Make a run, and call `end` under the lock: with None, if it is not to be recorded."""
-        try:
-            outcome = worker.make(run)
-        except BaseException as error:
-            with self.changed:
-                self._stop_for(error)
-                end(None)
-                self.changed.notify_all()
-            return
+    def _make(self, worker: Worker, task: Task) -> None:
+        outcome = None
+        with self._keeping_errors():
+            outcome = worker.make(task.run)
         with self.changed:
-            if outcome.message is not None and not self._inline:
+            if outcome is not None and outcome.message is not None and not self._inline:
                 self.changed.wait_for(lambda: self._closed, GRACE_SECONDS)
-            try:
-                end(None if self._closed else outcome)
-            except BaseException as error:
-                self._stop_for(error)
+            if task.started is None:
+                self._is_controlling = False
+            else:
+                self.in_flight -= 1
+            if outcome is not None and not self._closed:
+                with self._keeping_errors():
+                    self._end(task, outcome)
             self.changed.notify_all()
 
-    def _stop_for(self, error: BaseException) -> None:
-        """Keep the first error, which the calling thread raises."""
-        if self.error is None:
-            self.error = error
+    @contextlib.contextmanager
+    def _keeping_errors(self) -> Iterator[None]:
+        """Keep the first error, for the calling thread to raise."""
+        try:
+            yield
+        except BaseException as error:
+            with self.changed:
+                if self.error is None:
+                    self.error = error
 
-    def _make_control(self, control: Run, worker: Worker) -> None:
-        def end(outcome: Outcome | None) -> None:
-            self._is_controlling = False
-            if outcome is not None:
-                form = response_form(self._record.runs.values())
-                self.streak.end_control(ending_of(control, outcome, form))
-
-        self._make(worker, control, end)
-
-    def _make_queued(self, queued: Run, started: int, worker: Worker) -> None:
-        def end(outcome: Outcome | None) -> None:
-            self.in_flight -= 1
-            if outcome is None:
-                return
-            ending = ending_of(queued, outcome, response_form(self._record.runs.values()))
-            self.ended += 1
-            if ending.run.status == "failed":
-                self.failed += 1
-            if ending.has_response:
-                self.seconds.append(ending.run.seconds or 0.0)
-            self.streak.add(queued, ending, started)
-            self._record.keep(ending.run)
-
-        self._make(worker, queued, end)
+    def _end(self, task: Task, outcome: Outcome) -> None:
+        ending = ending_of(task.run, outcome, response_form(self._record.runs.values()))
+        if task.started is None:
+            self.streak.end_control(ending)
+            return
+        self.ended += 1
+        if ending.run.status == "failed":
+            self.failed += 1
+        if ending.has_response:
+            self.seconds.append(ending.run.seconds or 0.0)
+        self.streak.add(task.run, ending, task.started)
+        self._record.keep(ending.run)

@@ -12,7 +12,7 @@ from typing import Any, get_args
 
 from lattice_sampler._learning.campaigns.forms import common_form, in_form
 from lattice_sampler._learning.campaigns.levels import LevelCodec, is_json_number
-from lattice_sampler._learning.campaigns.runs import Run, Status, entries
+from lattice_sampler._learning.campaigns.runs import Form, Run, Status, entries
 from lattice_sampler._space.factors.space import Space
 
 FORMAT = 2
@@ -35,6 +35,16 @@ def _object(line: bytes) -> dict[str, Any]:
     if not isinstance(fields, dict):
         raise ValueError("it is not a JSON object")
     return fields
+
+
+def _named(run: Run, name: str, form: Form | None) -> Run:
+    """Give a number without a name the one that its response got later.
+
+    Its place among the responses would not do, since a tool may have sorted the file's keys.
+    """
+    if is_json_number(run.y) and run.y_name is None and form is not None and name in form.names:
+        return run._replace(y_name=name)
+    return run
 
 
 class LineFormat:
@@ -68,9 +78,10 @@ class LineFormat:
                 line_numbers[run.id] = number
                 states.append(run)
             form = common_form(runs.values())
+            name = next((state.y_name for state in reversed(states) if state.y_name), "y")
             for key, run in runs.items():
                 number = line_numbers[key]
-                runs[key] = in_form(run, form)
+                runs[key] = in_form(_named(run, name, form), form)
         except ValueError as error:
             raise ValueError(
                 f"{self._path}, line {number}, cannot be read: {error}. "

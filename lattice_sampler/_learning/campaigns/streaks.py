@@ -187,6 +187,6 @@ def _shape_advice(last: Run) -> str:
         f"simulate gave {MISSHAPEN_STREAK} results of the wrong shape in a row, so the campaign "
         "stopped. Every run must give the same number of responses: interpolate a curve onto a "
         "fixed grid with numpy.interp, pad it with NaN, or return a dict by name. If the earlier "
-        "results are the wrong ones, retry cannot mend them: drop those runs. The next call of "
+        "results are the wrong ones, drop those runs. The next call of "
         f"run makes the misshapen runs again. In the last of them, {last.message}"
     )

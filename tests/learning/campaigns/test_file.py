@@ -64,9 +64,13 @@ def test_the_first_format_is_continued_with_what_is_new(tmp_path):
     assert_array_equal(Campaign(bounds, path).y, expected)
 
 
-def test_the_second_format_opens_whole(tmp_path):
+@pytest.mark.parametrize("sort_keys", [False, True])
+def test_the_second_format_opens_whole(sort_keys, tmp_path):
     bounds = {"load": (1, 5), "span": (2, 4)}
-    campaign = Campaign(bounds, shutil.copy(STORED / "campaign_2.jsonl", tmp_path))
+    with open(STORED / "campaign_2.jsonl") as stored, open(tmp_path / "runs", "w") as copy:
+        for line in stored:
+            print(json.dumps(json.loads(line), sort_keys=sort_keys), file=copy)
+    campaign = Campaign(bounds, tmp_path / "runs")
     frame = campaign.to_frame()
     assert list(frame["id"]) == [1, 2, 3, 5, 6]
     assert list(frame["status"]) == ["done", "done", "done", "queued", "failed"]

@@ -16,6 +16,7 @@ from lattice_sampler._common.typing import Array, ConstraintLike, DataFrame, See
 from lattice_sampler._common.validation import check_count, check_flag, check_workers, draw_entropy
 from lattice_sampler._learning.batches.batch import MAX_BATCH, MAX_CAMPAIGN
 from lattice_sampler._learning.campaigns.arrays import factor_array, response_array, to_frame
+from lattice_sampler._learning.campaigns.ids import runs_by_id
 from lattice_sampler._learning.campaigns.learner import Learner, modelled_responses
 from lattice_sampler._learning.campaigns.loop import Loop, queued_runs
 from lattice_sampler._learning.campaigns.record import Record
@@ -27,7 +28,7 @@ from lattice_sampler._learning.campaigns.runs import (
     response_names,
 )
 from lattice_sampler._learning.campaigns.schedule import least_to_adapt
-from lattice_sampler._learning.campaigns.sheets import read_id, read_rows
+from lattice_sampler._learning.campaigns.sheets import read_rows
 from lattice_sampler._learning.campaigns.stopping import check_tol
 from lattice_sampler._learning.campaigns.told import told_runs
 from lattice_sampler._learning.campaigns.workers import make_workers
@@ -44,18 +45,6 @@ def _check_total(total: int, n: int) -> None:
             f"n={n:,} would take the campaign to {total:,} runs, counting pending ones, and the "
             f"limit is {MAX_CAMPAIGN:,}, which is next_batch's. For more, use make_design."
         )
-
-
-def _runs_by_id(ids: Any, known: Mapping[int, Run]) -> list[Run]:
-    """Return the runs that one id or several name, each once."""
-    if isinstance(ids, Mapping) or hasattr(ids, "columns"):
-        raise ValueError("ids must be a run's id or a sequence of ids: give the column 'id' alone.")
-    runs = {}
-    for cell in ids if np.iterable(ids) and not isinstance(ids, str) else [ids]:
-        if (key := read_id(cell, known)) is None:
-            raise ValueError(f"ids holds {cell!r}, which is the id of no run in this campaign.")
-        runs[key] = known[key]
-    return list(runs.values())
 
 
 class Campaign:
@@ -241,7 +230,7 @@ class Campaign:
             if ids is None:
                 runs = [run for run in self._runs() if run.status == "failed"]
             else:
-                runs = _runs_by_id(ids, self._record.runs)
+                runs = runs_by_id(ids, self._record.runs)
             feasible = self._learner.is_feasible(runs)
             if ids is not None and not feasible.all():
                 outside = [run.id for run in compress(runs, ~feasible)]
@@ -262,7 +251,7 @@ class Campaign:
         ids : int or sequence of int
         """
         with self._record.writing():
-            self._record.update([run.dropped() for run in _runs_by_id(ids, self._record.runs)])
+            self._record.update([run.dropped() for run in runs_by_id(ids, self._record.runs)])
         return self
 
     def _runs(self) -> list[Run]:

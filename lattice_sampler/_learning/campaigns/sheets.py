@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lattice_sampler._common.progress import warn
 from lattice_sampler._learning.campaigns.arrays import frame_headings
+from lattice_sampler._learning.campaigns.ids import has_id_index, id_cell, paired_rows, read_ids
 from lattice_sampler._learning.campaigns.results import (
     Result,
     check_marks,
@@ -25,7 +25,7 @@ from lattice_sampler._space.categorical import plain
 from lattice_sampler._space.factors.continuous import Factor
 from lattice_sampler._space.factors.discrete import Discrete
 from lattice_sampler._space.factors.space import Space
-from lattice_sampler._space.factors.spelling import folded, is_missing, refuse_unit, to_number
+from lattice_sampler._space.factors.spelling import folded, is_missing, refuse_unit
 from lattice_sampler._space.tables.columns import (
     Columns,
     by_name,
@@ -80,35 +80,6 @@ def read_settings(columns: Columns, space: Space) -> list[dict[str, Any] | None]
     return [dict(zip(space.names or [], next(rows), strict=True)) if k else None for k in kept]
 
 
-def read_id(cell: Any, known: Mapping[int, Run]) -> int | None:
-    """Return the run's id in a cell, which a file may have made a float or text, or else None."""
-    if isinstance(cell, bool | np.bool_):
-        return None
-    try:
-        number = to_number(cell)
-    except (TypeError, ValueError, OverflowError):
-        return None
-    return int(number) if number in known else None
-
-
-def _ids(cells: Any, known: Mapping[int, Run], label: str) -> list[int | None]:
-    """Return the ids in a column, with None for an empty cell."""
-    ids: list[int | None] = []
-    seen = set()
-    for row, cell in enumerate(map(plain, cells)):
-        key = read_id(cell, known)
-        if key is None and not is_missing(cell):
-            raise ValueError(
-                f"{label}, column 'id', holds {cell!r}, which is the id of no run in this campaign "
-                f"(row {row}, counting from 0). For a run from elsewhere, leave the id out."
-            )
-        if key is not None and key in seen:
-            raise ValueError(f"{label} holds the id {key} twice (row {row}, counting from 0).")
-        ids.append(key)
-        seen.add(key)
-    return ids
-
-
 def _mentions_a_factor(headings: set[Any], space: Space) -> bool:
     """Tell whether a heading holds a factor's name as a word, as "load (kN)" does."""
     names = "|".join(re.escape(folded(name)) for name in space.names or [])
@@ -123,17 +94,13 @@ def _marked_open(columns: Columns, heading: str) -> list[bool]:
     return [False] * len(columns.arrays[0])
 
 
-def _has_id_index(table: Any) -> bool:
-    return hasattr(table, "iloc") and folded(table.index.name) == "id"
-
-
 def _read_runs(
     runs: Any, space: Space, known: Mapping[int, Run]
 ) -> tuple[list[int | None], list[dict[str, Any] | None], list[bool]]:
     """Return the rows' ids, factors and marks. A table without factors is taken by its ids."""
     if is_absent(runs):
         return [], [], []
-    if _has_id_index(runs):
+    if has_id_index(runs):
         runs = runs.reset_index(drop="id" in map(folded, runs.keys()))
     columns = split_columns(runs, "runs", space.expected_columns)
     headings = set(map(folded, columns.names or []))
@@ -142,7 +109,7 @@ def _read_runs(
         settings = read_settings(columns, space)
         ids = [None] * len(settings)
     else:
-        ids = _ids(by_name(columns, ["id"], "runs", extra=True).arrays[0], known, "runs")
+        ids = read_ids(by_name(columns, ["id"], "runs", extra=True).arrays[0], known, "runs")
         if _mentions_a_factor(headings, space):
             settings = read_settings(columns, space)
         else:
@@ -159,13 +126,6 @@ def _items(y: Any) -> list[Any]:
             raise ValueError(f"y must have distinct headings, got {names}.")
         return [dict(zip(names or [], row, strict=True)) for row in zip(*arrays, strict=True)]
     return list(y) if np.iterable(y) and not isinstance(y, str) else [y]
-
-
-def _id_cell(item: Any) -> list[Any]:
-    """Return the id among an item's responses, in a list that is empty if there is none."""
-    if not isinstance(item, Mapping):
-        return []
-    return [cell for name, cell in item.items() if folded(name) == "id"][:1]
 
 
 class _Naming:
@@ -195,7 +155,7 @@ class _Naming:
         if not isinstance(item, Mapping):
             return item
         others = {"id"}
-        if _id_cell(item):
+        if id_cell(item):
             headings = set(map(folded, item))
             for group in (self._factors, self._last):
                 if group < headings - others:
@@ -220,59 +180,6 @@ def _results(items: list[Any], name: str | None, naming: _Naming) -> list[Result
     return results
 
 
-def _paired_by_id(run_ids: list[int | None], y_ids: list[int | None]) -> dict[int, int]:
-    """Return the row of y for each row of the runs that has one."""
-    if run_ids == y_ids:
-        return {row: row for row in range(len(run_ids))}
-    rows = {key: row for row, key in enumerate(run_ids) if key is not None}
-    pairs = {}
-    for row, key in enumerate(y_ids):
-        if key is None or key not in rows:
-            held = "no id" if key is None else f"the id {key}, which runs lacks"
-            raise ValueError(
-                f"y is paired with runs by its ids, but row {row} (counting from 0) has {held}. "
-                "Give both tables the same ids, or leave them out of y to pair rows in order."
-            )
-        pairs[rows[key]] = row
-    return pairs
-
-
-def _warn_of_other_order(runs: Any, y: Any, run_ids: list[int | None]) -> None:
-    """Warn if y's index suggests another pairing than that by position."""
-    if not hasattr(y, "iloc"):
-        return
-    labels = list(y.index)
-    orders = [list(runs.index), run_ids] if hasattr(runs, "iloc") else [run_ids]
-    if labels not in orders and any(set(labels) == set(order) for order in orders):
-        warn(
-            "y's index has the labels of runs in another order, and rows are paired by position. "
-            "To pair them by label, tell y.loc[runs.index], or name an index of ids 'id'."
-        )
-
-
-def _pairs(
-    runs: Any, run_ids: list[int | None], y: Any, items: list[Any], known: Mapping[int, Run]
-) -> dict[int, int]:
-    """Return the row of y for each row of the runs: by id if y has ids, and else by position."""
-    cells = [_id_cell(item) for item in items]
-    if any(cells):
-        y_ids = _ids([cell[0] if cell else None for cell in cells], known, "y")
-        # An item such as None, which cannot hold an id, belongs to the run beside it.
-        if len(items) == len(run_ids) and all(
-            not cell or own == key for cell, own, key in zip(cells, y_ids, run_ids, strict=True)
-        ):
-            y_ids = run_ids
-        return _paired_by_id(run_ids, y_ids)
-    if _has_id_index(y) and any(run_ids) and len(y) == len(items):
-        return _paired_by_id(run_ids, _ids(y.index, known, "y"))
-    if len(items) != len(run_ids):
-        raise ValueError(
-            f"y has {len(items)} rows, but runs has {len(run_ids)}: their lengths must match."
-        )
-    _warn_of_other_order(runs, y, run_ids)
-    return {row: row for row in range(len(items))}
-
-
 def _refuse_units(table: Any, label: str) -> None:
     """Refuse a quantity that is a whole table or column: the next may be in other units."""
     for part in table.values() if isinstance(table, Mapping) else [table]:
@@ -289,10 +196,10 @@ def read_rows(runs: Any, y: Any, space: Space, known: Mapping[int, Run]) -> list
     items = _items(y)
     if isinstance(runs, Mapping) and any(map(np.isscalar, runs.values())):  # One run.
         runs = [runs]
-        if len(items) != 1 and not any(map(_id_cell, items)) and not _has_id_index(y):
+        if len(items) != 1 and not any(map(id_cell, items)) and not has_id_index(y):
             items = [y if is_labelled(y) else items]
     ids, settings, marks = _read_runs(runs, space, known)
-    pairs = _pairs(runs, ids, y, items, known)
+    pairs = paired_rows(runs, ids, y, items, known)
     naming = _Naming(space, response_form(known.values()))
     results = _results(items, naming.of_series(y), naming)
     return [

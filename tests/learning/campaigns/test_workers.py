@@ -156,26 +156,23 @@ def test_a_users_pool_that_stays_broken_raises_and_fails_no_run(quick_choices):
 
 
 class SharedProcess(ThreadPoolExecutor):
-    """Four threads of one process. The run with id 1 kills it, and every run beside it."""
+    """Four threads of one process, which the run with id 1 kills under all four, twice."""
 
     def __init__(self):
         super().__init__(4)
-        self.active, self.starts, self.victims = set(), [], set()
+        self.active, self.starts, self.crowds = set(), [], []
         self.together = threading.Barrier(4)
 
     def simulate(self, run, key):
         self.starts.append(key)
-        self.active.add(key)
         if self.starts.count(key) <= 2:
             self.together.wait(PATIENCE)
-            self.victims.add(key)
-        else:
-            time.sleep(0.02)  # Any run that may start beside this one has time to.
-        if key == 1:
-            self.victims |= self.active
+            raise Died
+        self.active.add(key)
+        time.sleep(0.02)  # Any run that may start beside this one has time to.
+        self.crowds.append(len(self.active))
         self.active.remove(key)
-        if key in self.victims:
-            self.victims.remove(key)
+        if key == 1:
             raise Died
         return key
 
@@ -197,7 +194,7 @@ def test_a_suspect_is_tried_alone_before_it_is_blamed(quick_choices):
     with SharedProcess() as pool:
         campaign = Campaign(BOUNDS).run(pool.simulate, 4, workers=4, executor=pool, pass_id=True)
     assert list(campaign.to_frame()["status"]) == ["failed", "done", "done", "done"]
-    assert pool.starts.count(1) == 3
+    assert pool.crowds == [1] * 4
 
 
 def test_classes_that_only_workers_can_import_fail_only_their_runs(tmp_path, quick_choices):

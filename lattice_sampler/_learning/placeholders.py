@@ -40,7 +40,7 @@ def _outliers(inputs: Inputs, y: Array, known_std: Array, suspects: Array) -> Ar
     rng = np.random.default_rng(0)
     others = rng.permutation(np.delete(np.arange(len(y)), suspects))[:SEARCHED_RUNS]
     model, estimates = fit_ensemble(
-        inputs.take(others), y[others, None], known_std[others], True, False, rng
+        inputs.take(others), y[others, None], known_std[others], rng, warp=False
     )
     predicted, variances = (part[:, 0] for part in model.predict(inputs.values[suspects], True))
     worst = np.abs(estimates.left_out[:, 0] - y[others]).max()

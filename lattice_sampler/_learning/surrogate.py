@@ -13,10 +13,16 @@ from sklearn.utils.validation import check_consistent_length, check_is_fitted
 from lattice_sampler._common.progress import warn
 from lattice_sampler._common.stored import FORMAT_VERSION, LAYOUTS, check_version
 from lattice_sampler._common.typing import Array, BoundsLike, Seed, Table
-from lattice_sampler._common.validation import check_count, check_flag, check_size, draw_entropy
+from lattice_sampler._common.validation import (
+    check_count,
+    check_flag,
+    check_size,
+    draw_entropy,
+)
 from lattice_sampler._learning.constants import departures, seen_constants
+from lattice_sampler._learning.models.assembly import Observations, fit_model
 from lattice_sampler._learning.models.inputs import Inputs, model_inputs
-from lattice_sampler._learning.models.model import Model, fit_model
+from lattice_sampler._learning.models.model import Model
 from lattice_sampler._learning.models.stored import dump_model, load_model, model_of_format_2
 from lattice_sampler._learning.placeholders import warn_of_placeholders
 from lattice_sampler._learning.responses import read_noise, read_responses, read_standard_errors
@@ -92,9 +98,9 @@ def _check_levels(cube: Cube, cells: list[Cells], inputs: Inputs, lenient: bool)
 class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
     """A Gaussian-process model of simulator runs, in the user's units.
 
-    It learns a warp of each ordered factor and of the response, and averages up to five
-    processes, weighted by their leave-one-out errors. All levels of a category are equally
-    far apart. The work is cubic in the distinct runs, and the limit is 10,000 of them.
+    It learns a warp of each ordered factor and of the response, and averages four kinds of
+    process, each over draws of its parameters. All levels of a category are equally far apart.
+    The work is cubic in the distinct runs, and the limit is 10,000 of them.
 
     Parameters
     ----------
@@ -107,7 +113,7 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
         False fits only the plain process: Matérn 5/2, with a length scale for each factor.
         That is several times faster, and usually less accurate.
     random_state : int, Generator or RandomState, optional
-        Chooses the runs on which the search starts, when there are over 500.
+        Seeds the draws of the parameters. By default, a fit is the same every time.
 
     Attributes
     ----------
@@ -159,9 +165,7 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
             pass ``noise=0`` if it is the only noise.
         """
         warp = check_flag(self.warp, "warp")
-        rng = np.random.default_rng(
-            draw_entropy(0 if self.random_state is None else self.random_state, "random_state")
-        )
+        seed = draw_entropy(0 if self.random_state is None else self.random_state, "random_state")
         if y is None:
             raise ValueError("Surrogate requires y to be passed, but the target y is None.")
         columns = estimator_columns(self, X, min_rows=1)
@@ -179,7 +183,8 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
         accepts_unknown = _check_levels(cube, cells, inputs, lenient=True) or self.bounds is None
 
         warn_of_placeholders(inputs, responses[kept], known, np.flatnonzero(kept))
-        model, estimates = fit_model(inputs, responses[kept], known, np.isnan(noise), warp, rng)
+        data = Observations(inputs, responses[kept], known, np.isnan(noise))
+        model, estimates = fit_model(data, seed, warp=warp)
         left_out = np.full(responses.shape, np.nan)
         left_out[kept] = estimates.left_out
         lengths = np.full((responses.shape[1], len(cube.space.factors)), np.inf)

@@ -95,7 +95,7 @@ class Failures:
             rows = rng.permutation(len(runs))[:SEARCHED_RUNS]
             inputs = Inputs(runs[rows], factor_numbers(cube), len(cube.ordered))
             success = 1.0 - has_failed[rows, None]
-            self._success = fit_ensemble(inputs, success, np.zeros(len(rows)), True, False, rng)[0]
+            self._success = fit_ensemble(inputs, success, np.zeros(len(rows)), rng, warp=False)[0]
 
     def safety(self, points: Array) -> Array:
         """Return by how many deviations success is predicted above even odds."""

@@ -18,10 +18,10 @@ from lattice_sampler._learning.batches.guides import (
     guides_of_model,
 )
 from lattice_sampler._learning.batches.user_model import UserModel
+from lattice_sampler._learning.models.assembly import Observations, fit_model
 from lattice_sampler._learning.models.foreign import ForeignKernel, foreign_predictions
 from lattice_sampler._learning.models.inputs import Inputs, inputs_of_columns
 from lattice_sampler._learning.models.likelihood import LEAST_NUGGET
-from lattice_sampler._learning.models.model import fit_model
 from lattice_sampler._learning.models.training import unit_range
 from lattice_sampler._learning.placeholders import warn_of_placeholders
 from lattice_sampler._points.energies.matern import Matern, usual_length
@@ -82,10 +82,9 @@ def _from_own_fit(
         wanted := _wanted(y, thresholds) & (counts >= least_to_fit(inputs.owners.max() + 1))
     ).any():
         return [], None
-    y, everyone = y[:, wanted], np.ones(wanted.sum(), dtype=bool)
+    y = y[:, wanted]
     # This is the fit of a default `Surrogate`, so that passing one changes nothing.
-    rng = np.random.default_rng(draw_entropy(0))
-    model = fit_model(inputs, y, np.zeros_like(y), everyone, True, rng)[0]
+    model = fit_model(Observations.of(inputs, y), draw_entropy(0))[0]
     boundary = None if thresholds is None else Boundary.of_model(model, thresholds[wanted])
     return guides_of_model(model, y, probes), boundary
 

@@ -22,11 +22,12 @@ class Ensemble:
     offsets, scales : ndarray of shape (responses,)
         The responses are `offsets`, plus `scales` times what the processes predict.
     members : list of Process
+        Several may be draws of one kernel's parameters.
     weights : ndarray of shape (members,)
     least_deviation : float
         That of the mean of all runs under the known noise, which no prediction can beat.
     guide : dict
-        The parameters of the warped Matérn process, or of the plain one if there is none.
+        The parameters of the warped Matérn process, or with few runs of the plain one.
         They place new runs, whatever that process's weight is.
     """
 
@@ -53,7 +54,8 @@ class Ensemble:
     def _each(self, inputs: Array, with_std: bool) -> tuple[Array, Array, Array]:
         """Return the average, and each member's distance from it and own deviation."""
         inputs = self.scaled(inputs)
-        means, deviations = np.swapaxes([m.predict(inputs, with_std) for m in self.members], 0, 1)
+        predictions = [member.predict(inputs, with_std) for member in self.members]
+        means, deviations = np.swapaxes(predictions, 0, 1)
         average = np.tensordot(self.weights, means, 1)
         return average, means - average, np.maximum(deviations, self.least_deviation)
 

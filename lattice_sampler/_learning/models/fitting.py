@@ -1,4 +1,4 @@
-"""Fit an ensemble to one response: estimate each member, and weigh them."""
+"""Fit an ensemble to one response: find each member's mode, draw around it, and weigh them."""
 
 import math
 from dataclasses import replace
@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from lattice_sampler._common.typing import Array
+from lattice_sampler._learning.models.draws import draw_parameters
 from lattice_sampler._learning.models.ensemble import Ensemble
 from lattice_sampler._learning.models.inputs import Inputs, spanned_ranges
 from lattice_sampler._learning.models.kernels import Parameters
 from lattice_sampler._learning.models.likelihood import nugget, response_strength
-from lattice_sampler._learning.models.members import parameter_count, warped_members
+from lattice_sampler._learning.models.members import Member, find_members
 from lattice_sampler._learning.models.plain import estimate_plain, finish_plain
-from lattice_sampler._learning.models.process import Process, condition
+from lattice_sampler._learning.models.process import Fit, Process, condition
 from lattice_sampler._learning.models.training import Training, gather_replicates, unit_range
 from lattice_sampler._learning.models.warps import warp_response
 from lattice_sampler._points.energies.matern import usual_length
@@ -21,18 +22,19 @@ from lattice_sampler._points.energies.matern import usual_length
 # Parameters are searched for on this many runs, and those of the plain process finished on more.
 SEARCHED_RUNS = 500
 FINISHED_RUNS = 2000
-# Each member keeps a factorisation for its deviations, so with more runs only the best is kept.
+# Each process keeps a factorisation for its deviations, so with more runs only the best is kept.
 MAX_AVERAGED_RUNS = 1000
-# Leave-one-out errors flatter a member with k parameters by about exp(OPTIMISM k / n).
-OPTIMISM = 3.0
-# A member with less than this share of the largest weight adds only time and false doubt.
-LEAST_WEIGHT = 0.125
-# A member that takes for noise what the best one explains would put doubt on the runs themselves.
-# It needs a larger share if its noise is over this multiple of the best one's, and over this
-# share of the response's spread.
-MISFIT_WEIGHT = 0.5
-MISFIT_RATIO = 2.0
-MISFIT_SHARE = 0.1
+# Each member gets a pair of draws for each of these that its runs for each parameter fall below.
+# With more runs, the posterior is so narrow that its mode does as well.
+DRAWN_BELOW = (1.5, 5.0)
+# With r runs for each parameter, log errors that differ by ERROR_SPREAD / r may do so by chance.
+# Members that are this close are worth averaging, however many runs there are.
+ERROR_SPREAD = 2.5
+LEAST_ERROR_SPREAD = 0.7
+# Below this share of the largest weight, a member is not worth the time of its predictions.
+NEGLIGIBLE_WEIGHT = 0.03
+# With fewer runs for each parameter, the warps of one mode are too unsure to place new runs.
+GUIDE_RUNS = 1.5
 # As shares of the response's range. They keep variances and their inverses finite.
 KNOWN_NOISE_BOUNDS = (1e-30, 1e30)
 
@@ -89,38 +91,52 @@ def _subsets(runs: Training, rng: np.random.Generator) -> tuple[Training, Traini
     return runs.subset(order[:SEARCHED_RUNS]), runs.subset(order[:FINISHED_RUNS])
 
 
-def _estimate(few: Training, more: Training, warp: bool) -> list[tuple[str, Parameters]]:
-    """Return the kernel and the parameters of each member, the plain process first."""
+def _plain_parameters(few: Training, more: Training) -> Parameters:
     if np.ptp(few.y) == 0:
         # These runs say nothing of the signal's variance, but that it is small if they are many.
         logs = np.full(few.d, math.log(usual_length(few.d)))
-        return [("matern", {"log_lengths": logs, "log_variance": -np.log(len(more.inputs))})]
-    plain = finish_plain(estimate_plain(few), more, len(more.inputs) > len(few.inputs))
-    others = list(warped_members(few, plain)) if warp and few.d else []
-    return [("matern", plain), *others]
+        return {"log_lengths": logs, "log_variance": -np.log(len(more.inputs))}
+    return finish_plain(estimate_plain(few), more, len(more.inputs) > len(few.inputs))
 
 
-def _weights(fits: list[tuple[Process, Array]], runs: Training) -> Array:
-    """Return weights that are inverse to the leave-one-out errors, less their optimism."""
-    squares = np.array([(left_out[runs.rows, 0] - runs.y[:, 0]) ** 2 for _, left_out in fits])
+def _member_weights(left_out: Array, runs_per_parameter: float, runs: Training) -> Array:
+    """Return a weight for each member, given its leave-one-out predictions.
+
+    Weights fall as a normal curve in the log of the mean square error. With few runs those
+    errors say little, so the curve is wide, and the weights are nearly equal.
+    """
+    squares = (left_out[:, runs.rows, 0] - runs.y[:, 0]) ** 2
     # A run that is known to be noisy says little about which member is best.
     errors = squares @ (1 / (runs.known_noise + np.median(squares) + 1e-30)) + 1e-30
-    counts = np.array([parameter_count(process.parameters) for process, _ in fits])
-    weights = np.exp(-OPTIMISM * (counts - counts.min()) / len(runs.inputs)) / errors
-    noise = np.array([_noise(process, runs)[0] for process, _ in fits])
-    is_misfit = noise > max(MISFIT_RATIO * noise[weights.argmax()], MISFIT_SHARE * runs.y.std())
-    weights[weights < np.where(is_misfit, MISFIT_WEIGHT, LEAST_WEIGHT) * weights.max()] = 0
+    spread = max(ERROR_SPREAD / runs_per_parameter, LEAST_ERROR_SPREAD)
+    weights = np.exp(-((np.log(errors / errors.min()) / spread) ** 2))
+    weights[weights < NEGLIGIBLE_WEIGHT] = 0
     return weights / weights.sum()
 
 
-def _widened(process: Process, plain_count: int) -> Process:
-    """Return a member whose deviations allow for the parameters that it adds to the plain ones."""
-    added = (parameter_count(process.parameters) - plain_count) / len(process.points)
-    return replace(process, deviations=process.deviations * math.exp(added / 2))
+def _weighted_fits(
+    members: list[Member], runs: Training, rng: np.random.Generator
+) -> tuple[list[Fit], Array]:
+    """Return the processes to average, which are each member's draws or its mode, and weights."""
+    n = len(runs.inputs)
+    runs_per_parameter = n / max(len(member.posterior.lows) for member in members)
+    is_averaged = n <= MAX_AVERAGED_RUNS
+    pairs = sum(runs_per_parameter < limit for limit in DRAWN_BELOW) if is_averaged else 0
+    groups = []
+    for posterior, mode in members:
+        draws = draw_parameters(posterior, mode, pairs, rng) if pairs else [mode]
+        groups.append([condition(posterior.kernel, draw, runs) for draw in draws])
+    left_out = np.mean([[fit.left_out for fit in group] for group in groups], axis=1)
+    weights = _member_weights(left_out, runs_per_parameter, runs)
+    if not is_averaged:
+        return groups[weights.argmax()], np.ones(1)
+    kept = np.flatnonzero(weights)
+    size = len(groups[0])
+    return [fit for k in kept for fit in groups[k]], weights[kept].repeat(size) / size
 
 
 def _noise(process: Process, runs: Training) -> Array:
-    """Return the root mean square of a member's estimated noise, with its warp undone."""
+    """Return the root mean square of a process's estimated noise, with its warp undone."""
     stretch = warp_response(runs.y, response_strength(process.parameters))[1]
     return process.deviations * np.sqrt(nugget(process.parameters) * np.mean(stretch**-2.0, axis=0))
 
@@ -129,36 +145,44 @@ def fit_ensemble(
     inputs: Inputs,
     y: Array,
     known_std: Array,
-    estimates_noise: bool,
-    warp: bool,
     rng: np.random.Generator,
+    *,
+    warp: bool,
+    estimates_noise: bool = True,
 ) -> tuple[Ensemble, Estimates]:
     """Fit to runs that all succeeded. Several columns of y share one plain kernel."""
     y, offsets, scales = unit_range(y)
     known_std = np.where(known_std > 0, (known_std / scales[0]).clip(*KNOWN_NOISE_BOUNDS), 0)
     runs, rows = _training(inputs, y, known_std**2, estimates_noise)
     origin, widths = spanned_ranges(runs.inputs, runs.ordered)
-    runs = replace(runs, inputs=(runs.inputs - origin) / widths)
+    runs = replace(
+        runs,
+        inputs=(runs.inputs - origin) / widths,
+    )
     few, more = _subsets(runs, rng)
-    found = _estimate(few, more, warp)
-    fits = [condition(*member, more) for member in found]
-    weights = _weights(fits, more)
-    if len(runs.inputs) > MAX_AVERAGED_RUNS:
-        weights = np.eye(len(weights))[weights.argmax()]
+    plain = _plain_parameters(few, more)
+    if warp and few.d and np.ptp(few.y) > 0:
+        members = find_members(few, plain, rng)
+        warped = members[0]
+        has_enough = len(runs.inputs) >= GUIDE_RUNS * len(warped.posterior.lows)
+        guide = warped.mode if has_enough else plain
+        fits, weights = _weighted_fits(members, more, rng)
+    else:
+        guide = plain
+        fits, weights = [condition("matern", plain, more)], np.ones(1)
     if len(runs.inputs) > len(more.inputs):
-        fits, weights = [condition(*found[weights.argmax()], runs)], np.ones(1)
-    members, left_out = zip(*(fits[k] for k in np.flatnonzero(weights)), strict=True)
-    weights = weights[weights > 0]
+        best = fits[weights.argmax()].process
+        fits, weights = [condition(best.kernel_name, best.parameters, runs)], np.ones(1)
 
+    processes = [fit.process for fit in fits]
     least = 1 / math.sqrt((1 / runs.known_noise).sum()) if runs.known_noise.all() else 0.0
-    guide = found[min(1, len(found) - 1)][1]
-    widened = [_widened(member, parameter_count(found[0][1])) for member in members]
-    ensemble = Ensemble(origin, widths, offsets, scales, widened, weights, least, guide)
-    lengths = np.exp(found[0][1]["log_lengths"])
+    ensemble = Ensemble(origin, widths, offsets, scales, processes, weights, least, guide)
+    lengths = np.exp(plain["log_lengths"])
     lengths[: runs.ordered] *= widths[: runs.ordered]
-    noise = np.sqrt(weights @ [_noise(member, runs) ** 2 for member in members])
+    left_out = np.tensordot(weights, [fit.left_out for fit in fits], 1)
+    noise = np.sqrt(weights @ [_noise(process, runs) ** 2 for process in processes])
     return ensemble, Estimates(
-        offsets + scales * np.tensordot(weights, left_out, 1)[rows],
+        offsets + scales * left_out[rows],
         np.tile(lengths, (len(scales), 1)),
         scales * noise * (np.ptp(y, axis=0) > 0),
     )

@@ -1,27 +1,29 @@
-"""The warped processes that a surrogate averages: their priors, and where their searches start."""
+"""The processes that a surrogate averages: their priors, and the searches for their modes."""
 
 import math
-from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from lattice_sampler._common.typing import Array
+from lattice_sampler._learning.models.draws import widths
 from lattice_sampler._learning.models.kernels import Parameters
-from lattice_sampler._learning.models.plain import dropped_levels, plain_posterior
-from lattice_sampler._learning.models.posterior import SEARCH_STEPS, Posterior, Prior
+from lattice_sampler._learning.models.plain import dropped_levels, plain_posterior, plain_priors
+from lattice_sampler._learning.models.posterior import Posterior, Prior
 from lattice_sampler._learning.models.training import Training
 
 # Wider priors on the input warps and the directions gain nothing, and overfit noisy runs.
 INPUT_WARP = Prior(-3.5, 3.5, mean=0, spread=0.6)
 RESPONSE_WARP = Prior(-5, 5, mean=0, spread=1.5)
-DIRECTIONS = Prior(-30, 30, mean=0, spread=0.5)
-# Warps straighten the response, so log length scales get a wider prior than the plain ones.
-WARPED_LENGTH_SPREAD = 3.0
+DIRECTIONS = Prior(-30, 30, mean=0, spread=0.25)
+# Warps straighten the response, so log length scales are expected to be this much larger.
+WARPED_LENGTH_SHIFT = 1.0
+# The ANOVA kernel drops a factor through its share, so its length scales can stay moderate.
 ANOVA_LENGTH = 0.8
-ANOVA_SHARE_SPREAD = 3.0
-# Its kernel has a term for each pair of runs and each factor. So many take about two seconds.
-ANOVA_WORK = 3e8
-ANOVA_STEPS = (30, SEARCH_STEPS)
+ANOVA_LENGTH_SPREAD = 0.7
+# Its shares are expected to add up to about this, so that few factors interact.
+ANOVA_TOTAL_SHARE = 0.6
+ANOVA_SHARE_SPREAD = 2.5
 # A factor with a few levels and no trend starts so short that each level has its own effect.
 LEVEL_LENGTH = 0.1
 # A known noise is carried through the response's warp by its slope. That is sound while the
@@ -29,13 +31,16 @@ LEVEL_LENGTH = 0.1
 SLOPE_CHANGE = 0.5
 # The gradient in a direction vanishes at zero, so a direction starts at up to this length.
 DIRECTION_START = 0.3
-# With fewer runs for each parameter, a member overfits by more than its weight allows for.
-RUNS_PER_PARAMETER = 1.5
+# A search ends after so many steps, or on a gain this small. Deeper modes only overfit more.
+MEMBER_STEPS = 80
+MEMBER_TOLERANCE = 2e-3
 
 
-def parameter_count(parameters: Parameters) -> int:
-    """Return how many numbers are estimated."""
-    return sum(map(np.size, parameters.values()))
+class Member(NamedTuple):
+    """A kind of process, as the posterior of its parameters, and a mode of that."""
+
+    posterior: Posterior
+    mode: Parameters
 
 
 def _trend_directions(runs: Training) -> Array:
@@ -45,57 +50,79 @@ def _trend_directions(runs: Training) -> Array:
     y = runs.y[:, 0] - runs.y.mean()
     slope = np.linalg.lstsq(centred, y)[0]
     curvatures, axes = np.linalg.eigh(centred.T * (y - centred @ slope) @ centred)
-    return np.array([slope / (np.linalg.norm(slope) or 1), axes[:, np.abs(curvatures).argmax()]])
+    curved = axes[:, np.abs(curvatures).argmax()]
+    # An eigenvector's sign is arbitrary, and would decide the draws.
+    curved *= np.sign(curved[np.abs(curved).argmax()])
+    return np.array([slope / (np.linalg.norm(slope) or 1), curved])
+
+
+def _response_warp_prior(runs: Training) -> Prior:
+    """Return a prior that reaches as far as a known noise allows."""
+    noise = math.sqrt(np.median(runs.known_noise))
+    strongest = math.log1p(SLOPE_CHANGE / noise) if noise else math.inf
+    return RESPONSE_WARP._replace(
+        low=max(RESPONSE_WARP.low, -strongest),
+        high=min(RESPONSE_WARP.high, strongest),
+    )
 
 
 def _priors(runs: Training) -> dict[str, Prior]:
-    priors, noise = plain_posterior(runs).priors, math.sqrt(np.median(runs.known_noise))
-    strongest = min(RESPONSE_WARP.high, math.log1p(SLOPE_CHANGE / max(noise, 1e-9)))
+    priors = plain_priors(runs)
+    lengths = priors["log_lengths"]
     return priors | {
-        "log_lengths": priors["log_lengths"]._replace(spread=WARPED_LENGTH_SPREAD),
+        "log_lengths": lengths._replace(mean=lengths.mean + WARPED_LENGTH_SHIFT),
         "input_warps": INPUT_WARP,
-        "response_warp": RESPONSE_WARP._replace(low=-strongest, high=strongest),
+        "response_warp": _response_warp_prior(runs),
         "directions": DIRECTIONS,
-        "logit_shares": Prior(-15, 8, mean=-math.log(runs.d), spread=ANOVA_SHARE_SPREAD),
+        "logit_shares": Prior(-15, 8, math.log(ANOVA_TOTAL_SHARE / runs.d), ANOVA_SHARE_SPREAD),
     }
 
 
-def warped_members(runs: Training, plain: Parameters) -> Iterator[tuple[str, Parameters]]:
-    """Yield the kernel and the parameters of each member that there are enough runs for.
+def _searched(posterior: Posterior, start: Parameters, units: Array | float = 1.0) -> Member:
+    mode = posterior.search(start, MEMBER_STEPS, units, MEMBER_TOLERANCE)
+    return Member(posterior, mode.parameters)
 
-    They are a Matérn process, an ANOVA process, and Matérn processes with one and with two
-    further directions. Each search starts from the result of a simpler model.
-    """
 
-    def is_affordable(start: Parameters) -> bool:
-        return RUNS_PER_PARAMETER * parameter_count(start) <= len(runs.inputs)
-
-    unwarped = plain | {"input_warps": np.zeros(runs.ordered), "response_warp": np.zeros(())}
-    if not is_affordable(unwarped):
-        return
-    priors = _priors(runs)
-    matern = Posterior("matern", priors, runs)
-    found = matern.search(unwarped).parameters
-    yield "matern", found
-
-    logs = plain["log_lengths"]
+def _anova_member(runs: Training, unwarped: Parameters, priors: dict[str, Prior]) -> Member:
+    logs = unwarped["log_lengths"]
+    is_dropped = dropped_levels(runs, unwarped)
     start = unwarped | {
-        "log_lengths": np.where(
-            dropped_levels(runs, plain), math.log(LEVEL_LENGTH), logs.clip(max=0)
-        ),
+        "log_lengths": np.where(is_dropped, math.log(LEVEL_LENGTH), logs.clip(max=0)),
         "logit_shares": (0.5 - 2 * logs).clip(-8, 1),
     }
-    if is_affordable(start):
-        lengths = priors["log_lengths"]._replace(mean=math.log(ANOVA_LENGTH), spread=1)
-        anova = Posterior("anova", priors | {"log_lengths": lengths}, runs)
-        affordable = ANOVA_WORK / (len(runs.inputs) ** 2 * runs.d)
-        yield "anova", anova.search(start, int(np.clip(affordable, *ANOVA_STEPS))).parameters
+    lengths = priors["log_lengths"]._replace(
+        mean=math.log(ANOVA_LENGTH), spread=ANOVA_LENGTH_SPREAD
+    )
+    return _searched(Posterior("anova", priors | {"log_lengths": lengths}, runs, start), start)
 
+
+def _ridge_member(
+    runs: Training, matern: Parameters, priors: dict[str, Prior], rng: np.random.Generator
+) -> Member:
+    # A new coordinate that outweighed the others would lead the search astray.
+    length = DIRECTION_START * min(1, math.exp(-matern["log_lengths"].min()))
+    start = matern | {"directions": length * _trend_directions(runs)}
+    posterior = Posterior("matern", priors, runs, start)
+    # The posterior is far narrower in directions than in the rest, which stalls an unscaled
+    # search. In these units, its first step is a quarter of Newton's.
+    units = widths(posterior, start, rng) * math.sqrt(runs.y.size) / 4
+    return _searched(posterior, start, units)
+
+
+def find_members(runs: Training, plain: Parameters, rng: np.random.Generator) -> list[Member]:
+    """Return a warped Matérn process, the plain one, and then the others that suit the factors.
+
+    Those are a warped ANOVA process, and a warped Matérn process with two further directions.
+    Each search starts from the result of a simpler model.
+    """
+    priors = _priors(runs)
+    unwarped = plain | {"input_warps": np.zeros(runs.ordered), "response_warp": np.zeros(())}
+    matern = _searched(Posterior("matern", priors, runs, unwarped), unwarped)
+    members = [
+        matern,
+        Member(plain_posterior(runs, plain), plain),
+        _anova_member(runs, unwarped, priors),
+    ]
     if runs.ordered > 1:
-        # A new coordinate that outweighed the others would lead the search astray.
-        length = DIRECTION_START * min(1, math.exp(-found["log_lengths"].min()))
-        for direction in length * _trend_directions(runs):
-            start = found | {"directions": np.array([*found.get("directions", []), direction])}
-            if is_affordable(start):
-                found = matern.search(start).parameters
-                yield "matern", found
+        members.append(_ridge_member(runs, matern.mode, priors, rng))
+    return members

@@ -7,15 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from lattice_sampler._common.progress import warn
 from lattice_sampler._common.tight_loop import tight_loop
 from lattice_sampler._common.typing import Array
-from lattice_sampler._learning.models import fitting
-from lattice_sampler._learning.models.components import Component, components
+from lattice_sampler._learning.models.components import Component
 from lattice_sampler._learning.models.ensemble import Ensemble
-from lattice_sampler._learning.models.fitting import Estimates, fit_ensemble
-from lattice_sampler._learning.models.inputs import Inputs
-from lattice_sampler._learning.models.training import unit_range
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +43,8 @@ class Model:
 
     def only(self, wanted: Array) -> "Model":
         """Return the model of the responses that a mask marks."""
-        places, parts, ensembles = wanted.cumsum() - 1, [], []
+        places = wanted.cumsum() - 1
+        parts, ensembles = [], []
         for (columns, loadings), part in self._parts():
             if (kept := wanted[columns]).any():
                 parts.append(Component(places[columns[kept]], loadings[:, kept]))
@@ -64,7 +60,8 @@ class Model:
         deviations = (
             np.sqrt(variances @ self._loadings**2) if with_std else np.zeros(len(self.scales))
         )
-        return self.offsets + self.scales * (means @ self._loadings), self.scales * deviations
+        means = self.offsets + self.scales * (means @ self._loadings)
+        return means, self.scales * deviations
 
     @property
     def cost(self) -> int:
@@ -93,52 +90,3 @@ class Model:
             draws = axes * np.sqrt(variances.clip(0)) @ rng.normal(size=(len(inputs), count))
             total[:, columns] += draws[:, None] * loading[:, None]
         return total
-
-
-@tight_loop()
-def fit_model(
-    inputs: Inputs,
-    y: Array,
-    known_std: Array,
-    estimates_noise: Array,
-    warp: bool,
-    rng: np.random.Generator,
-) -> tuple[Model, Estimates]:
-    """Fit to responses, in which NaN marks a failure, and each of which has some success.
-
-    `known_std` is the known part of the noise, in the shape of y, and `estimates_noise`
-    tells for each response whether there may be more.
-    """
-    if (n := len(np.unique(inputs.values, axis=0))) > fitting.FINISHED_RUNS:
-        warn(
-            f"Length scales and noise are estimated from {fitting.FINISHED_RUNS:,} of the "
-            f"{n:,} runs, since the work is cubic. Predictions use them all."
-        )
-    unit, offsets, scales = unit_range(y)
-    (parts, centres), ensembles = components(unit, estimates_noise), []
-    unit, offsets = unit - centres, offsets + scales * centres
-    left_out = np.where(np.isnan(y), np.nan, 0.0)
-    log_lengths = np.zeros((len(scales), inputs.owners.max(initial=-1) + 1))
-    noise, totals = np.zeros((2, len(scales)))
-    for columns, loadings in parts:
-        made = np.flatnonzero(~np.isnan(y[:, columns[0]]))
-        cells = np.ix_(made, columns)
-        scores = unit[cells] @ loadings.T
-        known = np.hypot.reduce(known_std[cells] / scales[columns] * loadings[0], axis=1, initial=0)
-        estimates, is_leading = bool(estimates_noise[columns[0]]), len(loadings) == 1
-        if not is_leading and known.any():
-            # One kernel cannot hold the same known noise beside signals of many sizes.
-            known, estimates = np.zeros(len(made)), True
-        part, found = fit_ensemble(
-            inputs.take(made), scores, known, estimates, warp and is_leading, rng
-        )
-        ensembles.append(part)
-        left_out[cells] += found.left_out @ loadings
-        noise[columns] += found.noise**2 @ loadings**2
-        # A response's length scales are those of its components, by their shares of its variance.
-        shares = scores.var(axis=0)[:, None] * loadings**2 + 1e-100
-        log_lengths[columns] += shares.T @ np.log(found.lengths)
-        totals[columns] += shares.sum(axis=0)
-    return Model(offsets, scales, parts, ensembles), Estimates(
-        offsets + scales * left_out, np.exp(log_lengths / totals[:, None]), scales * np.sqrt(noise)
-    )

@@ -40,18 +40,17 @@ FINISHING_WORK = 3e10
 FINISHING_STEPS = 15
 
 
-def plain_posterior(runs: Training) -> Posterior:
-    """Return the posterior of the plain process."""
+def plain_priors(runs: Training) -> dict[str, Prior]:
+    """Return the priors of the plain process."""
     spacing = len(runs.inputs) ** (-1 / max(runs.d, 1))
     # Responses that share a kernel are minor components, and what is white in them is noise.
     shortest = spacing if runs.y.shape[1] > 1 else min(LENGTH_BOUNDS[0], 2 * spacing)
     usual = math.log(usual_length(runs.d))
-    priors = {
+    return {
         "log_lengths": Prior(math.log(shortest), math.log(LENGTH_BOUNDS[1]), usual, LENGTH_SPREAD),
         "log_nugget": Prior(math.log(LEAST_NUGGET), math.log(LARGEST_NUGGET)),
         "log_variance": Prior(*np.log(VARIANCE_BOUNDS) + math.log(runs.y.var())),
     }
-    return Posterior("matern", priors, runs)
 
 
 def _start(runs: Training, length: float, nugget: float) -> Parameters:
@@ -63,6 +62,11 @@ def _start(runs: Training, length: float, nugget: float) -> Parameters:
     return start
 
 
+def plain_posterior(runs: Training, example: Parameters) -> Posterior:
+    """Return the posterior of the plain process, for the parameters that `example` names."""
+    return Posterior("matern", plain_priors(runs), runs, example)
+
+
 def _best_probe(posterior: Posterior, parameters: Parameters) -> Mode:
     """Return the parameters with one length scale made short: the one that gains most by it."""
     logs = parameters["log_lengths"]
@@ -70,7 +74,7 @@ def _best_probe(posterior: Posterior, parameters: Parameters) -> Mode:
     short = min(logs.min(), math.log(PROBED_LENGTH))
     for factor in np.argsort(logs)[1 : MAX_PROBES + 1]:
         probe = parameters | {"log_lengths": np.where(np.arange(len(logs)) == factor, short, logs)}
-        probes.append(Mode(probe, posterior(probe, with_gradient=False)[0]))
+        probes.append(Mode(probe, posterior.value(probe)))
     return _best(*probes)
 
 
@@ -80,8 +84,9 @@ def _best(*modes: Mode) -> Mode:
 
 def estimate_plain(runs: Training) -> Parameters:
     """Search from the fixed starts, and then from wherever their best may have gone wrong."""
-    posterior = plain_posterior(runs)
-    best = _best(*(posterior.search(_start(runs, *start)) for start in STARTS))
+    starts = [_start(runs, *start) for start in STARTS]
+    posterior = plain_posterior(runs, starts[0])
+    best = _best(*map(posterior.search, starts))
     known = np.median(runs.known_noise) / math.exp(best.parameters.get("log_variance", 0))
     if nugget(best.parameters) + known > SUSPECT_NUGGET:
         best = _best(best, posterior.search(_start(runs, *ROUGH_START)))
@@ -117,7 +122,9 @@ def finish_plain(parameters: Parameters, runs: Training, has_more_runs: bool) ->
     errors tell them apart better than their heights do.
     """
     if has_more_runs:
-        parameters = plain_posterior(runs).search(parameters, FINISHING_STEPS).parameters
+        parameters = (
+            plain_posterior(runs, parameters).search(parameters, FINISHING_STEPS).parameters
+        )
     logs = parameters["log_lengths"]
     dropped = dropped_levels(runs, parameters)
     if not dropped.any():
@@ -128,7 +135,8 @@ def finish_plain(parameters: Parameters, runs: Training, has_more_runs: bool) ->
     steps = int(np.clip(FINISHING_WORK / len(runs.inputs) ** 3, FINISHING_STEPS, SEARCH_STEPS))
 
     def error(candidate: Parameters) -> float:
-        left_out = condition("matern", candidate, runs)[1]
+        left_out = condition("matern", candidate, runs).left_out
         return float(np.mean((left_out[runs.rows] - runs.y) ** 2))
 
-    return min(parameters, plain_posterior(runs).search(start, steps).parameters, key=error)
+    restarted = plain_posterior(runs, start).search(start, steps).parameters
+    return min(parameters, restarted, key=error)

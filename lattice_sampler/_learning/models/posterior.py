@@ -34,55 +34,73 @@ class Mode(NamedTuple):
     value: float
 
 
-class Posterior(NamedTuple):
-    """The likelihood of the runs under a kernel, times a prior for each parameter."""
+class Posterior:
+    """The likelihood of the runs under a kernel, times a prior for each parameter.
 
-    kernel: str
-    priors: dict[str, Prior]
-    runs: Training
+    It is a function of one vector, which holds the parameters that `example` names, in order.
 
-    def __call__(
-        self, parameters: Parameters, with_gradient: bool = True
-    ) -> tuple[float, Parameters]:
+    Attributes
+    ----------
+    lows, highs, spreads : ndarray
+        Those of each entry's prior.
+    """
+
+    def __init__(
+        self, kernel: str, priors: dict[str, Prior], runs: Training, example: Parameters
+    ) -> None:
+        self.kernel, self.runs = kernel, runs
+        sizes = [np.size(values) for values in example.values()]
+        ends = itertools.accumulate(sizes)
+        self._places = {
+            name: (slice(end - size, end), np.shape(example[name]))
+            for name, size, end in zip(example, sizes, ends, strict=True)
+        }
+        table = np.repeat([priors[name] for name in example], sizes, axis=0)
+        self.lows, self.highs, self._means, self.spreads = table.T
+
+    def packed(self, parameters: Parameters) -> Array:
+        """Return parameters, or their slopes, as a vector."""
+        return np.concatenate([parameters[name] for name in self._places], axis=None)
+
+    def unpacked(self, vector: Array) -> Parameters:
+        """Undo `packed`."""
+        return {name: vector[place].reshape(shape) for name, (place, shape) in self._places.items()}
+
+    def __call__(self, vector: Array) -> tuple[float, Array]:
         """Return minus the log density up to a constant, and its gradient."""
-        value, gradient = negative_log_likelihood(self.kernel, parameters, self.runs, with_gradient)
-        for name, values in parameters.items():
-            if (prior := self.priors[name]).spread == math.inf:
-                continue
-            excess = (values - prior.mean) / prior.spread
-            value += np.vdot(excess, excess) / 2
-            gradient[name] = gradient.get(name, 0) + excess / prior.spread
-        return float(value), gradient
+        value, gradient = negative_log_likelihood(self.kernel, self.unpacked(vector), self.runs)
+        excess = (vector - self._means) / self.spreads
+        return float(value + excess @ excess / 2), self.packed(gradient) + excess / self.spreads
 
-    def search(self, start: Parameters, steps: int = SEARCH_STEPS) -> Mode:
-        """Return the local mode that a start leads to. The start names what is estimated."""
-        sizes = [np.size(values) for values in start.values()]
-        places = [
-            (name, slice(end - size, end), np.shape(start[name]))
-            for name, size, end in zip(start, sizes, itertools.accumulate(sizes), strict=True)
-        ]
-        limits = np.repeat([self.priors[name][:2] for name in start], sizes, axis=0).T
+    def value(self, parameters: Parameters) -> float:
+        """Return minus the log density up to a constant, in half the time of its gradient."""
+        value = negative_log_likelihood(self.kernel, parameters, self.runs, with_gradient=False)[0]
+        excess = (self.packed(parameters) - self._means) / self.spreads
+        return float(value + excess @ excess / 2)
+
+    def search(
+        self,
+        start: Parameters,
+        steps: int = SEARCH_STEPS,
+        units: Array | float = 1.0,
+        tolerance: float = TOLERANCE,
+    ) -> Mode:
+        """Return the local mode that a start leads to. Each entry moves in its own `units`."""
         # L-BFGS-B's first step is the whole gradient, which grows with the number of runs.
         scale = self.runs.y.size / 4
-
-        def packed(parameters: Parameters) -> Array:
-            return np.concatenate([parameters[name] for name in start], axis=None)
-
-        def unpacked(vector: Array) -> Parameters:
-            return {name: vector[place].reshape(shape) for name, place, shape in places}
-
-        def objective(vector: Array) -> tuple[float, Array]:
-            value, gradient = self(unpacked(vector))
-            progress.advance()
-            return value / scale, packed(gradient) / scale
-
         progress = Progress(f"Fitting {len(self.runs.inputs)} runs", steps)
+
+        def objective(position: Array) -> tuple[float, Array]:
+            value, gradient = self(position * units)
+            progress.advance()
+            return value / scale, gradient * units / scale
+
         result = minimize(
             objective,
-            packed(start).clip(*limits),
+            self.packed(start).clip(self.lows, self.highs) / units,
             jac=True,
             method="L-BFGS-B",
-            bounds=Bounds(*limits),
-            options={"ftol": TOLERANCE / scale, "maxfun": steps, "maxls": 6, "maxcor": 20},
+            bounds=Bounds(self.lows / units, self.highs / units),
+            options={"ftol": tolerance / scale, "maxfun": steps, "maxls": 6, "maxcor": 20},
         )
-        return Mode(unpacked(result.x), result.fun * scale)
+        return Mode(self.unpacked(result.x * units), result.fun * scale)

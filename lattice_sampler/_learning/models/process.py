@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -116,8 +117,15 @@ class Process:
         return correlations
 
 
-def condition(kernel_name: str, parameters: Parameters, runs: Training) -> tuple[Process, Array]:
-    """Return the process, and its prediction of each distinct row from the other rows."""
+class Fit(NamedTuple):
+    """A process, and its prediction of each distinct row from the other rows."""
+
+    process: Process
+    left_out: Array
+
+
+def condition(kernel_name: str, parameters: Parameters, runs: Training) -> Fit:
+    """Return the process with the given parameters, conditioned on the runs."""
     points = warped_inputs(runs.inputs, parameters)[0]
     kernel = KERNELS[kernel_name](parameters, runs.owners)
     fit = Conditioned(_correlations(kernel, points), parameters, runs)
@@ -133,4 +141,4 @@ def condition(kernel_name: str, parameters: Parameters, runs: Training) -> tuple
         np.sqrt(fit.variances),
     )
     left_out = fit.row_means - kriging.leave_one_out()[0]
-    return process, unwarp_response(left_out, response_strength(parameters))[0]
+    return Fit(process, unwarp_response(left_out, response_strength(parameters))[0])

@@ -43,9 +43,11 @@ def load_model(stored: dict[str, Any]) -> Model:
 
 def model_of_format_2(processes: list[dict[str, Any]]) -> Model:
     """Return the model that predicts as the plain processes of stored format 2 did."""
-    scales, ensembles = np.array([p["deviation"] or 1.0 for p in processes]), []
+    scales = np.array([p["deviation"] or 1.0 for p in processes])
+    ensembles = []
     for stored, scale in zip(processes, scales, strict=True):
-        (n, columns), weights = stored["features"].shape, stored["weights"][:, None] / scale
+        n, columns = stored["features"].shape
+        weights = stored["weights"][:, None] / scale
         parameters = {
             "log_lengths": np.log(stored["lengths"]),
             "log_nugget": np.log(stored["nugget"]),
@@ -65,4 +67,5 @@ def model_of_format_2(processes: list[dict[str, Any]]) -> Model:
         unscaled = np.zeros(columns), np.ones(columns), np.zeros(1), np.ones(1)
         ensembles.append(Ensemble(*unscaled, [process], np.ones(1), 0.0, parameters))
     parts = [Component(np.array([k]), np.ones((1, 1))) for k in range(len(processes))]
-    return Model(np.array([p["mean"] for p in processes]), scales, parts, ensembles)
+    offsets = np.array([p["mean"] for p in processes])
+    return Model(offsets, scales, parts, ensembles)

@@ -94,7 +94,7 @@ def test_the_likelihood_is_that_of_all_runs_and_its_gradient_is_right(kernel, pa
 def test_a_run_is_left_out_with_its_replicates(kernel, parameters, known):
     runs, parameters = study(parameters, known)
     z, _, matrix = dense_covariances(kernel, parameters, runs)
-    left_out = condition(kernel, parameters, runs)[1]
+    left_out = condition(kernel, parameters, runs).left_out
     for row in (0, 3, 8):
         rest = row != ROWS
         inverse = np.linalg.inv(matrix[rest][:, rest])

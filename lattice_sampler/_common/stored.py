@@ -12,7 +12,7 @@ response, a dict of "features", "lengths", "nugget", "mean", "deviation" and "we
 import sys
 from typing import Any
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 # Where released pickles look for public classes. Each name is an alias of the package itself.
 FORMER_MODULES = ("_sampler", "_scalers", "_surrogate", "_categorical")
@@ -35,7 +35,7 @@ LAYOUTS: dict[str, tuple[str, ...]] = {
     # A scaler or a surrogate is scikit-learn's own state: its parameters and its public
     # fitted attributes. A fitted surrogate adds the key "fitted", with this layout.
     "surrogate": ("bounds", "responses", "model", "accepts_unknown", "constants"),
-    "model": ("offsets", "scales", "components", "ensembles"),
+    "model": ("offsets", "scales", "components", "ensembles", "floors"),
     "component": ("columns", "loadings"),
     "ensemble": (
         *("origin", "widths", "offsets", "scales"),

@@ -1,5 +1,6 @@
 """Fit a model of all responses: split them into components, fit each, and join the results."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,10 @@ from lattice_sampler._learning.models.fitting import Estimates, fit_ensemble
 from lattice_sampler._learning.models.inputs import Inputs
 from lattice_sampler._learning.models.model import Model
 from lattice_sampler._learning.models.training import unit_range
+
+# A warp levels off toward a limit. If that is above zero, or below it by less than this share of
+# the range of a response that was never negative, the response is taken to be one that cannot be.
+FLOOR_REACH = 0.1
 
 
 class Observations(NamedTuple):
@@ -49,6 +54,7 @@ class _Scores(NamedTuple):
     values: Array
     known_std: Array
     estimates_noise: bool
+    log_strength: float
 
 
 def _scores(part: Component, data: Observations, unit: Array, scales: Array) -> _Scores:
@@ -62,7 +68,9 @@ def _scores(part: Component, data: Observations, unit: Array, scales: Array) -> 
     if len(loadings) > 1 and known.any():
         # One kernel cannot hold the same known noise beside signals of many sizes.
         known, estimates_noise = np.zeros(len(made)), True
-    return _Scores(made, unit[cells] @ loadings.T, known, estimates_noise)
+    low, high = data.y[cells].min(), data.y[cells].max()
+    log_strength = math.log(high) - math.log(low) if len(columns) == 1 and low > 0 else 0.0
+    return _Scores(made, unit[cells] @ loadings.T, known, estimates_noise, log_strength)
 
 
 @tight_loop()
@@ -77,7 +85,22 @@ def _fit_scores(
         np.random.default_rng(seed),
         warp=warp and scores.values.shape[1] == 1,
         estimates_noise=scores.estimates_noise,
+        log_strength=scores.log_strength,
     )
+
+
+def _floors(parts: list[Component], ensembles: list[Ensemble], y: Array) -> Array:
+    """Return 0 for each response that cannot be negative, and minus infinity for the others."""
+    floors = np.full(y.shape[1], -np.inf)
+    lows, highs = np.nanmin(y, axis=0), np.nanmax(y, axis=0)
+    for (columns, _), ensemble in zip(parts, ensembles, strict=True):
+        k, strength = columns[0], ensemble.response_strength
+        if len(columns) == 1 and lows[k] >= 0 and strength > 0:
+            # As a share of the range, the limit lies this far below the lowest response.
+            depth = 1 / math.expm1(strength)
+            if depth - lows[k] / (highs[k] - lows[k]) < FLOOR_REACH:
+                floors[k] = 0
+    return floors
 
 
 @tight_loop()
@@ -110,9 +133,10 @@ def fit_model(
         log_lengths[columns] += shares.T @ np.log(found.lengths)
         totals[columns] += shares.sum(axis=0)
     ensembles = [ensemble for ensemble, _ in fits]
+    floors = _floors(parts, ensembles, data.y)
     estimates = Estimates(
-        left_out=offsets + scales * left_out,
+        left_out=np.maximum(offsets + scales * left_out, floors),
         lengths=np.exp(log_lengths / totals[:, None]),
         noise=scales * np.sqrt(noise),
     )
-    return Model(offsets, scales, parts, ensembles), estimates
+    return Model(offsets, scales, parts, ensembles, floors), estimates

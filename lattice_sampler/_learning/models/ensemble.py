@@ -7,7 +7,7 @@ import numpy as np
 
 from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.models.kernels import Parameters
-from lattice_sampler._learning.models.likelihood import warped_inputs
+from lattice_sampler._learning.models.likelihood import response_strength, warped_inputs
 from lattice_sampler._learning.models.process import Process
 
 
@@ -50,6 +50,12 @@ class Ensemble:
         # An input warp is undone by the opposite strength.
         undone = {"input_warps": -first.parameters.get("input_warps", np.empty(0))}
         return self.origin + self.widths * warped_inputs(first.points, undone)[0]
+
+    @property
+    def response_strength(self) -> float:
+        """The mean strength of the response's warp."""
+        strengths = [response_strength(member.parameters) for member in self.members]
+        return float(self.weights @ strengths)
 
     def _each(self, inputs: Array, with_std: bool) -> tuple[Array, Array, Array]:
         """Return the average, and each member's distance from it and own deviation."""

@@ -37,6 +37,8 @@ NEGLIGIBLE_WEIGHT = 0.03
 GUIDE_RUNS = 1.5
 # As shares of the response's range. They keep variances and their inverses finite.
 KNOWN_NOISE_BOUNDS = (1e-30, 1e30)
+# The response's warp spans at most about 20 decades, which keeps its slopes finite.
+MAX_LOG_STRENGTH = 45.0
 
 
 class Estimates(NamedTuple):
@@ -149,8 +151,12 @@ def fit_ensemble(
     *,
     warp: bool,
     estimates_noise: bool = True,
+    log_strength: float = 0.0,
 ) -> tuple[Ensemble, Estimates]:
-    """Fit to runs that all succeeded. Several columns of y share one plain kernel."""
+    """Fit to runs that all succeeded. Several columns of y share one plain kernel.
+
+    `log_strength` is log(max / min) of a positive response, before it was scaled to give y.
+    """
     y, offsets, scales = unit_range(y)
     known_std = np.where(known_std > 0, (known_std / scales[0]).clip(*KNOWN_NOISE_BOUNDS), 0)
     runs, rows = _training(inputs, y, known_std**2, estimates_noise)
@@ -158,6 +164,7 @@ def fit_ensemble(
     runs = replace(
         runs,
         inputs=(runs.inputs - origin) / widths,
+        log_strength=min(log_strength, MAX_LOG_STRENGTH),
     )
     few, more = _subsets(runs, rng)
     plain = _plain_parameters(few, more)

@@ -16,6 +16,8 @@ from lattice_sampler._learning.models.training import Training
 INPUT_WARP = Prior(-3.5, 3.5, mean=0, spread=0.6)
 RESPONSE_WARP = Prior(-5, 5, mean=0, spread=1.5)
 DIRECTIONS = Prior(-30, 30, mean=0, spread=0.25)
+# The logarithm of a positive response lies within so many spreads of the prior's mean.
+LOGARITHM_REACH = 3.0
 # Warps straighten the response, so log length scales are expected to be this much larger.
 WARPED_LENGTH_SHIFT = 1.0
 # The ANOVA kernel drops a factor through its share, so its length scales can stay moderate.
@@ -57,12 +59,13 @@ def _trend_directions(runs: Training) -> Array:
 
 
 def _response_warp_prior(runs: Training) -> Prior:
-    """Return a prior that reaches as far as a known noise allows."""
+    """Return a prior that reaches the logarithm, as far as a known noise allows."""
     noise = math.sqrt(np.median(runs.known_noise))
     strongest = math.log1p(SLOPE_CHANGE / noise) if noise else math.inf
     return RESPONSE_WARP._replace(
         low=max(RESPONSE_WARP.low, -strongest),
-        high=min(RESPONSE_WARP.high, strongest),
+        high=min(max(RESPONSE_WARP.high, runs.log_strength), strongest),
+        spread=max(RESPONSE_WARP.spread, runs.log_strength / LOGARITHM_REACH),
     )
 
 

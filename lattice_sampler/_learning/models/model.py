@@ -23,12 +23,15 @@ class Model:
     components : list of Component
     ensembles : list of Ensemble
         One for each component. Their errors are taken to be independent.
+    floors : ndarray of shape (responses,)
+        No prediction is lower. Each is 0 or minus infinity.
     """
 
     offsets: Array
     scales: Array
     components: list[Component]
     ensembles: list[Ensemble]
+    floors: Array
 
     def _parts(self) -> Iterator[tuple[Component, Ensemble]]:
         return zip(self.components, self.ensembles, strict=True)
@@ -49,7 +52,9 @@ class Model:
             if (kept := wanted[columns]).any():
                 parts.append(Component(places[columns[kept]], loadings[:, kept]))
                 ensembles.append(part)
-        return Model(self.offsets[wanted], self.scales[wanted], parts, ensembles)
+        return Model(
+            self.offsets[wanted], self.scales[wanted], parts, ensembles, self.floors[wanted]
+        )
 
     def predict(self, inputs: Array, with_std: bool) -> tuple[Array, Array]:
         """Return the means and, if asked, the deviations, with a column for each response."""
@@ -61,7 +66,7 @@ class Model:
             np.sqrt(variances @ self._loadings**2) if with_std else np.zeros(len(self.scales))
         )
         means = self.offsets + self.scales * (means @ self._loadings)
-        return means, self.scales * deviations
+        return np.maximum(means, self.floors), self.scales * deviations
 
     @property
     def cost(self) -> int:

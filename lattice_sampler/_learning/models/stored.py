@@ -38,6 +38,7 @@ def load_model(stored: dict[str, Any]) -> Model:
         members = [Process(*_values("process", member)) for member in part["members"]]
         ensembles.append(Ensemble(*_values("ensemble", part, members=members)))
     parts = [Component(*_values("component", part)) for part in stored["components"]]
+    stored = {"floors": np.full(len(stored["scales"]), -np.inf)} | stored  # Format 3 lacks it.
     return Model(*_values("model", stored, components=parts, ensembles=ensembles))
 
 
@@ -68,4 +69,4 @@ def model_of_format_2(processes: list[dict[str, Any]]) -> Model:
         ensembles.append(Ensemble(*unscaled, [process], np.ones(1), 0.0, parameters))
     parts = [Component(np.array([k]), np.ones((1, 1))) for k in range(len(processes))]
     offsets = np.array([p["mean"] for p in processes])
-    return Model(offsets, scales, parts, ensembles)
+    return Model(offsets, scales, parts, ensembles, floors=np.full(len(parts), -np.inf))

@@ -31,6 +31,8 @@ class Training:
         The variance of each run's noise as far as it is known, on the same scale.
     estimates_noise : bool
         Whether further noise is to be estimated.
+    log_strength : float
+        The strength at which the response's warp is its logarithm, or 0 if it has none.
     """
 
     inputs: Array
@@ -40,6 +42,7 @@ class Training:
     y: Array
     known_noise: Array
     estimates_noise: bool
+    log_strength: float = 0.0
 
     @property
     def d(self) -> int:

@@ -8,6 +8,8 @@ from lattice_sampler._common.typing import Array
 
 # The way back from a warped response is exponential up to this far outside [0, 1], then straight.
 EXPONENTIAL_REACH = 0.25
+# A strong warp turns straight sooner: once its slope has grown by e to this power.
+LARGEST_GROWTH = 2.0
 
 
 def warp_inputs(u: Array, strengths: Array) -> tuple[Array, Array]:
@@ -37,7 +39,9 @@ def unwarp_response(z: Array, strength: float) -> tuple[Array, Array]:
     """Return the y that `warp_response` takes to z, and dy/dz."""
     if strength == 0:
         return z, np.ones_like(z)
-    near, growth = z.clip(-EXPONENTIAL_REACH, 1 + EXPONENTIAL_REACH), math.expm1(strength)
+    above = min(EXPONENTIAL_REACH, LARGEST_GROWTH / abs(strength))
+    near = z.clip(-EXPONENTIAL_REACH, 1 + above)
+    growth = math.expm1(strength)
     rise = np.expm1(strength * near)
     slopes = (1 + rise) * (strength / growth)
     return rise / growth + slopes * (z - near), slopes

@@ -58,6 +58,15 @@ def check_workers(workers: Any) -> int:
     return check_count(workers, "workers (unless -1, for every core)", 1)
 
 
+def check_jobs(n_jobs: Any) -> int | None:
+    """Return `n_jobs` if joblib takes it."""
+    if n_jobs is None:
+        return None
+    if isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral) or n_jobs == 0:
+        raise ValueError(f"n_jobs must be None or an integer other than 0, got {n_jobs!r}.")
+    return int(n_jobs)
+
+
 def check_reals(values: Any, name: str) -> Array:
     """Return `values` as an array of doubles, which may hold NaN."""
     try:

@@ -16,6 +16,7 @@ from lattice_sampler._common.typing import Array, BoundsLike, Seed, Table
 from lattice_sampler._common.validation import (
     check_count,
     check_flag,
+    check_jobs,
     check_size,
     draw_entropy,
 )
@@ -114,6 +115,9 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
         That is several times faster, and usually less accurate.
     random_state : int, Generator or RandomState, optional
         Seeds the draws of the parameters. By default, a fit is the same every time.
+    n_jobs : int, optional
+        How many responses to fit at once, as in scikit-learn: -1 is one a core. The result
+        does not depend on it.
 
     Attributes
     ----------
@@ -139,6 +143,10 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
     array([0.84])
     """
 
+    # A subclass or a pickle may predate these parameters, and so never set them.
+    warp = True
+    n_jobs: int | None = None
+
     def __init__(
         self,
         bounds: BoundsLike | None = None,
@@ -146,11 +154,13 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
         noise: Noise | Sequence[Noise] | Array = "auto",
         warp: bool = True,
         random_state: Seed = None,
+        n_jobs: int | None = None,
     ) -> None:
         self.bounds = bounds
         self.noise = noise
         self.warp = warp
         self.random_state = random_state
+        self.n_jobs = n_jobs
 
     def fit(self, X: Table, y: Table, y_std: Table | None = None) -> Self:
         """Fit to runs and their responses.
@@ -165,6 +175,7 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
             pass ``noise=0`` if it is the only noise.
         """
         warp = check_flag(self.warp, "warp")
+        n_jobs = check_jobs(self.n_jobs)
         seed = draw_entropy(0 if self.random_state is None else self.random_state, "random_state")
         if y is None:
             raise ValueError("Surrogate requires y to be passed, but the target y is None.")
@@ -184,7 +195,7 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
         warn_of_placeholders(inputs, responses[kept], known, np.flatnonzero(kept))
         data = Observations(inputs, responses[kept], known, np.isnan(noise))
-        model, estimates = fit_model(data, seed, warp=warp)
+        model, estimates = fit_model(data, seed, warp=warp, n_jobs=n_jobs)
         left_out = np.full(responses.shape, np.nan)
         left_out[kept] = estimates.left_out
         lengths = np.full((responses.shape[1], len(cube.space.factors)), np.inf)

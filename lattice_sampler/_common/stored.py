@@ -39,7 +39,7 @@ LAYOUTS: dict[str, tuple[str, ...]] = {
     "component": ("columns", "loadings"),
     "ensemble": (
         *("origin", "widths", "offsets", "scales"),
-        *("members", "weights", "least_deviation", "guide"),
+        *("members", "weights", "least_deviation", "guide", "widens_far_away"),
     ),
     # "kernel" is a key of `kernels.KERNELS`, and `likelihood` lists the keys of "parameters".
     "process": (

@@ -29,6 +29,8 @@ class Ensemble:
     guide : dict
         The parameters of the warped Matérn process, or with few runs of the plain one.
         They place new runs, whatever that process's weight is.
+    widens_far_away : bool
+        Whether deviations go on growing far from the runs. They do not before stored format 4.
     """
 
     origin: Array
@@ -39,6 +41,7 @@ class Ensemble:
     weights: Array
     least_deviation: float
     guide: Parameters
+    widens_far_away: bool
 
     def scaled(self, inputs: Array) -> Array:
         """Return the inputs as the processes see them."""
@@ -63,6 +66,11 @@ class Ensemble:
         predictions = [member.predict(inputs, with_std) for member in self.members]
         means, deviations = np.swapaxes(predictions, 0, 1)
         average = np.tensordot(self.weights, means, 1)
+        if self.widens_far_away and with_std:
+            # A stationary process's doubt levels off, but a simulator's trend need not. So from
+            # one width beyond the runs, the variance grows with the distance, as a random walk's.
+            beyond = np.abs(inputs - 0.5).max(axis=1, initial=0) - 0.5
+            deviations = deviations * np.sqrt(beyond.clip(1))[:, None]
         return average, means - average, np.maximum(deviations, self.least_deviation)
 
     def predict(self, inputs: Array, with_std: bool) -> tuple[Array, Array]:

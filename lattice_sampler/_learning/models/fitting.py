@@ -183,7 +183,7 @@ def fit_ensemble(
 
     processes = [fit.process for fit in fits]
     least = 1 / math.sqrt((1 / runs.known_noise).sum()) if runs.known_noise.all() else 0.0
-    ensemble = Ensemble(origin, widths, offsets, scales, processes, weights, least, guide)
+    ensemble = Ensemble(origin, widths, offsets, scales, processes, weights, least, guide, True)
     lengths = np.exp(plain["log_lengths"])
     lengths[: runs.ordered] *= widths[: runs.ordered]
     left_out = np.tensordot(weights, [fit.left_out for fit in fits], 1)

@@ -36,6 +36,7 @@ def load_model(stored: dict[str, Any]) -> Model:
     ensembles = []
     for part in stored["ensembles"]:
         members = [Process(*_values("process", member)) for member in part["members"]]
+        part = {"widens_far_away": False} | part  # Format 3 lacks it.
         ensembles.append(Ensemble(*_values("ensemble", part, members=members)))
     parts = [Component(*_values("component", part)) for part in stored["components"]]
     stored = {"floors": np.full(len(stored["scales"]), -np.inf)} | stored  # Format 3 lacks it.
@@ -66,7 +67,7 @@ def model_of_format_2(processes: list[dict[str, Any]]) -> Model:
             estimates_mean=False,
         )
         unscaled = np.zeros(columns), np.ones(columns), np.zeros(1), np.ones(1)
-        ensembles.append(Ensemble(*unscaled, [process], np.ones(1), 0.0, parameters))
+        ensembles.append(Ensemble(*unscaled, [process], np.ones(1), 0.0, parameters, False))
     parts = [Component(np.array([k]), np.ones((1, 1))) for k in range(len(processes))]
     offsets = np.array([p["mean"] for p in processes])
     return Model(offsets, scales, parts, ensembles, floors=np.full(len(parts), -np.inf))

@@ -15,6 +15,9 @@ from lattice_sampler._points.energies.variance import Kernel, cholesky, whiten
 NEIGHBOURS = 4
 # An ensemble's variance already knows some of where it errs, so local errors count less.
 LOCAL_ERROR_POWER = 0.5
+# Under a strong warp a few nodes hold most of the variance, and would draw the whole batch.
+# So its peaks are levelled, over this share of the nodes.
+PEAK_SHARE = 0.2
 # Deviations are widened until at least so many points are expected on the wrong side. Then a
 # threshold that no run has come near draws the batch toward it, and not all to one point.
 LEAST_DOUBTFUL = 5.0
@@ -71,6 +74,7 @@ def error_weights(guide: Guide, inputs: Array, nodes: Array) -> Array:
     if guide.ensemble is None:
         return errors
     variances = guide.ensemble.variances(nodes)
+    variances = variances.clip(max=np.quantile(variances, 1 - PEAK_SHARE))
     return relative_weights(guide, nodes, variances * errors**LOCAL_ERROR_POWER)
 
 

@@ -1,5 +1,8 @@
 """Choose a batch: find nodes and candidates in a region or in a pool, pick, and refine."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from lattice_sampler._common.typing import Array
@@ -27,6 +30,8 @@ POOL_CANDIDATES = 3072
 SEARCHED_ROWS = 100_000
 # At most this share of a pool is taken to lie along a boundary.
 DOUBTFUL_SHARE = 0.125
+# A node with less than this share of the largest chance of a wrong side is off the boundary.
+NEGLIGIBLE_CHANCE = 1e-4
 # Runs along a boundary, above all in a distribution's tail, may be far closer than others.
 BOUNDARY_GAP_SHARE = 0.01
 
@@ -57,9 +62,48 @@ def _doubts(evidence: Evidence, deviations: Array, points: Array, clearance: Cle
     return np.where(is_missing, 0, deviations)
 
 
-def _boundary_objective(evidence: Evidence, nodes: Array, chances: Array) -> Objective:
+class _Frontier(NamedTuple):
+    """Where a boundary may lie, among some points.
+
+    Attributes
+    ----------
+    objective : Objective
+    likely : ndarray
+        The positions of the points that are worth a run, the most doubtful first.
+    is_crossed : bool
+        Whether any response is predicted on both sides of its threshold. If none is, all doubt
+        lies at one extreme, and a single run there tells as much as a clump of them.
+    """
+
+    objective: Objective
+    likely: Array
+    is_crossed: bool
+
+    def least_gap(self, clearance: Clearance) -> float:
+        """Return how far new runs should keep from other runs."""
+        return BOUNDARY_GAP_SHARE * clearance.least if self.is_crossed else clearance.gap
+
+
+def _frontier(
+    n: int,
+    evidence: Evidence,
+    means: Array,
+    doubts: Array,
+    inputs_at: Callable[[Array], Array],
+    count: int,
+    rng: np.random.Generator,
+) -> _Frontier:
+    """Return up to `count` nodes among some points, given the predictions there."""
+    assert evidence.boundary is not None
+    thresholds = evidence.boundary.thresholds
+    drawn, chances = doubtful_points(means, doubts, thresholds, max(count, 2 * n), rng)
+    nodes = inputs_at(drawn)
     weights = [relative_weights(guide, nodes, chances @ guide.shares) for guide in evidence.guides]
-    return Objective(evidence.guides, evidence.inputs, nodes, weights)
+    sizes = chances.sum(axis=1)
+    likely = max(np.count_nonzero(sizes > NEGLIGIBLE_CHANCE * sizes.max()), CANDIDATES_PER_RUN * n)
+    is_crossed = ((means.min(axis=0) <= thresholds) & (thresholds <= means.max(axis=0))).any()
+    objective = Objective(evidence.guides, evidence.inputs, nodes, weights)
+    return _Frontier(objective, drawn[:likely], bool(is_crossed))
 
 
 def _candidates(problem: Problem, n: int, clearance: Clearance, rng: np.random.Generator) -> Array:
@@ -92,16 +136,17 @@ def batch_in_region(
     if boundary := evidence.boundary:
         points, means, deviations = sample_predictions(region, inputs_of, boundary, rng)
         kept = _with_responses(cube.snapped(points), clearance)
-        doubts = _doubts(evidence, deviations[kept], cube.snapped(points[kept]), clearance)
-        count = max(CANDIDATES, 2 * n)
-        drawn, chances = doubtful_points(means[kept], doubts, boundary.thresholds, count, rng)
-        candidates = points[kept[drawn]]
-        objective = _boundary_objective(evidence, inputs_of(candidates), chances)
+        points, means = points[kept], means[kept]
+        doubts = _doubts(evidence, deviations[kept], cube.snapped(points), clearance)
+        frontier = _frontier(
+            n, evidence, means, doubts, lambda rows: inputs_of(points[rows]), CANDIDATES, rng
+        )
+        candidates = points[frontier.likely]
         # On a grid, the nodes may be a few rows many times over, and those may all be made.
         new = np.unique(cube.snapped(candidates), axis=0)
-        if np.count_nonzero(clearance.gaps(new)) < 2 * n:
+        if not frontier.is_crossed or np.count_nonzero(clearance.gaps(new)) < 2 * n:
             candidates = np.vstack([candidates, _candidates(problem, n, clearance, rng)])
-        return picked(objective, candidates, BOUNDARY_GAP_SHARE * clearance.least)
+        return picked(frontier.objective, candidates, frontier.least_gap(clearance))
 
     candidates = _candidates(problem, n, clearance, rng)
     nodes = next(region.quadratures(NODES, rng))
@@ -121,22 +166,29 @@ def batch_in_pool(
     def inputs_at(positions: Array) -> Array:
         return evidence.encode(pool.values_at(positions))
 
-    order, boundary = rng.permutation(len(pool.rows)), evidence.boundary
+    order = rng.permutation(len(pool.rows))
+    boundary = evidence.boundary
     sample = order[: boundary.most_points if boundary else SEARCHED_ROWS]
     sample = sample[_with_responses(pool.points[sample], clearance)]
+    count = max(POOL_CANDIDATES, CANDIDATES_PER_RUN * n)
     if boundary:
         means, deviations = boundary.predict(inputs_at(sample))
-        count = max(min(CANDIDATES, int(DOUBTFUL_SHARE * len(sample))), 2 * n)
         doubts = _doubts(evidence, deviations, pool.points[sample], clearance)
-        drawn, chances = doubtful_points(means, doubts, boundary.thresholds, count, rng)
-        objective = _boundary_objective(evidence, inputs_at(promising := sample[drawn]), chances)
-        least_gap = BOUNDARY_GAP_SHARE * clearance.least
+        most = min(CANDIDATES, int(DOUBTFUL_SHARE * len(sample)))
+        frontier = _frontier(
+            n, evidence, means, doubts, lambda rows: inputs_at(sample[rows]), most, rng
+        )
+        objective = frontier.objective
+        promising = sample[frontier.likely]
+        least_gap = frontier.least_gap(clearance)
+        if frontier.is_crossed:
+            count = max(len(promising), n)
     else:
         nodes = sample[:PICKING_NODES]
         objective = _accuracy_objective(evidence, inputs_at(nodes), pool.points[nodes], clearance)
         # Half the candidates are the rows farthest from the runs, which a large pool may hide.
-        count, least_gap = max(POOL_CANDIDATES, CANDIDATES_PER_RUN * n), clearance.least
         promising = sample[np.argsort(-clearance.gaps(pool.points[sample]))[: count // 2]]
+        least_gap = clearance.least
     candidates = np.concatenate([promising, order[~np.isin(order, promising)]])
     candidates = candidates[pool.is_first[candidates]][:count]
     offered = pool.points[candidates], inputs_at(candidates)

@@ -2,8 +2,9 @@
 
 docs/campaigns.md describes it. To change it, raise `FORMAT`, and go on reading the older ones.
 
-Format 2 adds the key "y_name", lines that lack some responses, and responses on a run that is
-to be made again. Every line of format 1 is one of format 2, so an older file is simply continued.
+Format 2 adds the keys "y_name", "y_unit" and "x_unit", lines that lack some responses, and
+responses on a run that is to be made again. Every line of format 1 is one of format 2, so an
+older file is simply continued.
 """
 
 import json
@@ -45,6 +46,17 @@ def _named(run: Run, name: str, form: Form | None) -> Run:
     if is_json_number(run.y) and run.y_name is None and form is not None and name in form.names:
         return run._replace(y_name=name)
     return run
+
+
+def _has_shape_of(y: Any, units: Any) -> bool:
+    """Tell whether there is a unit, or None, for each of the responses."""
+    if not all(isinstance(unit, str | None) for unit in entries(units)):
+        return False
+    if isinstance(y, dict):
+        return isinstance(units, dict) and list(units) == list(y)
+    if isinstance(y, list):
+        return isinstance(units, list) and len(units) == len(y)
+    return isinstance(units, str)
 
 
 class LineFormat:
@@ -124,6 +136,8 @@ class LineFormat:
             "y": all(value is None or is_json_number(value) for value in values)
             and (has_response or run.status != "done"),
             "y_name": run.y_name is None or isinstance(run.y_name, str),
+            "y_unit": run.y_unit is None or _has_shape_of(run.y, run.y_unit),
+            "x_unit": run.x_unit is None or isinstance(run.x_unit, dict),
             "seconds": run.seconds is None or is_json_number(run.seconds),
             "message": run.message is None or isinstance(run.message, str),
         }

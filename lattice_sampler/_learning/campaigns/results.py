@@ -7,9 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lattice_sampler._learning.campaigns.forms import Values, find_names, is_measured, widened
+from lattice_sampler._learning.campaigns.forms import (
+    Values,
+    find_names,
+    is_measured,
+    spread,
+    widened,
+)
 from lattice_sampler._learning.campaigns.runs import Form, response_names
-from lattice_sampler._space.factors.spelling import refuse_unit, to_number
+from lattice_sampler._space.factors.spelling import to_number, unit_of
 from lattice_sampler._space.tables.columns import all_columns, as_column, has_names
 from lattice_sampler._space.tables.read import Cells, refuse_mixed_marks
 
@@ -19,19 +25,19 @@ class Result(NamedTuple):
 
     Attributes
     ----------
+    cells : list
+        The responses as they came, which may be text or quantities.
     numbers : list of float
         They need not be finite. A blank is NaN.
     form : Form
         The form in which they came.
-    texts : list of str
-        Those of them that came as text.
     fault : str or None
         The message of a run that fails with this result, or None if every number is finite.
     """
 
+    cells: list[Any]
     numbers: list[float]
     form: Form
-    texts: list[str]
     fault: str | None
 
     @property
@@ -40,32 +46,42 @@ class Result(NamedTuple):
         return all(map(math.isnan, self.numbers))
 
     def placed(self, form: Form | None) -> tuple[Form | None, Values]:
-        """Return the campaign's form with any new names, and these numbers in their places."""
+        """Return the campaign's form with anything new, and the numbers in its places and units."""
         if any(map(is_measured, self.numbers)):
             form, positions = widened(form, self.form)
-            by_position = dict(zip(positions, self.numbers, strict=True))
-            return form, [by_position.get(k) for k in range(form.size)]
+            numbers = list(self.numbers)
+            for k, unit in enumerate(self.form.units):
+                if unit not in (None, wanted := form.units[positions[k]]):
+                    numbers[k] = _converted(self.cells[k], wanted)
+            return form, spread(numbers, positions, form)
         # A failure may have any shape, and adds no response.
         if form is None:
             return None, []
         if not self.form.names:
             return form, [math.nan if self.is_blank else math.inf] * form.size
-        found = find_names(self.form.names, response_names(form))
-        by_found = dict(zip(found, self.numbers, strict=True))
-        return form, [by_found.get(k) for k in range(form.size)]
+        return form, spread(self.numbers, find_names(self.form.names, response_names(form)), form)
 
 
-def _number(value: Any) -> float:
+def _number(cell: Any) -> float:
+    """Return the number in a cell, which for a quantity is its magnitude."""
+    value = cell if unit_of(cell) is None else getattr(cell, "magnitude", cell)
     if np.ma.is_masked(value):
         return math.nan
     try:
-        refuse_unit(value)
-    except ValueError as error:
-        raise ValueError(f"a response is {value}: {error}") from None
-    try:
         return to_number(np.asarray(value).item() if hasattr(value, "__array__") else value)
     except (TypeError, ValueError, OverflowError):
-        raise ValueError(f"a response must be a real number, got {reprlib.repr(value)}") from None
+        raise ValueError(f"a response must be a real number, got {reprlib.repr(cell)}") from None
+
+
+def _converted(quantity: Any, unit: str | None) -> float:
+    """Return a quantity's magnitude in another unit."""
+    try:
+        return _number(quantity.to(unit))
+    except Exception as error:  # Each library of units has its own errors.
+        raise ValueError(
+            f"a response is {quantity}, which cannot be converted to {unit!r}, the unit that it "
+            "had before"
+        ) from error
 
 
 def is_labelled(value: Any) -> bool:
@@ -108,19 +124,20 @@ def read_result(value: Any) -> Result:
     """Return what a run gave, or raise `ValueError` if that is not numbers."""
     cells, form = _entries(value)
     numbers = [_number(cell) for cell in cells]
-    texts = [cell for cell in cells if isinstance(cell, str)]
+    pairs = zip(cells, numbers, strict=True)
+    form = form.with_units(unit_of(cell) if is_measured(number) else None for cell, number in pairs)
     if numbers and all(map(math.isfinite, numbers)):
-        return Result(numbers, form, texts, None)
+        return Result(cells, numbers, form, None)
     shown: Any = numbers
     if form.names:
         shown = dict(zip(form.names, numbers, strict=True))
     elif form.is_vector:
         shown = None if value is None else numbers[0]
-    return Result(numbers, form, texts, f"the response is {shown}")
+    return Result(cells, numbers, form, f"the response is {shown}")
 
 
 def check_marks(results: Sequence[Result], label: str) -> None:
     """Refuse results whose texts disagree on the decimal mark."""
-    texts = [text for result in results for text in result.texts]
-    rows = [row for row, result in enumerate(results) for _ in result.texts]
-    refuse_mixed_marks([Cells(as_column(texts), np.array(rows), label)])
+    cells = [cell for result in results for cell in result.cells]
+    rows = [row for row, result in enumerate(results) for _ in result.cells]
+    refuse_mixed_marks([Cells(as_column(cells), np.array(rows), label)])

@@ -2,8 +2,8 @@
 
 import copy
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, TypeAlias
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -12,9 +12,12 @@ Status: TypeAlias = Literal["queued", "pending", "done", "failed", "dropped"]
 OPEN_STATUSES = ("queued", "pending")
 # What one run gave. None stands for a response that is missing, or for all of them.
 Response: TypeAlias = float | list[float | None] | dict[str, float | None] | None
+# The units of a response, in its own shape. None stands for plain numbers.
+Units: TypeAlias = str | list[str | None] | dict[str, str | None] | None
 CONTAINERS = (list, dict, set, np.ndarray)
 # This message tells a run that the user has dropped from one that was only not needed.
 DROPPED_BY_USER = "left out by drop"
+Entry = TypeVar("Entry", float, str)
 
 
 class Run(NamedTuple):
@@ -22,6 +25,7 @@ class Run(NamedTuple):
 
     `x` holds each factor's value by name, in the order of the bounds. `y_name` is the name of a
     `y` that is a single number, if it has one. `seconds` is None unless `simulate` made the run.
+    `x_unit` and `y_unit` hold the units of factors and responses that have come as quantities.
     """
 
     id: int
@@ -31,6 +35,8 @@ class Run(NamedTuple):
     seconds: float | None = None
     message: str | None = None
     y_name: str | None = None
+    y_unit: Units = None
+    x_unit: dict[str, str] | None = None
 
     @property
     def has_ended(self) -> bool:
@@ -67,8 +73,10 @@ class Run(NamedTuple):
         return Run(self.id, "dropped", self.x, message=DROPPED_BY_USER)
 
 
-def entries(response: Response) -> list[float | None]:
-    """Return the numbers in a response, whatever its form."""
+def entries(
+    response: Entry | list[Entry | None] | dict[str, Entry | None] | None,
+) -> list[Entry | None]:
+    """Return the numbers in a response, or its units, whatever its form."""
     if isinstance(response, dict):
         return list(response.values())
     return response if isinstance(response, list) else [response]
@@ -76,11 +84,21 @@ def entries(response: Response) -> list[float | None]:
 
 @dataclass(frozen=True)
 class Form:
-    """How many responses there are, their names if they have any, and whether `y` is a vector."""
+    """How many responses there are, their names if they have any, and whether `y` is a vector.
+
+    `units` is empty, or has an entry for each response, with None for plain numbers.
+    """
 
     size: int
     names: tuple[str, ...] = ()
     is_vector: bool = False
+    units: tuple[str | None, ...] = ()
+
+    def with_units(self, units: Iterable[str | None]) -> "Form":
+        """Return the form with this unit for each response."""
+        units = tuple(units)
+        has_units = any(unit is not None for unit in units)
+        return replace(self, units=units if has_units else ())
 
 
 def form_of(run: Run) -> Form | None:
@@ -88,10 +106,12 @@ def form_of(run: Run) -> Form | None:
     if run.y is None:
         return None
     if isinstance(run.y, dict):
-        return Form(len(run.y), tuple(run.y))
-    if isinstance(run.y, list):
-        return Form(len(run.y))
-    return Form(1, () if run.y_name is None else (run.y_name,), is_vector=True)
+        form = Form(len(run.y), tuple(run.y))
+    elif isinstance(run.y, list):
+        form = Form(len(run.y))
+    else:
+        form = Form(1, () if run.y_name is None else (run.y_name,), is_vector=True)
+    return form if run.y_unit is None else form.with_units(entries(run.y_unit))
 
 
 def response_form(runs: Iterable[Run]) -> Form | None:

@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lattice_sampler._learning.campaigns.arrays import frame_headings
+from lattice_sampler._learning.campaigns.forms import find_names
 from lattice_sampler._learning.campaigns.ids import has_id_index, id_cell, paired_rows, read_ids
 from lattice_sampler._learning.campaigns.results import (
     Result,
@@ -25,12 +27,13 @@ from lattice_sampler._space.categorical import plain
 from lattice_sampler._space.factors.continuous import Factor
 from lattice_sampler._space.factors.discrete import Discrete
 from lattice_sampler._space.factors.space import Space
-from lattice_sampler._space.factors.spelling import folded, is_missing, refuse_unit
+from lattice_sampler._space.factors.spelling import folded, is_missing, unit_of
 from lattice_sampler._space.tables.columns import (
     Columns,
     by_name,
     has_names,
     is_absent,
+    is_column,
     is_records,
     split_columns,
 )
@@ -47,6 +50,8 @@ class Row(NamedTuple):
     id : int or None
     x : dict or None
         None if the row has no factors.
+    x_unit : dict
+        The unit of each factor that came as a quantity.
     result : Result
     is_marked_open : bool
         Whether a column of statuses, as `to_frame` writes it, says that it is not yet made.
@@ -55,6 +60,7 @@ class Row(NamedTuple):
     number: int
     id: int | None
     x: dict[str, Any] | None
+    x_unit: dict[str, str]
     result: Result
     is_marked_open: bool
 
@@ -118,8 +124,37 @@ def _read_runs(
     return ids, settings, _marked_open(columns, status)
 
 
+def _factor_units(runs: Any, space: Space, known: Mapping[int, Run]) -> dict[str, str]:
+    """Return the unit of each factor that comes as a quantity, and refuse a change of unit.
+
+    The bounds have no units, so nothing says which of two units is the one to convert to.
+    """
+    names = list(space.names or [])
+    if isinstance(runs, Mapping):
+        columns = list(runs.values())
+        parts = [None if k is None else columns[k] for k in find_names(names, list(runs))]
+    else:  # The table or each of its rows may be one quantity.
+        parts = [runs[0] if isinstance(runs, list | tuple) and runs else runs] * len(names)
+    pairs = zip(names, map(unit_of, parts), strict=True)
+    units = {name: unit for name, unit in pairs if unit is not None}
+    for run in known.values():
+        for name, before in (run.x_unit or {}).items():
+            if units.get(name, before) != before:
+                raise ValueError(
+                    f"runs, column {name!r}, is in {units[name]}, but was in {before} before. "
+                    "Convert it to the unit of its bounds, and give plain numbers."
+                )
+    return units
+
+
+def _with_unit_in_each_cell(column: Any) -> Any:
+    return list(column) if unit_of(column) is not None and is_column(column) else column
+
+
 def _items(y: Any) -> list[Any]:
     """Return an item for each run: a number, a sequence or a dict."""
+    if isinstance(y, Mapping):  # As an array, a column would lose its unit.
+        y = {name: _with_unit_in_each_cell(column) for name, column in y.items()}
     if has_names(y) and not is_records(y):
         arrays, names = split_columns(y, "y")
         if len(set(names or [])) < len(arrays):
@@ -174,34 +209,25 @@ def _results(items: list[Any], name: str | None, naming: _Naming) -> list[Result
         except ValueError as error:
             raise ValueError(f"y, row {row} (counting from 0): {error}.") from None
         if name is not None and result.form.is_vector:
-            result = result._replace(form=Form(1, (name,), is_vector=True))
+            result = result._replace(form=replace(result.form, names=(name,)))
         results.append(result)
     check_marks(results, "y, among its numbers")
     return results
 
 
-def _refuse_units(table: Any, label: str) -> None:
-    """Refuse a quantity that is a whole table or column: the next may be in other units."""
-    for part in table.values() if isinstance(table, Mapping) else [table]:
-        try:
-            refuse_unit(part)
-        except ValueError as error:
-            raise ValueError(f"{label} holds a quantity: {error}.") from None
-
-
 def read_rows(runs: Any, y: Any, space: Space, known: Mapping[int, Run]) -> list[Row]:
     """Return the rows of the arguments of `tell`, or raise an error that names the row at fault."""
-    _refuse_units(runs, "runs")
-    _refuse_units(y, "y")
     items = _items(y)
     if isinstance(runs, Mapping) and any(map(np.isscalar, runs.values())):  # One run.
         runs = [runs]
         if len(items) != 1 and not any(map(id_cell, items)) and not has_id_index(y):
             items = [y if is_labelled(y) else items]
     ids, settings, marks = _read_runs(runs, space, known)
+    units = _factor_units(runs, space, known)
     pairs = paired_rows(runs, ids, y, items, known)
     naming = _Naming(space, response_form(known.values()))
     results = _results(items, naming.of_series(y), naming)
     return [
-        Row(row, ids[row], settings[row], results[pairs[row]], marks[row]) for row in sorted(pairs)
+        Row(row, ids[row], settings[row], units, results[pairs[row]], marks[row])
+        for row in sorted(pairs)
     ]

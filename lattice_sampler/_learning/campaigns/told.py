@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from lattice_sampler._common.progress import warn
@@ -78,7 +79,7 @@ def _form_for(rows: Sequence[Row], known: Mapping[int, Run]) -> Form | None:
         f"y is named {name!r}, and differs from the unnamed response that these runs have, so it "
         f"is added beside that. To correct that response, tell it by its heading, {default!r}."
     )
-    return Form(1, (default,), form.is_vector)
+    return replace(form, names=(default,))
 
 
 def _repeats(told: Values, recorded: Values) -> bool:
@@ -116,6 +117,8 @@ def _answered(run: Run, row: Row, told: Values, form: Form | None, erases: bool)
         return run
     if row.x is not None and not is_same_setting(row.x, run.x):
         run = run._replace(x=row.x)
+    if row.x_unit:
+        run = run._replace(x_unit=(run.x_unit or {}) | row.x_unit)
     answered = with_values(run, after, form)
     if after == before and run.has_ended:
         return answered

@@ -49,21 +49,14 @@ def is_missing(value: Any) -> bool:
     return value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant")
 
 
-def unit_of(value: Any) -> str:
-    """Return the unit of a quantity of pint, Astropy or unyt, and "" for anything else."""
-    if not (hasattr(type(value), "magnitude") or hasattr(type(value), "to_value")):
-        return ""
-    unit = str(getattr(value, "units", getattr(value, "unit", "")))
-    return "" if unit == "dimensionless" else unit
-
-
-def refuse_unit(value: Any) -> None:
-    """Raise `ValueError` for a quantity with a unit, since 900 mm would pass for 900 m."""
-    if unit := unit_of(value):
-        raise ValueError(
-            f"it has the unit {unit}, which would be lost. Convert every value to one unit, "
-            "and give plain numbers, as pint's m_as does"
-        )
+def unit_of(value: Any) -> str | None:
+    """Return the unit of a quantity of pint, Astropy or unyt, and None for anything else."""
+    if hasattr(type(value), "m_as"):
+        return format(value.units, "D")  # pint's plain text, whatever the user has chosen to show.
+    if not hasattr(type(value), "to_value"):
+        return None
+    unit = getattr(value, "units", getattr(value, "unit", None))
+    return None if unit is None else str(unit)
 
 
 def _number_text(text: str) -> str:

@@ -55,6 +55,11 @@ def as_column(cells: Any) -> Array:
     return np.fromiter(cells, dtype=object, count=len(cells))
 
 
+def _is_ratio(quantity: Any) -> bool:
+    """Tell whether a quantity is one number like pint's 50 percent, which `float` converts."""
+    return not is_column(quantity) and getattr(quantity, "dimensionless", False)
+
+
 def as_array(table: Any) -> Array:
     """Return an array or nested lists as an array in which each cell keeps its own type."""
     if hasattr(table, "__array__"):
@@ -62,15 +67,21 @@ def as_array(table: Any) -> Array:
     if not isinstance(table, list | tuple):
         return np.asarray(table, dtype=object)
     rows = list(map(unmasked, table))
-    if len(units := set(map(unit_of, rows)) - {""}) > 1:
+    units = {unit for row in rows if (unit := unit_of(row)) is not None and not _is_ratio(row)}
+    if len(units) > 1:
         raise ValueError(f"The rows are in several units, {sorted(units)}. Convert them to one.")
     return np.asarray(rows, dtype=object)
+
+
+def is_column(value: Any) -> bool:
+    """Tell whether a value holds cells. One quantity has `__len__` too, but cannot be iterated."""
+    return hasattr(value, "__len__") and np.iterable(value) and not isinstance(value, str)
 
 
 def _from_mapping(table: Mapping[Any, Any], label: str) -> Columns:
     # A dict of dicts, as `DataFrame.to_dict` gives, has the rows' labels as inner keys.
     columns = [list(c.values()) if isinstance(c, Mapping) else c for c in table.values()]
-    lists = [c for c in columns if hasattr(c, "__len__") and not isinstance(c, str)]
+    lists = list(filter(is_column, columns))
     if not lists:  # One run.
         return Columns([as_column([cell]) for cell in columns], list(table))
     if len(lists) < len(columns) or len(set(map(len, lists))) > 1:

@@ -188,26 +188,9 @@ def test_corrections_are_not_taken_for_another_campaign(correct, campaign, sheet
     assert campaign.to_frame()[columns][: len(corrected)].equals(corrected[columns])
 
 
-class Quantity:
-    """Like pint's, it turns into a bare array when asked."""
-
-    def __init__(self, number, units):
-        self._number, self.units = number, units
-
-    @property
-    def magnitude(self):
-        return self._number
-
-    def __array__(self, dtype=None, copy=None):
-        return np.asarray(self._number, dtype)
-
-
 @pytest.mark.parametrize(
     ("y", "message"),
     [
-        ([Quantity(900, "mm"), Quantity(1.2, "m")], "the unit mm"),
-        ([{"sag": 1}, {"sag": Quantity(1.2, "m")}], "row 1.*the unit m"),
-        ({"sag": Quantity([900, 1200], "mm")}, "the unit mm"),
         (["1.250", "980,5"], "may mark thousands"),
         ({"sag": ["1.250", "2"], "life": ["3", "980,5"]}, "may mark thousands"),
         (pd.DataFrame([[1, 2], [3, 4]], columns=["sag", "sag"]), "distinct headings"),

@@ -72,12 +72,16 @@ def test_the_second_format_opens_whole(sort_keys, tmp_path):
             print(json.dumps(json.loads(line), sort_keys=sort_keys), file=copy)
     campaign = Campaign(bounds, tmp_path / "runs")
     frame = campaign.to_frame()
-    assert list(frame["id"]) == [1, 2, 3, 5, 6]
-    assert list(frame["status"]) == ["done", "done", "done", "queued", "failed"]
-    assert_array_equal(frame["sag"], [8, 54, 81, 40, np.nan])
-    assert_array_equal(frame["life"], [np.nan, np.nan, 900, np.nan, np.nan])
+    assert list(frame["id"]) == [1, 2, 3, 5, 6, 7]
+    assert list(frame["status"]) == ["done", "done", "done", "queued", "failed", "done"]
+    assert_array_equal(frame["sag"], [8, 54, 81, 40, np.nan, 27])
+    assert_array_equal(frame["life"], [np.nan, np.nan, 900, np.nan, np.nan, 700])
     campaign.tell({"load": 4, "span": 2}, {"sag": 32})  # The run that was dropped.
-    assert len(campaign.y) == 4
+    assert len(campaign.y) == 5
+    campaign.tell({"id": 7}, {"life": 800})
+    written = json.loads((tmp_path / "runs").read_text().splitlines()[-1])
+    assert written["y_unit"] == {"sag": "millimeter", "life": None}
+    assert written["x_unit"] == {"span": "meter"}
 
 
 def test_resuming_is_announced_once(path, capsys, caplog):

@@ -52,8 +52,10 @@ def runs_by_id(ids: Any, known: Mapping[int, Run]) -> list[Run]:
     return list(runs.values())
 
 
-def has_id_index(table: Any) -> bool:
-    return hasattr(table, "iloc") and folded(table.index.name) == "id"
+def id_index(table: Any) -> list[Any] | None:
+    """Return the labels of a pandas index, or of one of its levels, that is named "id"."""
+    names = list(map(folded, table.index.names)) if hasattr(table, "iloc") else []
+    return list(table.index.get_level_values(names.index("id"))) if "id" in names else None
 
 
 def id_cell(item: Any) -> list[Any]:
@@ -63,10 +65,19 @@ def id_cell(item: Any) -> list[Any]:
     return [cell for name, cell in item.items() if folded(name) == "id"][:1]
 
 
+def _in_order(run_ids: list[int | None], items: list[Any]) -> dict[int, int]:
+    """Pair rows by position."""
+    if len(items) != len(run_ids):
+        raise ValueError(
+            f"y has {len(items)} rows, but runs has {len(run_ids)}: their lengths must match."
+        )
+    return {row: row for row in range(len(items))}
+
+
 def _paired_by_id(run_ids: list[int | None], y_ids: list[int | None]) -> dict[int, int]:
     """Return the row of y for each row of the runs that has one."""
     if run_ids == y_ids:
-        return {row: row for row in range(len(run_ids))}
+        return _in_order(run_ids, y_ids)
     rows = {key: row for row, key in enumerate(run_ids) if key is not None}
     pairs = {}
     for row, key in enumerate(y_ids):
@@ -80,13 +91,23 @@ def _paired_by_id(run_ids: list[int | None], y_ids: list[int | None]) -> dict[in
     return pairs
 
 
+def _labels(table: Any) -> list[Any]:
+    """Return the labels of a table's rows: a pandas index, or the inner keys of its `to_dict`."""
+    column = next(iter(table.values()), None) if isinstance(table, Mapping) else None
+    if isinstance(column, Mapping):
+        labels = list(column)
+    elif hasattr(table, "iloc"):
+        labels = list(table.index)
+    else:
+        return []
+    return [None if is_missing(label) else label for label in labels]
+
+
 def _warn_of_other_order(runs: Any, y: Any, run_ids: list[int | None]) -> None:
-    """Warn if y's index suggests another pairing than that by position."""
-    if not hasattr(y, "iloc"):
-        return
-    labels = list(y.index)
-    orders = [list(runs.index), run_ids] if hasattr(runs, "iloc") else [run_ids]
-    if labels not in orders and any(set(labels) == set(order) for order in orders):
+    """Warn if y's labels suggest another pairing than that by position."""
+    labels = _labels(y)
+    orders = [_labels(runs), run_ids]
+    if labels and labels not in orders and any(set(labels) == set(order) for order in orders):
         warn(
             "y's index has the labels of runs in another order, and rows are paired by position. "
             "To pair them by label, tell y.loc[runs.index], or name an index of ids 'id'."
@@ -101,16 +122,15 @@ def paired_rows(
     if any(cells):
         y_ids = read_ids([cell[0] if cell else None for cell in cells], known, "y")
         # An item such as None, which cannot hold an id, belongs to the run beside it.
-        if len(items) == len(run_ids) and all(
-            not cell or own == key for cell, own, key in zip(cells, y_ids, run_ids, strict=True)
-        ):
-            y_ids = run_ids
+        beside = zip(cells, y_ids, run_ids, strict=False)
+        if len(items) == len(run_ids) and all(own == key for cell, own, key in beside if cell):
+            return _in_order(run_ids, items)
         return _paired_by_id(run_ids, y_ids)
-    if has_id_index(y) and any(run_ids) and len(y) == len(items):
-        return _paired_by_id(run_ids, read_ids(y.index, known, "y"))
-    if len(items) != len(run_ids):
-        raise ValueError(
-            f"y has {len(items)} rows, but runs has {len(run_ids)}: their lengths must match."
-        )
+    index = id_index(y)
+    if index and any(run_ids) and len(index) == len(items) and _labels(y) != _labels(runs):
+        if any(_read_id(label, known) for label in index):
+            return _paired_by_id(run_ids, read_ids(index, known, "y"))
+        warn("y's index is named 'id', but holds no run's id, so rows are paired by position.")
+    pairs = _in_order(run_ids, items)
     _warn_of_other_order(runs, y, run_ids)
-    return {row: row for row in range(len(items))}
+    return pairs

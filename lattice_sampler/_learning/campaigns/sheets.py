@@ -9,7 +9,7 @@ import numpy as np
 
 from lattice_sampler._learning.campaigns.arrays import frame_headings
 from lattice_sampler._learning.campaigns.forms import find_names
-from lattice_sampler._learning.campaigns.ids import has_id_index, id_cell, paired_rows, read_ids
+from lattice_sampler._learning.campaigns.ids import id_cell, id_index, paired_rows, read_ids
 from lattice_sampler._learning.campaigns.results import (
     Result,
     check_marks,
@@ -106,7 +106,7 @@ def _read_runs(
     """Return the rows' ids, factors and marks. A table without factors is taken by its ids."""
     if is_absent(runs):
         return [], [], []
-    if has_id_index(runs):
+    if hasattr(runs, "iloc") and folded(runs.index.name) == "id":
         runs = runs.reset_index(drop="id" in map(folded, runs.keys()))
     columns = split_columns(runs, "runs", space.expected_columns)
     headings = set(map(folded, columns.names or []))
@@ -220,7 +220,7 @@ def read_rows(runs: Any, y: Any, space: Space, known: Mapping[int, Run]) -> list
     items = _items(y)
     if isinstance(runs, Mapping) and any(map(np.isscalar, runs.values())):  # One run.
         runs = [runs]
-        if len(items) != 1 and not any(map(id_cell, items)) and not has_id_index(y):
+        if len(items) != 1 and not any(map(id_cell, items)) and not id_index(y):
             items = [y if is_labelled(y) else items]
     ids, settings, marks = _read_runs(runs, space, known)
     units = _factor_units(runs, space, known)

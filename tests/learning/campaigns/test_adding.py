@@ -43,6 +43,7 @@ def statuses(campaign):
         lambda results: results.rename(columns={"id": " ID"}),
         lambda results: results.set_index("id"),
         lambda results: results.set_index("id")["sag"],
+        lambda results: results.assign(rig="A").set_index(["rig", "id"])["sag"],
         lambda results: results.to_dict("records"),
         lambda results: pl.DataFrame(results.to_dict("list")),
     ],
@@ -70,10 +71,27 @@ def test_ids_in_y_that_cannot_be_paired_are_refused(campaign, sheet):
     assert len(campaign.y) == 0
 
 
-def test_indexes_in_other_orders_are_paired_by_position_with_a_warning(campaign, sheet):
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda sag: sag,
+        lambda sag: {"sag": sag.to_dict()},
+        lambda sag: sag.set_axis(pd.Index(list("abcd"), name="id")),
+    ],
+)
+def test_a_doubtful_index_is_paired_by_position_with_a_warning(form, campaign, sheet):
     with pytest.warns(UserWarning, match="paired by position"):
-        campaign.tell(sheet, sheet["sag"][::-1])
-    assert campaign.y.tolist() == [40, 30, 20, 10]
+        campaign.tell(sheet, form(sheet["sag"][::-1]))
+    assert campaign.y.ravel().tolist() == [40, 30, 20, 10]
+
+
+@pytest.mark.parametrize(
+    "index", [pd.RangeIndex(4, name="id"), pd.Index([None, 1, 2, 3], dtype="Int64")]
+)
+def test_an_index_that_both_tables_share_pairs_them_in_order(index, campaign, sheet):
+    sheet = sheet.set_axis(index)
+    campaign.tell(sheet, sheet["sag"])
+    assert campaign.y.tolist() == [10, 20, 30, 40]
 
 
 def test_a_blank_erases_only_in_a_call_of_blanks(campaign, sheet):

@@ -163,35 +163,46 @@ def _items(y: Any) -> list[Any]:
     return list(y) if np.iterable(y) and not isinstance(y, str) else [y]
 
 
+def _items_of_one_run(y: Any, items: list[Any]) -> list[Any]:
+    """Return the items of a y that is told for one run, and so may be that run's responses."""
+    if any(map(id_cell, items)) or id_index(y):
+        return items
+    # A Series with one label is a cell of a column if it has a name, and else a cell of a row.
+    if is_labelled(y) and (len(items) != 1 or not isinstance(y.name, str)):
+        return [y]
+    return items if len(items) == 1 else [items]
+
+
 class _Naming:
     """Turns the headings of a sheet into the names of responses."""
 
-    def __init__(self, space: Space, form: Form | None) -> None:
+    def __init__(self, y: Any, space: Space, form: Form | None) -> None:
         headings, last = frame_headings(space, form)
         self._responses = dict(zip(headings, response_names(form), strict=True))
         self._factors = set(map(folded, space.names or []))
         self._last = set(last)
         self._has_responses = form is not None
+        self._has_id_index = id_index(y) is not None
+        self._series_name = self._name_of(y)
 
-    def of_series(self, y: Any) -> str | None:
+    def _name_of(self, y: Any) -> str | None:
         """Return the response that a Series of pandas or polars names, if it names one."""
         name = None if has_names(y) else getattr(y, "name", None)
         if not isinstance(name, str) or is_missing(name):
             return None
         if name == "y" and not self._has_responses:  # That is the heading for no name.
             return None
-        # Arithmetic on a factor's column leaves that factor's name on the result.
-        if folded(name) in self._factors and name not in self._responses.values():
+        # Arithmetic on a column leaves that column's name on the result.
+        if folded(name) in {"id", *self._factors} and name not in self._responses.values():
             return None
         return self._responses.get(name, name)
 
-    def responses(self, item: Any) -> Any:
+    def _responses_in(self, item: Mapping[Any, Any]) -> dict[Any, Any]:
         """Return an item without its id, and without the other columns of a whole sheet."""
-        if not isinstance(item, Mapping):
-            return item
         others = {"id"}
-        if id_cell(item):
+        if self._has_id_index or id_cell(item):
             headings = set(map(folded, item))
+            # The factors, or the last columns of `to_frame`, go if all are there beside a response.
             for group in (self._factors, self._last):
                 if group < headings - others:
                     others |= group
@@ -199,18 +210,22 @@ class _Naming:
         renamed = {self._responses.get(name, name): cell for name, cell in kept.items()}
         return renamed if len(renamed) == len(kept) else kept
 
+    def result(self, item: Any) -> Result:
+        """Return an item's result, under the names of its responses."""
+        result = read_result(self._responses_in(item) if isinstance(item, Mapping) else item)
+        if self._series_name is None or not result.form.is_vector:
+            return result
+        return result._replace(form=replace(result.form, names=(self._series_name,)))
 
-def _results(items: list[Any], name: str | None, naming: _Naming) -> list[Result]:
-    """Return each item's result. `name` is that of the items which are single numbers."""
+
+def _results(items: list[Any], naming: _Naming) -> list[Result]:
+    """Return each item's result."""
     results = []
     for row, item in enumerate(items):
         try:
-            result = read_result(naming.responses(item))
+            results.append(naming.result(item))
         except ValueError as error:
             raise ValueError(f"y, row {row} (counting from 0): {error}.") from None
-        if name is not None and result.form.is_vector:
-            result = result._replace(form=replace(result.form, names=(name,)))
-        results.append(result)
     check_marks(results, "y, among its numbers")
     return results
 
@@ -220,13 +235,11 @@ def read_rows(runs: Any, y: Any, space: Space, known: Mapping[int, Run]) -> list
     items = _items(y)
     if isinstance(runs, Mapping) and any(map(np.isscalar, runs.values())):  # One run.
         runs = [runs]
-        if len(items) != 1 and not any(map(id_cell, items)) and not id_index(y):
-            items = [y if is_labelled(y) else items]
+        items = _items_of_one_run(y, items)
     ids, settings, marks = _read_runs(runs, space, known)
     units = _factor_units(runs, space, known)
     pairs = paired_rows(runs, ids, y, items, known)
-    naming = _Naming(space, response_form(known.values()))
-    results = _results(items, naming.of_series(y), naming)
+    results = _results(items, _Naming(y, space, response_form(known.values())))
     return [
         Row(row, ids[row], settings[row], units, results[pairs[row]], marks[row])
         for row in sorted(pairs)

@@ -119,7 +119,7 @@ def test_telling_back_the_frame_changes_nothing(result, through_csv, campaign, p
     frame, before = campaign.retry(3).to_frame(), path.read_bytes()
     if through_csv:
         frame = pd.read_csv(io.StringIO(frame.to_csv(float_format="%.15g")), index_col=0)
-    for y in (frame.iloc[:, 3:-3], frame.iloc[:, 3], frame):
+    for y in (frame.iloc[:, 3:-3], frame.iloc[:, 3], frame, frame.set_index("id")):
         campaign.tell(frame, y)
     assert path.read_bytes() == before
 
@@ -136,9 +136,17 @@ def test_a_series_names_its_response(series, campaign, sheet, path):
         assert set(statuses(each)) == {"done"}
 
 
+def test_a_row_of_a_frame_names_even_a_single_response(campaign, sheet):
+    for name in ("sag", "life"):
+        for _, row in sheet[:2].iterrows():
+            campaign.tell(row.to_dict(), row[[name]])
+    assert campaign.y.tolist() == [[10, 100], [20, 200]]
+
+
 def test_a_name_that_arithmetic_left_on_a_series_is_no_response(campaign, sheet):
     campaign.tell(sheet[:2], sheet["load"][:2] * 0)
-    campaign.tell(sheet[2:], sheet["span"][2:] ** 0)
+    campaign.tell(sheet[2:3], sheet["span"][2:3] ** 0)
+    campaign.tell(sheet[3:], sheet["id"][3:] ** 0)
     assert campaign.y.tolist() == [0, 0, 1, 1]
 
 

@@ -38,16 +38,20 @@ def _unnamed_positions(form: Form, size: int, is_vector: bool) -> list[int]:
     raise ShapeError(f"the number of responses is {size}, but was {form.size} before")
 
 
+def are_names_for(form: Form, given: Form) -> bool:
+    """Tell whether there is a new name for each of the responses, which have none so far."""
+    return not form.names and find_names(given.names, response_names(form)) == [None] * form.size
+
+
 def _with_names(form: Form, given: Form) -> tuple[Form, list[int]]:
     """Return the form with any names that are new, and the position in it of each given value."""
     if not given.names or (form.is_vector and given.names == ("y",)):
         return form, _unnamed_positions(form, given.size, given.is_vector)
-    names = response_names(form)
-    found = find_names(given.names, names)
-    if not form.names and found == [None] * form.size:
-        # These are names for the responses that the campaign has.
+    if are_names_for(form, given):
         named = Form(1, given.names, is_vector=True) if form.is_vector else form
         return named, list(range(form.size))
+    names = response_names(form)
+    found = find_names(given.names, names)
     positions = []
     for name, position in zip(given.names, found, strict=True):
         if position is None:

@@ -7,7 +7,13 @@ from dataclasses import replace
 from typing import Any
 
 from lattice_sampler._common.progress import warn
-from lattice_sampler._learning.campaigns.forms import Values, is_measured, values_in, with_values
+from lattice_sampler._learning.campaigns.forms import (
+    Values,
+    are_names_for,
+    is_measured,
+    values_in,
+    with_values,
+)
 from lattice_sampler._learning.campaigns.record import Record
 from lattice_sampler._learning.campaigns.runs import (
     Form,
@@ -24,7 +30,6 @@ from lattice_sampler._learning.campaigns.sameness import (
 )
 from lattice_sampler._learning.campaigns.sheets import Row
 from lattice_sampler._space.factors.space import Space
-from lattice_sampler._space.factors.spelling import folded
 
 
 def _refuse_foreign_sheet(rows: Sequence[Row], space: Space, known: Mapping[int, Run]) -> None:
@@ -57,29 +62,28 @@ def _keeps_responses(row: Row, run: Run) -> bool:
 def _form_for(rows: Sequence[Row], known: Mapping[int, Run]) -> Form | None:
     """Return the campaign's form, made ready for the names in some rows.
 
-    A name usually names a response that has none. But if it would overwrite most of the values
-    that it meets, it is another response, and the first keeps its default name.
+    Names usually stand for responses that have none. But if they would overwrite most of the
+    values that they meet, they are other responses, and the first keep their default names.
     """
     form = response_form(known.values())
-    if form is None or form.names or form.size > 1:
+    if form is None or form.names:
         return form
-    (default,) = response_names(form)
+    defaults = response_names(form)
     agreements = []
     for row in rows:
-        names = row.result.form.names
-        if row.id is None or len(names) != 1 or folded(names[0]) == default:
+        if row.id is None or not known[row.id].has_ended:
             continue
-        old, new = entries(known[row.id].y)[0], row.result.numbers[0]
-        if known[row.id].has_ended and is_measured(old) and is_measured(new):
-            agreements.append(is_same_value(old, new))
-            name = names[0]
+        if are_names_for(form, row.result.form):
+            names = list(row.result.form.names)
+            pairs = zip(entries(known[row.id].y), row.result.numbers, strict=False)
+            agreements += [is_same_value(*pair) for pair in pairs if all(map(is_measured, pair))]
     if 2 * sum(agreements) >= len(agreements):
         return form
     warn(
-        f"y is named {name!r}, and differs from the unnamed response that these runs have, so it "
-        f"is added beside that. To correct that response, tell it by its heading, {default!r}."
+        f"y is named {names}, and differs from what these runs have without a name, so it is "
+        f"added beside that. To correct those values, tell them by their headings, {defaults}."
     )
-    return replace(form, names=(default,))
+    return replace(form, names=tuple(defaults))
 
 
 def _repeats(told: Values, recorded: Values) -> bool:

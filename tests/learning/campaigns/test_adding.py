@@ -162,6 +162,14 @@ def test_a_name_goes_to_an_unnamed_response_unless_it_would_overwrite_it(campaig
     assert other.y.tolist() == [[11, 100], [20, 200], [33, 300]]
 
 
+def test_several_names_do_not_overwrite_as_many_unnamed_responses(campaign, sheet, path):
+    campaign.tell(sheet[:3], [[1, 2], [3, 4], [5, 6]])
+    with pytest.warns(UserWarning, match="added beside"):
+        campaign.tell(sheet[:2], sheet[["sag", "life"]][:2])
+    expected = [[1, 2, 10, 100], [3, 4, 20, 200], [5, 6, NAN, NAN]]
+    assert_array_equal(Campaign(BOUNDS, path).y, expected)
+
+
 def test_a_run_that_lacked_a_response_is_done_once_it_is_told(campaign, sheet):
     campaign.tell(sheet, sheet[["sag", "life"]].assign(life=NAN))
     campaign.tell(sheet[:2], sheet["life"][:2])

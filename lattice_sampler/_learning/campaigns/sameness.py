@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.campaigns.levels import is_json_number
 from lattice_sampler._space.categorical import level_key
 from lattice_sampler._space.factors.continuous import Factor
@@ -14,10 +15,11 @@ from lattice_sampler._space.factors.space import Space
 
 # Spreadsheets keep 15 digits, and pandas' fast reader of CSV may lose the last few.
 FILE_ROUNDING = 1e-12
-# Setting a dial or rounding a number moves a factor by less than this share of its range.
-NEAR_SHARE = 0.05
-# A run is elsewhere if this share as many factors differ as between two unrelated runs. That is
-# both of two continuous factors, so the correction of one column never is.
+# On average, setting a dial or rounding moves a factor by less than this share of its range.
+# Unrelated runs are a third of it apart.
+NEAR_SHARE = 0.1
+# Settings are wholly other if this share as many factors differ as between unrelated runs. That
+# is both of two continuous factors, so the correction of one column never is.
 ELSEWHERE_SHARE = 0.6
 
 
@@ -40,24 +42,28 @@ def setting_key(x: Mapping[str, Any]) -> Hashable:
     )
 
 
-def _is_far(a: Any, b: Any, factor: Factor) -> bool:
+def _gap(a: Any, b: Any, factor: Factor) -> float:
     if is_same_value(a, b):
-        return False
-    if isinstance(factor, Discrete):
-        return True
+        return 0
+    if isinstance(factor, Discrete) or factor.fixed:
+        return 1
     first, second = factor.to_unit(np.array([a, b], dtype=float)).tolist()
-    return bool(abs(first - second) > NEAR_SHARE)
+    return float(abs(first - second))
 
 
-def _chance_of_far(factor: Factor) -> float:
-    """Return about how often two unrelated runs are far apart in a factor."""
+def gaps(x: Mapping[str, Any], other: Mapping[str, Any], space: Space) -> Array:
+    """Return how far apart two settings are, as a share of each range. Levels are 1 apart."""
+    factors = zip(space.names or [], space.factors, strict=True)
+    return np.array([_gap(x[name], other[name], factor) for name, factor in factors])
+
+
+def _chance_to_differ(factor: Factor) -> float:
+    """Return about how often two unrelated runs differ in a factor."""
     if factor.fixed:
         return 0
-    return 1 - 1 / factor.count if isinstance(factor, Discrete) else 1 - 2 * NEAR_SHARE
+    return 1 - 1 / factor.count if isinstance(factor, Discrete) else 1
 
 
-def is_elsewhere(x: Mapping[str, Any], other: Mapping[str, Any], space: Space) -> bool:
-    """Tell whether two settings are about as unlike as those of unrelated runs."""
-    factors = zip(space.names or [], space.factors, strict=True)
-    far = sum(_is_far(x[name], other[name], factor) for name, factor in factors)
-    return far > ELSEWHERE_SHARE * sum(map(_chance_of_far, space.factors))
+def are_most_factors(differ: Array, space: Space) -> bool:
+    """Tell whether about as many factors differ as between unrelated runs."""
+    return bool(differ.sum() > ELSEWHERE_SHARE * sum(map(_chance_to_differ, space.factors)))

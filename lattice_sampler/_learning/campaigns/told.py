@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from lattice_sampler._common.progress import warn
 from lattice_sampler._learning.campaigns.forms import (
     Values,
@@ -23,7 +25,9 @@ from lattice_sampler._learning.campaigns.runs import (
     response_names,
 )
 from lattice_sampler._learning.campaigns.sameness import (
-    is_elsewhere,
+    NEAR_SHARE,
+    are_most_factors,
+    gaps,
     is_same_setting,
     is_same_value,
     setting_key,
@@ -35,18 +39,22 @@ from lattice_sampler._space.factors.space import Space
 def _refuse_foreign_sheet(rows: Sequence[Row], space: Space, known: Mapping[int, Run]) -> None:
     """Refuse rows whose ids seem to be those of another campaign."""
     finished = 0
-    moved = []
+    moved = {}
     for row in rows:
         if row.id is None or row.x is None or not known[row.id].has_ended:
             continue
         run = known[row.id]
         finished += 1
-        if is_elsewhere(row.x, run.x, space) and not _keeps_responses(row, run):
-            moved.append(run.id)
-    if len(moved) > max(finished / 2, 1):
+        gap = gaps(row.x, run.x, space)
+        if are_most_factors(gap > 0, space) and not _keeps_responses(row, run):
+            moved[run.id] = gap
+    if len(moved) <= max(finished / 2, 1):
+        return
+    # A single run may lie near its namesake by chance, so the distance is judged over all.
+    if are_most_factors(np.mean(list(moved.values()), axis=0) > NEAR_SHARE, space):
         raise ValueError(
             f"runs seems to come from another campaign: {len(moved)} of its {finished} finished "
-            f"runs have wholly other settings here, such as the id {moved[0]}. Nothing was "
+            f"runs have wholly other settings here, such as the id {min(moved)}. Nothing was "
             "recorded. To import them as new runs, leave the ids out, as runs.drop(columns='id') "
             "does. To correct these runs, tell them one at a time."
         )

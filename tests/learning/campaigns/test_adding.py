@@ -205,12 +205,20 @@ def test_another_campaigns_frame_is_refused_and_can_be_imported(campaign, sheet)
     assert campaign.y.tolist() == [10, 20, 30, 40, 1, 2, 3]
 
 
+def test_a_foreign_sheet_is_refused_though_its_runs_are_near_in_some_factor():
+    campaign = Campaign(BOUNDS)
+    campaign.tell([[1, 2], [5, 4], [3, 3]], [1, 2, 3])
+    with pytest.raises(ValueError, match="another campaign: 3 of its 3"):
+        campaign.tell({"id": [1, 2, 3], "load": [1.1, 2, 5], "span": [4, 3.95, 2]}, [4, 5, 6])
+
+
 @pytest.mark.parametrize(
     "correct",
     [
         lambda sheet: sheet[:1].assign(load=9.0, span=9.0, sag=1.0),
         lambda sheet: sheet.assign(load=9.0, sag=1.0),
         lambda sheet: sheet.round(1).assign(sag=1.0),
+        lambda sheet: sheet.round().assign(sag=1.0),
         lambda sheet: sheet.assign(load=9.0, span=9.0),
     ],
 )

@@ -109,7 +109,11 @@ class ExecutorWorker(Worker):
             if self._closed:
                 raise CancelledError
             future = self._future = self._submit(self._task(run))
-        return outcome_of(*future.result())
+        try:
+            return outcome_of(*future.result())
+        finally:
+            # While a future is held, Dask makes its run again whenever that worker is lost.
+            self._future = None
 
     def make(self, run: Run) -> Outcome:
         errors: list[Exception] = []
@@ -134,8 +138,8 @@ class ExecutorWorker(Worker):
     def close(self) -> None:
         with self._mutex:
             self._closed = True
-        if self._future:
-            self._future.cancel()
+        if future := self._future:
+            future.cancel()
 
 
 class ProcessWorker(ExecutorWorker):
@@ -149,8 +153,7 @@ class ProcessWorker(ExecutorWorker):
         self._environment = {name: os.environ.get(name, threads) for name in THREAD_LIMITS}
 
     def _submit(self, task: Callable[[], Any]) -> Future[Any]:
-        if self._executor is None or self._future is None or self._future.exception():
-            self._stop(kill=True)
+        if self._executor is None:
             self._executor = ProcessPoolExecutor(
                 max_workers=1,
                 timeout=IDLE_SECONDS,
@@ -158,17 +161,25 @@ class ProcessWorker(ExecutorWorker):
                 initargs=(os.getpid(),),
                 env=self._environment,
             )
-        self._future = None  # If the process died while idle, the next attempt starts another.
         return super()._submit(task)
+
+    def _attempt(self, run: Run) -> Outcome:
+        try:
+            return super()._attempt(run)
+        except Exception:
+            with self._mutex:
+                self._stop(kill=True)  # The next attempt starts another process.
+            raise
 
     def _stop(self, kill: bool) -> None:
         if self._executor is not None:
             self._executor.shutdown(kill_workers=kill)
+            self._executor = None
 
     def close(self) -> None:
         with self._mutex:
             self._closed = True
-            self._stop(kill=self._future is None or not self._future.done())
+            self._stop(kill=self._future is not None)
 
 
 def make_workers(

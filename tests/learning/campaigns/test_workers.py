@@ -5,6 +5,7 @@ import os
 import sys
 import threading
 import time
+import weakref
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 
 import numpy as np
@@ -12,6 +13,8 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from lattice_sampler import Campaign, Surrogate
+from lattice_sampler._learning.campaigns.runs import Run
+from lattice_sampler._learning.campaigns.workers import make_workers
 
 BOUNDS = {"a": (0, 1), "b": (0, 1)}
 # No test should need this long; it only turns a deadlock into a failure.
@@ -254,3 +257,19 @@ def test_a_simulator_that_cannot_be_sent_fails_no_run():
     with pytest.raises(Exception, match="pickle"):
         campaign.run(lambda run: lock.locked(), 3, workers=2)
     assert set(campaign.to_frame()["status"]) == {"queued"}
+
+
+def test_the_future_of_a_run_that_has_ended_is_let_go():
+    """Dask makes a run again if its worker is lost while the future is held."""
+
+    class Immediate:
+        def submit(self, task):
+            future = Future()
+            future.set_result(task())
+            futures.append(weakref.ref(future))
+            return future
+
+    futures = []
+    (worker,) = make_workers(len, pass_id=False, count=1, executor=Immediate())
+    assert worker.make(Run(1, "queued", {"a": 0.5})).value == 1
+    assert [held() for held in futures] == [None]

@@ -100,7 +100,7 @@ def is_measured(value: float | None) -> bool:
     return value is not None and math.isfinite(value)
 
 
-def _shaped(values: Sequence[Any], form: Form) -> Any:
+def shaped(values: Sequence[Any], form: Form) -> Any:
     """Return an entry for each response as a run holds them: alone, by name or in a list."""
     if form.is_vector:
         return values[0]
@@ -112,9 +112,9 @@ def with_values(run: Run, values: Values, form: Form | None) -> Run:
     if form is None or not any(map(is_measured, values)):
         return run._replace(y=None, y_name=None, y_unit=None)
     return run._replace(
-        y=_shaped(values, form),
+        y=shaped(values, form),
         y_name=form.names[0] if form.is_vector and form.names else None,
-        y_unit=_shaped(form.units, form) if form.units else None,
+        y_unit=shaped(form.units, form) if form.units else None,
     )
 
 

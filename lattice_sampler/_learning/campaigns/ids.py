@@ -76,7 +76,7 @@ def _in_order(run_ids: list[int | None], items: list[Any]) -> dict[int, int]:
 
 def _paired_by_id(run_ids: list[int | None], y_ids: list[int | None]) -> dict[int, int]:
     """Return the row of y for each row of the runs that has one."""
-    if run_ids == y_ids:
+    if run_ids == y_ids:  # Rows from elsewhere, which have no id, may be among them.
         return _in_order(run_ids, y_ids)
     rows = {key: row for row, key in enumerate(run_ids) if key is not None}
     pairs = {}

@@ -11,6 +11,7 @@ from lattice_sampler._learning.campaigns.forms import (
     Values,
     find_names,
     is_measured,
+    shaped,
     spread,
     widened,
 )
@@ -31,19 +32,24 @@ class Result(NamedTuple):
         They need not be finite. A blank is NaN.
     form : Form
         The form in which they came.
-    fault : str or None
-        The message of a run that fails with this result, or None if every number is finite.
     """
 
     cells: list[Any]
     numbers: list[float]
     form: Form
-    fault: str | None
 
     @property
     def is_blank(self) -> bool:
         """Whether it holds nothing, not even an infinity."""
         return all(map(math.isnan, self.numbers))
+
+    @property
+    def fault(self) -> str | None:
+        """The message of a run that fails with this result, or None if every number is finite."""
+        if self.numbers and all(map(math.isfinite, self.numbers)):
+            return None
+        is_none = self.form.is_vector and self.cells[0] is None
+        return f"the response is {None if is_none else shaped(self.numbers, self.form)}"
 
     def placed(self, form: Form | None) -> tuple[Form | None, Values]:
         """Return the campaign's form with anything new, and the numbers in its places and units."""
@@ -125,15 +131,8 @@ def read_result(value: Any) -> Result:
     cells, form = _entries(value)
     numbers = [_number(cell) for cell in cells]
     pairs = zip(cells, numbers, strict=True)
-    form = form.with_units(unit_of(cell) if is_measured(number) else None for cell, number in pairs)
-    if numbers and all(map(math.isfinite, numbers)):
-        return Result(cells, numbers, form, None)
-    shown: Any = numbers
-    if form.names:
-        shown = dict(zip(form.names, numbers, strict=True))
-    elif form.is_vector:
-        shown = None if value is None else numbers[0]
-    return Result(cells, numbers, form, f"the response is {shown}")
+    units = [unit_of(cell) if is_measured(number) else None for cell, number in pairs]
+    return Result(cells, numbers, form.with_units(units))
 
 
 def check_marks(results: Sequence[Result], label: str) -> None:

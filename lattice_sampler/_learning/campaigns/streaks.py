@@ -85,9 +85,9 @@ class Streak:
             self._expected = list(map(is_measured, values_in(self._success, form)))
             self._suspects = _earlier_failures(record)
         self._length = len(self._suspects)
-        self._misshapen: list[Failure] = []
+        self._misshapen: list[Run] = []
         self._misshapen_length = 0
-        self._control: Run | None = None
+        self._repeated_id: int | None = None
         self._failed_control: Ending | None = None
 
     @property
@@ -112,16 +112,15 @@ class Streak:
 
     def add(self, queued: Run, ending: Ending, started: int) -> None:
         """Count a run that has ended. `queued` is its state before."""
-        failure = Failure(ending.run, ending.error, started)
         # Without a control, a run that has failed before is no new evidence. If it counted, a
         # design that starts where the simulator really fails could never get past its start.
         is_new = queued.message is None
         if ending.is_misshapen:
-            self._misshapen.append(failure)
+            self._misshapen.append(ending.run)
             if is_new:
                 self._misshapen_length += 1
         elif self._falls_short(ending):
-            self._suspects.append(failure)
+            self._suspects.append(Failure(ending.run, ending.error, started))
             if is_new or self._success is not None:
                 self._length += 1
         else:
@@ -142,8 +141,8 @@ class Streak:
     def control(self) -> Run:
         """Return the run to make as a control. Its result is never recorded."""
         assert self._success is not None
-        self._control = self._success
-        return Run(CONTROL_ID, "queued", self._control.x)
+        self._repeated_id = self._success.id
+        return Run(CONTROL_ID, "queued", self._success.x)
 
     def end_control(self, ending: Ending) -> None:
         """Clear the suspects if the control has succeeded, and otherwise stop the call."""
@@ -156,16 +155,14 @@ class Streak:
     def stop(self) -> Stop | None:
         """Return what to do, once nothing is in flight, if the runs are not to blame."""
         if self._failed_control is not None:
-            assert self._control is not None
             return _stop(
                 self._suspects,
                 f"{len(self._suspects)} runs failed, and so did a repeat of the run with id "
-                f"{self._control.id}, which once succeeded ({self._failed_control.run.message}). "
+                f"{self._repeated_id}, which once succeeded ({self._failed_control.run.message}). "
                 "So their settings are not the cause, and the campaign stopped.",
             )
         if self._misshapen_length >= MISSHAPEN_STREAK:
-            runs = [failure.run for failure in self._misshapen]
-            return Stop(runs, ValueError(_shape_advice(runs[-1])))
+            return Stop(self._misshapen, ValueError(_shape_advice(self._misshapen[-1])))
         has_nothing = count_usable(self._record.runs.values()) == 0
         if self._suspects and (has_nothing or (self.is_long and self._success is None)):
             return _stop(

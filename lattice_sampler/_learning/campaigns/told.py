@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -119,33 +120,34 @@ def _merged(old: float | None, new: float | None, erases: bool) -> float | None:
     return new if math.isfinite(new) else None
 
 
+def _needed(run: Run, before: Values, told: Values) -> list[bool]:
+    """Tell which responses a run must have, to be done."""
+    if run.status == "done":
+        return list(map(is_measured, before))
+    if run.status == "failed" and run.y is not None:
+        return [True] * len(before)
+    return [new is not None for new in told]
+
+
 def _answered(run: Run, row: Row, told: Values, form: Form | None, erases: bool) -> Run:
     """Return a run with what a row says of it."""
     before = values_in(run, form)
     after = [_merged(old, new, erases) for old, new in zip(before, told, strict=True)]
-    if after == before and row.result.is_blank and run.y is not None:
+    is_left_blank = row.result.is_blank and run.y is not None
+    is_still_open = row.is_marked_open and run.is_open
+    if after == before and (is_left_blank or is_still_open):
         return run
-    if after == before and row.is_marked_open and run.is_open:
-        return run
-    if row.x is not None and not is_same_setting(row.x, run.x):
-        run = run._replace(x=row.x)
-    if row.x_unit:
-        run = run._replace(x_unit=(run.x_unit or {}) | row.x_unit)
     answered = with_values(run, after, form)
+    if row.x is not None and not is_same_setting(row.x, run.x):
+        answered = answered._replace(x=row.x)
+    if row.x_unit:
+        answered = answered._replace(x_unit=(run.x_unit or {}) | row.x_unit)
     if after == before and run.has_ended:
         return answered
-
-    # Which responses must the run have, to be done?
-    if run.status == "done":
-        needed = list(map(is_measured, before))
-    elif run.status == "failed" and run.y is not None:
-        needed = [True] * len(after)
-    else:
-        needed = [new is not None for new in told]
     if answered.y is None:
         # Without a time, no call of `run` takes it for a failure of its simulator.
         return answered._replace(status="failed", seconds=None, message=row.result.fault)
-    if any(is_needed and value is None for is_needed, value in zip(needed, after, strict=True)):
+    if None in compress(after, _needed(run, before, told)):
         return answered._replace(status="failed", message=row.result.fault or run.message)
     return answered._replace(status="done", message=None)
 
@@ -162,7 +164,7 @@ class _Telling:
         self._claimed = {row.id for row in rows}
         self._history = record.history
         self._by_setting: dict[Any, list[Run]] = defaultdict(list)
-        if None in self._claimed:
+        if any(row.id is None for row in rows):
             for state in record.history:
                 self._by_setting[setting_key(state.x)].append(state)
         self.changed: list[Run] = []
@@ -189,7 +191,7 @@ class _Telling:
             return
         self._form = form
         answered = _answered(run, row, told, form, self._erases)
-        if answered is not run and (answered.x is not run.x or answered != run):
+        if answered.x is not run.x or answered != run:
             self.changed.append(answered)
 
     def _run_without_id(self, x: dict[str, Any], told: Values, form: Form | None) -> Run | None:

@@ -163,16 +163,6 @@ def _items(y: Any) -> list[Any]:
     return list(y) if np.iterable(y) and not isinstance(y, str) else [y]
 
 
-def _items_of_one_run(y: Any, items: list[Any]) -> list[Any]:
-    """Return the items of a y that is told for one run, and so may be that run's responses."""
-    if any(map(id_cell, items)) or id_index(y):
-        return items
-    # A Series with one label is a cell of a column if it has a name, and else a cell of a row.
-    if is_labelled(y) and (len(items) != 1 or not isinstance(y.name, str)):
-        return [y]
-    return items if len(items) == 1 else [items]
-
-
 class _Naming:
     """Turns the headings of a sheet into the names of responses."""
 
@@ -235,7 +225,11 @@ def read_rows(runs: Any, y: Any, space: Space, known: Mapping[int, Run]) -> list
     items = _items(y)
     if isinstance(runs, Mapping) and any(map(np.isscalar, runs.values())):  # One run.
         runs = [runs]
-        items = _items_of_one_run(y, items)
+        if not any(map(id_cell, items)) and not id_index(y):  # Then y is that run's responses.
+            if len(items) != 1:
+                items = [y if is_labelled(y) else items]
+            elif is_labelled(y) and not isinstance(y.name, str):  # One cell of a frame's row.
+                y = y.rename(y.index[0])
     ids, settings, marks = _read_runs(runs, space, known)
     units = _factor_units(runs, space, known)
     pairs = paired_rows(runs, ids, y, items, known)

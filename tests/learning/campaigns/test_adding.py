@@ -137,10 +137,10 @@ def test_a_series_names_its_response(series, campaign, sheet, path):
 
 
 def test_a_row_of_a_frame_names_even_a_single_response(campaign, sheet):
-    for name in ("sag", "life"):
+    for name, expected in [("sag", [10, 20]), ("life", [[10, 100], [20, 200]])]:
         for _, row in sheet[:2].iterrows():
             campaign.tell(row.to_dict(), row[[name]])
-    assert campaign.y.tolist() == [[10, 100], [20, 200]]
+        assert campaign.y.tolist() == expected
 
 
 def test_a_name_that_arithmetic_left_on_a_series_is_no_response(campaign, sheet):

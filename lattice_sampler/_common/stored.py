@@ -6,7 +6,9 @@ class moves, add the module that it leaves to `FORMER_MODULES`.
 
 Format 2 adds "gaps" and the surrogate to format 1. Format 3 changes only the surrogate, which
 in format 2 had no `warp`, and had "processes" in place of "model" and "constants": for each
-response, a dict of "features", "lengths", "nugget", "mean", "deviation" and "weights".
+response, a dict of "features", "lengths", "nugget", "mean", "deviation" and "weights". Format 4
+adds the keys from "widenings" on to a surrogate, "floors" to a model, and "widens_far_away" to an
+ensemble.
 """
 
 import sys
@@ -34,7 +36,10 @@ LAYOUTS: dict[str, tuple[str, ...]] = {
     "campaign": ("bounds", "constraint", "threshold", "entropy", "path", "runs"),
     # A scaler or a surrogate is scikit-learn's own state: its parameters and its public
     # fitted attributes. A fitted surrogate adds the key "fitted", with this layout.
-    "surrogate": ("bounds", "responses", "model", "accepts_unknown", "constants"),
+    "surrogate": (
+        *("bounds", "responses", "model", "accepts_unknown"),
+        *("constants", "widenings", "width"),
+    ),
     "model": ("offsets", "scales", "components", "ensembles", "floors"),
     "component": ("columns", "loadings"),
     "ensemble": (

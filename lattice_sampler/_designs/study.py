@@ -13,21 +13,20 @@ from lattice_sampler._space.factors.space import Space
 from lattice_sampler._space.regions.cube import Cube
 from lattice_sampler._space.tables.columns import Columns, all_columns, is_absent
 from lattice_sampler._space.tables.read import Cells, factor_columns, filled_cells, match_columns
+from lattice_sampler._space.tables.widened import completed
 from lattice_sampler._space.tables.write import to_array, to_pandas
 
 
 def _values(space: Space, cells: list[Cells]) -> list[Array]:
     """Return a column for each factor: numbers, or levels spelt as they are in the bounds."""
     columns = []
-    for factor, column in zip(space.factors, cells, strict=True):
-        if factor.fixed:
-            columns.append(factor.from_unit(np.full(len(column.rows), 0.5)))
-        elif isinstance(factor, Levels) and not factor.ordered:
+    for factor, given in zip(space.factors, cells, strict=True):
+        column = completed(factor, given)
+        if isinstance(factor, Levels) and not factor.ordered:
             index = column.levels(factor)
             known = factor.values(np.nan_to_num(index).astype(int))
-            columns.append(
-                np.where(np.isnan(index), column.array, known) if np.isnan(index).any() else known
-            )
+            is_unknown = np.isnan(index)
+            columns.append(np.where(is_unknown, column.array, known) if is_unknown.any() else known)
         else:
             columns.append(column.finite())
     return columns

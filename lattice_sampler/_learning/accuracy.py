@@ -9,12 +9,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from lattice_sampler._common.typing import Array
-from lattice_sampler._learning.models.inputs import inputs_of_columns
 from lattice_sampler._learning.models.model import Model
 from lattice_sampler._learning.surrogate import Surrogate
 from lattice_sampler._space.factors.discrete import is_number
 from lattice_sampler._space.regions.region import Region
-from lattice_sampler._space.tables.columns import Columns
 
 ERROR_POINTS = 2048
 # Points are drawn, doubling from the first count, until so many are on a threshold's rarer side.
@@ -108,10 +106,11 @@ def estimated_errors(
     For a response with a threshold, it is instead the expected share of the region that
     is predicted on the wrong side.
     """
-    cube, fitted = model._cube(), model._fitted.model
+    learnt = model._learnt()
+    fitted = learnt.model
 
     def inputs_of(points: Array) -> Array:
-        return inputs_of_columns(cube, Columns(region.cube.values(points), None), "bounds").values
+        return learnt.encoder.of_values(region.cube.values(points)).values
 
     deviations = fitted.predict(inputs_of(next(region.quadratures(ERROR_POINTS, rng))), True)[1]
     errors = np.hypot.reduce(deviations, axis=0) / math.sqrt(len(deviations))

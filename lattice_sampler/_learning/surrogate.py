@@ -11,7 +11,7 @@ from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_consistent_length, check_is_fitted
 
 from lattice_sampler._common.progress import warn
-from lattice_sampler._common.stored import FORMAT_VERSION, LAYOUTS, check_version
+from lattice_sampler._common.stored import FORMAT_VERSION, check_version
 from lattice_sampler._common.typing import Array, BoundsLike, Seed, Table
 from lattice_sampler._common.validation import (
     check_count,
@@ -20,15 +20,12 @@ from lattice_sampler._common.validation import (
     check_size,
     draw_entropy,
 )
-from lattice_sampler._learning.constants import departures, seen_constants
+from lattice_sampler._learning.fitted import Fitted, seen_constants
 from lattice_sampler._learning.models.assembly import Observations, fit_model
-from lattice_sampler._learning.models.inputs import Inputs, model_inputs
-from lattice_sampler._learning.models.model import Model
-from lattice_sampler._learning.models.stored import dump_model, load_model, model_of_format_2
+from lattice_sampler._learning.models.inputs import Encoder, Inputs
 from lattice_sampler._learning.placeholders import warn_of_placeholders
 from lattice_sampler._learning.responses import read_noise, read_responses, read_standard_errors
 from lattice_sampler._space.factors.bounds import parse_bounds
-from lattice_sampler._space.regions.cube import Cube
 from lattice_sampler._space.tables.estimators import (
     columns_as_fitted,
     estimator_columns,
@@ -36,6 +33,7 @@ from lattice_sampler._space.tables.estimators import (
 )
 from lattice_sampler._space.tables.inferred import inferred_bounds
 from lattice_sampler._space.tables.read import Cells, filled_cells, match_columns
+from lattice_sampler._space.tables.widened import find_widenings
 
 Noise: TypeAlias = Literal["auto"] | float
 
@@ -43,57 +41,42 @@ Noise: TypeAlias = Literal["auto"] | float
 MAX_FITTED_RUNS = 10_000
 # A covariance matrix of so many rows takes 200 MB, and computing it holds several.
 MAX_JOINT_ROWS = 5000
-# Where a factor leaves its only value, the response is uncertain by this share of its range.
-DEPARTURE_SHARE = 0.3
-
-
-class Fitted(NamedTuple):
-    """All that `fit` learns beside the public attributes.
-
-    Attributes
-    ----------
-    bounds
-        As they were in `fit`, or as the training data gave them.
-    responses : ndarray
-        In the shape of y.
-    model : Model
-    accepts_unknown : bool
-        Whether a category outside the bounds can be predicted for.
-    constants : dict
-        The one value that each fixed factor had in the runs, by the factor's position.
-    """
-
-    bounds: Any
-    responses: Array
-    model: Model
-    accepts_unknown: bool
-    constants: dict[int, Any]
 
 
 class _Query(NamedTuple):
-    """The rows of a table that are not empty, their inputs, and the doubt that `departures` add."""
+    """The rows of a table that are not empty, their inputs, and what `Fitted.doubts` adds."""
 
     kept: Array
     inputs: Array
     doubts: Array
 
 
-def _check_levels(cube: Cube, cells: list[Cells], inputs: Inputs, lenient: bool) -> bool:
-    """Warn of a category that is not in the bounds, or refuse it. Tell whether there is one."""
-    found = False
-    for number, axis in enumerate(cube.categories, inputs.ordered):
-        column = cells[cube.columns[axis]]
+def _check_levels(fitted: Fitted, cells: list[Cells], inputs: Inputs) -> None:
+    """Warn of a category that the model does not know, or refuse it."""
+    encoder = fitted.encoder
+    for number, axis in enumerate(encoder.cube.categories, inputs.ordered):
+        k = encoder.cube.columns[axis]
         # An unknown level sets none of its factor's indicators.
         unknown = np.count_nonzero(inputs.values[:, inputs.owners == number], axis=1) == 0
-        if unknown.any():
-            if not lenient:
-                column.refuse(unknown, "which is not among its levels in bounds")
-            warn(
-                f"{column.label}, holds {column.array[unknown][0]!r}, which is not among its "
-                "levels. It is taken to be equally like all of them."
-            )
-            found = True
-    return found
+        if not unknown.any():
+            continue
+        if not fitted.accepts_unknown and not encoder.space.factors[k].fixed:
+            cells[k].refuse(unknown, "which is not among its levels in bounds")
+        warn(
+            f"{cells[k].label}, holds {cells[k].array[unknown][0]!r}, which is not among its "
+            "levels. It is taken to be equally like all of them."
+        )
+
+
+def _warn_of_other_levels(encoder: Encoder, cells: list[Cells]) -> bool:
+    """Warn of each category whose runs may hold a misspelt level. Tell whether there is one."""
+    suspects = [k for k in encoder.widenings if not encoder.space.factors[k].fixed]
+    for k in suspects:
+        warn(
+            f"{cells[k].label}, holds {encoder.widenings[k][0]!r}, which is not among its "
+            "levels. It is modelled as a level of its own."
+        )
+    return bool(suspects)
 
 
 class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
@@ -123,7 +106,8 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
     ----------
     length_scales_ : ndarray of shape (n_factors,)
         Those of the plain process, as shares of each factor's range, in the order of
-        `bounds`. A long one means little or smooth effect, and a fixed factor's is infinite.
+        `bounds`. A long one means little or smooth effect, and that of a factor that never
+        varied and is fixed is infinite.
     noise_ : float
         The noise's standard deviation, beyond any `y_std`.
     loo_predictions_ : ndarray in the shape of y
@@ -181,24 +165,26 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
             raise ValueError("Surrogate requires y to be passed, but the target y is None.")
         columns = estimator_columns(self, X, min_rows=1)
         bounds = inferred_bounds(columns) if self.bounds is None else self.bounds
-        cube = Cube(parse_bounds(bounds, len(columns.arrays)))
-        cells, kept = filled_cells(match_columns(columns, cube.space, "X"), cube.space, "X")
+        space = parse_bounds(bounds, len(columns.arrays))
+        cells, kept = filled_cells(match_columns(columns, space, "X"), space, "X")
         responses, is_vector = read_responses(y, kept)
         noise = read_noise(self.noise, responses.shape[1])
         known = np.hypot(read_standard_errors(y_std, responses), np.nan_to_num(noise))[kept]
         if np.isnan(responses).all(axis=0).any():
             raise ValueError("y has a response that is NaN in every run, so nothing to fit.")
-        inputs = model_inputs(cube, cells)
+        encoder = Encoder(space, find_widenings(space, cells))
+        inputs = encoder.of_cells(cells)
         if (n := len(np.unique(inputs.values, axis=0))) > MAX_FITTED_RUNS:
             raise ValueError(f"X has {n:,} runs, and the limit is {MAX_FITTED_RUNS:,}.")
-        accepts_unknown = _check_levels(cube, cells, inputs, lenient=True) or self.bounds is None
+        accepts_unknown = _warn_of_other_levels(encoder, cells) or self.bounds is None
 
         warn_of_placeholders(inputs, responses[kept], known, np.flatnonzero(kept))
         data = Observations(inputs, responses[kept], known, np.isnan(noise))
         model, estimates = fit_model(data, seed, warp=warp, n_jobs=n_jobs)
         left_out = np.full(responses.shape, np.nan)
         left_out[kept] = estimates.left_out
-        lengths = np.full((responses.shape[1], len(cube.space.factors)), np.inf)
+        cube = encoder.cube
+        lengths = np.full((responses.shape[1], len(space.factors)), np.inf)
         lengths[:, [cube.columns[a] for a in cube.ordered + cube.categories]] = estimates.lengths
         noise = np.where(np.isnan(noise), estimates.noise, noise)
         fitted = Fitted(
@@ -206,7 +192,9 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
             responses[:, 0] if is_vector else responses,
             model,
             accepts_unknown,
-            seen_constants(cube.space, cells),
+            seen_constants(space, cells),
+            encoder.widenings,
+            len(columns.arrays),
         )
 
         record_columns(self, columns)
@@ -216,24 +204,23 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self._fitted = fitted
         return self
 
-    def _cube(self) -> Cube:
+    def _learnt(self) -> Fitted:
+        """Return what `fit` learnt. The rest of the package reads a surrogate only through this."""
         check_is_fitted(self)
-        return Cube(parse_bounds(self._fitted.bounds, self.n_features_in_))
+        return self._fitted
 
     def _query(self, X: Table, is_joint: bool) -> _Query:
-        cube = self._cube()
-        columns = columns_as_fitted(self, X, cube.space, extra=True)
-        cells, kept = filled_cells(columns, cube.space, "X")
+        fitted = self._learnt()
+        space = fitted.encoder.space
+        cells, kept = filled_cells(columns_as_fitted(self, X, space, extra=True), space, "X")
         if is_joint and len(kept) > MAX_JOINT_ROWS:
             raise ValueError(
                 f"X has {len(kept):,} rows, and the limit for covariances and samples is "
                 f"{MAX_JOINT_ROWS:,}, since their memory is quadratic."
             )
-        inputs = model_inputs(cube, cells)
-        _check_levels(cube, cells, inputs, self._fitted.accepts_unknown)
-        departed = departures(self._fitted.constants, cells)
-        doubts = np.outer(departed, DEPARTURE_SHARE * self._fitted.model.scales)
-        return _Query(kept, inputs.values, doubts)
+        inputs = fitted.encoder.of_cells(cells)
+        _check_levels(fitted, cells, inputs)
+        return _Query(kept, inputs.values, fitted.doubts(cells))
 
     def _shaped(self, values: Array, kept: Array, row_axes: int = 1) -> Array:
         """Return results with NaN for empty rows, and no axis of responses if y had none."""
@@ -241,7 +228,7 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
             whole = np.full((len(kept),) * row_axes + values.shape[row_axes:], np.nan)
             whole[np.ix_(*[kept] * row_axes)] = values
             values = whole
-        return values.squeeze(row_axes) if self._fitted.responses.ndim == 1 else values
+        return values.squeeze(row_axes) if self._fitted.is_vector else values
 
     @overload
     def predict(
@@ -290,9 +277,8 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
         kept, inputs, doubts = self._query(X, is_joint=True)
         check_size(count, doubts.size, "n_samples")
         model = self._fitted.model
-        draws = model.predict(inputs, with_std=False)[0][..., None] + model.errors(
-            inputs, count, rng
-        )
+        means = model.predict(inputs, with_std=False)[0]
+        draws = means[..., None] + model.errors(inputs, count, rng)
         return self._shaped(draws + doubts[..., None] * rng.normal(size=draws.shape[1:]), kept)
 
     def score(self, X: Table, y: Table, sample_weight: ArrayLike | None = None) -> float:
@@ -318,8 +304,7 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def __getstate__(self) -> dict[str, Any]:
         state = {**super().__getstate__(), "format_version": FORMAT_VERSION}
         if fitted := state.pop("_fitted", None):
-            items = fitted._replace(model=dump_model(fitted.model))
-            state["fitted"] = dict(zip(LAYOUTS["surrogate"], items, strict=True))
+            state["fitted"] = fitted.dump()
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -328,9 +313,5 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
         if is_format_2:
             state["warp"] = False
         if stored := state.pop("fitted", None):
-            if is_format_2:
-                stored = stored | {"model": model_of_format_2(stored["processes"]), "constants": {}}
-            else:
-                stored = stored | {"model": load_model(stored["model"])}
-            state["_fitted"] = Fitted(*(stored[key] for key in LAYOUTS["surrogate"]))
+            state["_fitted"] = Fitted.load(stored, state["n_features_in_"])
         super().__setstate__(state)

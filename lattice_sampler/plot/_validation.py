@@ -36,7 +36,7 @@ def plot_validation(model: Surrogate, *, ax: "Axes | None" = None) -> "Axes":
     check_is_fitted(model)
     responses, predictions = (
         values.reshape(len(values), -1).T
-        for values in (model._fitted.responses, model.loo_predictions_)
+        for values in (model._learnt().responses, model.loo_predictions_)
     )
     several = len(responses) > 1
     axes = pyplot.subplots(layout="constrained")[1] if ax is None else ax

@@ -20,14 +20,15 @@ from lattice_sampler._learning.batches.guides import (
 from lattice_sampler._learning.batches.user_model import UserModel
 from lattice_sampler._learning.models.assembly import Observations, fit_model
 from lattice_sampler._learning.models.foreign import ForeignKernel, foreign_predictions
-from lattice_sampler._learning.models.inputs import Inputs, inputs_of_columns
+from lattice_sampler._learning.models.inputs import Encoder, Inputs
 from lattice_sampler._learning.models.likelihood import LEAST_NUGGET
 from lattice_sampler._learning.models.training import unit_range
 from lattice_sampler._learning.placeholders import warn_of_placeholders
 from lattice_sampler._points.energies.matern import Matern, usual_length
 from lattice_sampler._points.moves.imse import LENGTH_FACTOR
 from lattice_sampler._space.regions.cube import Cube
-from lattice_sampler._space.tables.columns import Columns
+from lattice_sampler._space.tables.read import as_cells
+from lattice_sampler._space.tables.widened import find_widenings
 
 
 class Evidence(NamedTuple):
@@ -56,10 +57,6 @@ class Evidence(NamedTuple):
 def least_to_fit(d: int) -> int:
     """Return how many distinct runs must succeed before d length scales can be fitted."""
     return d + 3
-
-
-def _own_inputs(cube: Cube, values: list[Array]) -> Inputs:
-    return inputs_of_columns(cube, Columns(values, None), "X")
 
 
 def _varies(y: Array) -> Array:
@@ -106,7 +103,7 @@ def _from_user(
         guides = guides_of_geometry(Geometry(ForeignKernel(process)), user.trained, y[:, wanted])
         predict, cost = partial(foreign_predictions, process, wanted), len(process.X_train_) + count
         return guides, None if thresholds is None else Boundary(predict, thresholds[wanted], cost)
-    model = process._fitted.model
+    model = process._learnt().model
     if user.response_count != count:
         geometry = geometry_of(model.ensembles[0])._replace(strength=0)
         return guides_of_geometry(geometry, user.trained, y[:, wanted]), None
@@ -130,12 +127,15 @@ def gather_evidence(
 
     `rows` numbers those runs for the user, and `probes` are the values of uniform points.
     """
-    inputs = _own_inputs(cube, values)
+    encoder = Encoder(
+        cube.space, find_widenings(cube.space, as_cells([v[: len(y)] for v in values]))
+    )
+    inputs = encoder.of_values(values)
     ended = inputs.take(np.arange(len(y)))
     warn_of_placeholders(ended, y, np.zeros_like(y), rows)
 
     def encode(new: list[Array]) -> Array:
-        return _own_inputs(cube, new).values
+        return encoder.of_values(new).values
 
     if user is None:
         found = Evidence(

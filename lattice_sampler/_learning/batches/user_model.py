@@ -12,11 +12,10 @@ from sklearn.pipeline import Pipeline
 from lattice_sampler._common.neighbours import nearest
 from lattice_sampler._common.progress import warn
 from lattice_sampler._common.typing import Array
-from lattice_sampler._learning.models.inputs import inputs_of_columns
 from lattice_sampler._learning.surrogate import Surrogate
 from lattice_sampler._space.factors.space import Space
-from lattice_sampler._space.regions.cube import Cube
 from lattice_sampler._space.tables.columns import Columns, all_columns, by_name
+from lattice_sampler._space.tables.read import filled_cells, match_columns
 from lattice_sampler._space.tables.write import to_array, to_pandas
 
 LABEL = "bounds, for model,"
@@ -49,7 +48,7 @@ class UserModel(NamedTuple):
     def response_count(self) -> int:
         """How many responses the process was fitted to."""
         if isinstance(self.process, Surrogate):
-            return len(self.process._fitted.model.scales)
+            return len(self.process._learnt().model.scales)
         return len(np.atleast_2d(np.transpose(self.process.y_train_)))
 
     def transformed(self, y: Array, thresholds: Array | None) -> tuple[Array, Array | None]:
@@ -133,15 +132,18 @@ def read_model(model: Any, space: Space, names: list[Any] | None, runs: list[Arr
         raise NotFittedError("model is not fitted: call its fit, or leave model out.")
 
     if isinstance(last, Surrogate):
-        cube, trained = last._cube(), last._fitted.model.ensembles[0].training_inputs()
-        if cube.space.names is None and hasattr(last, "feature_names_in_"):
-            cube = Cube(Space(cube.space.factors, list(last.feature_names_in_)))
+        fitted = last._learnt()
+        trained = fitted.model.ensembles[0].training_inputs()
+        own = fitted.encoder.space
+        if own.names is None and hasattr(last, "feature_names_in_"):
+            own = Space(own.factors, list(last.feature_names_in_))
 
         def encode(values: list[Array]) -> Array:
             columns = Columns(values, names)
             if steps:
                 columns = all_columns(_table_for(steps, last, space, names, values), "X")
-            return inputs_of_columns(cube, columns, LABEL).values
+            cells = filled_cells(match_columns(columns, own, LABEL), own, "X")[0]
+            return fitted.encoder.of_cells(cells).values
 
     else:
         trained = np.asarray(last.X_train_, dtype=float)

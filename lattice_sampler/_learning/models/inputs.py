@@ -8,9 +8,10 @@ from scipy.special import ndtri
 from lattice_sampler._common.typing import Array
 from lattice_sampler._space.factors.continuous import Distribution, Factor
 from lattice_sampler._space.factors.discrete import Counts, Tabulated
+from lattice_sampler._space.factors.space import Space
 from lattice_sampler._space.regions.cube import FAR, Cube
-from lattice_sampler._space.tables.columns import Columns
-from lattice_sampler._space.tables.read import Cells, filled_cells, match_columns
+from lattice_sampler._space.tables.read import Cells, as_cells
+from lattice_sampler._space.tables.widened import Widenings, completed, widened
 
 # So many standard deviations of an unbounded factor count as its range.
 SCORE_RANGE = 5.0
@@ -76,7 +77,7 @@ def factor_numbers(cube: Cube) -> Array:
     return np.argsort(cube.ordered + cube.categories)[cube.owners]
 
 
-def model_inputs(cube: Cube, cells: list[Cells]) -> Inputs:
+def _inputs(cube: Cube, cells: list[Cells]) -> Inputs:
     """Return the inputs of runs, given a column of cells for each factor of the space."""
     points = np.empty((len(cells[0].rows), cube.d))
     with np.errstate(over="ignore"):
@@ -90,10 +91,32 @@ def model_inputs(cube: Cube, cells: list[Cells]) -> Inputs:
     return Inputs(cube.features(points, distance=1.0), factor_numbers(cube), len(cube.ordered))
 
 
-def inputs_of_columns(cube: Cube, columns: Columns, label: str) -> Inputs:
-    """Return the inputs of runs, given columns that are yet to be matched to the factors."""
-    columns = match_columns(columns, cube.space, label)
-    return model_inputs(cube, filled_cells(columns, cube.space, "X")[0])
+class Encoder:
+    """Turns runs into inputs: one for each factor that varies in the bounds or did in the runs.
+
+    Attributes
+    ----------
+    space : Space
+        That of the bounds.
+    cube : Cube
+        That of the inputs, which may be wider.
+    """
+
+    def __init__(self, space: Space, widenings: Widenings) -> None:
+        self.space, self.widenings = space, widenings
+        self.cube = Cube(widened(space, widenings))
+
+    def of_cells(self, cells: list[Cells]) -> Inputs:
+        """Return the inputs of runs, given a column of cells for each factor."""
+        whole = [
+            completed(factor, column) if k in self.widenings else column
+            for k, (factor, column) in enumerate(zip(self.space.factors, cells, strict=True))
+        ]
+        return _inputs(self.cube, whole)
+
+    def of_values(self, values: list[Array]) -> Inputs:
+        """Return the inputs of runs, given a column of values for each factor."""
+        return self.of_cells(as_cells(values))
 
 
 def spanned_ranges(inputs: Array, ordered: int) -> tuple[Array, Array]:

@@ -114,6 +114,11 @@ def refuse_mixed_marks(columns: Sequence[Cells]) -> None:
             )
 
 
+def as_cells(values: list[Array]) -> list[Cells]:
+    """Return columns of values that have already been read, or that the bounds gave."""
+    return [Cells(column, np.arange(len(column)), "bounds") for column in values]
+
+
 def _missing(array: Array) -> Array:
     if array.dtype == object:
         return np.fromiter(map(is_missing, array), dtype=bool, count=len(array))

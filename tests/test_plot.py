@@ -1,11 +1,14 @@
+import pickle
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import polars as pl
 import pytest
 from matplotlib import pyplot
 from numpy.testing import assert_allclose
+from sklearn.model_selection import LeaveOneOut, cross_val_predict
 
 from lattice_sampler import Campaign, Categorical, Surrogate, make_design, metrics
 from lattice_sampler.plot import plot_design, plot_progress, plot_separation, plot_validation
@@ -49,12 +52,26 @@ def test_a_polars_enum_keeps_its_order():
     assert [label.get_text() for label in plot_design(frame).axes[-1].get_xticklabels()] == levels
 
 
-def test_validation_draws_left_out_predictions_against_responses():
-    y = np.append(np.sin(3 * X[:-1, 0]), np.nan)
-    model, given = Surrogate((0, 1)).fit(X, y), pyplot.subplots()[1]
-    assert plot_validation(model, ax=given) is given
-    assert_allclose(given.collections[0].get_offsets().T, [y[:-1], model.loo_predictions_[:-1]])
-    assert len(plot_validation(Surrogate().fit(X, X[:, :2] ** 2)).collections) == 2
+def test_validation_draws_what_a_model_fitted_without_each_run_predicts():
+    runs = X[:7, :2]
+    y = np.append(np.sin(3 * runs[:-1, 0]) + runs[:-1, 1], np.nan)
+    given = pyplot.subplots()[1]
+    assert plot_validation(Surrogate((0, 1), warp=False).fit(runs, y), ax=given) is given
+    expected = cross_val_predict(Surrogate((0, 1), warp=False), runs[:-1], y[:-1], cv=LeaveOneOut())
+    assert_allclose(given.collections[0].get_offsets().T, [y[:-1], expected], rtol=1e-4)
+    error = np.sqrt(np.mean((expected - y[:-1]) ** 2))
+    assert given.collections[0].get_label() == f"RMSE {error:.3g}"
+    assert len(plot_validation(Surrogate(warp=False).fit(X, X[:, :2] ** 2)).collections) == 2
+
+
+def test_validation_of_a_model_that_was_stored_without_its_runs_says_what_it_shows():
+    stored = pickle.loads(
+        Path(__file__).with_name("stored").joinpath("format_3.pickle").read_bytes()
+    )
+    model = stored["surrogates"][0][0]
+    axes = plot_validation(model)
+    assert axes.get_ylabel() == "leave-one-out prediction"
+    assert_allclose(axes.collections[0].get_offsets()[:, 1], model.loo_predictions_)
 
 
 def test_progress_is_the_error_that_the_campaign_had_at_each_stage():

@@ -38,8 +38,9 @@ LAYOUTS: dict[str, tuple[str, ...]] = {
     # fitted attributes. A fitted surrogate adds the key "fitted", with this layout.
     "surrogate": (
         *("bounds", "responses", "model", "accepts_unknown"),
-        *("constants", "widenings", "width"),
+        *("constants", "widenings", "width", "observations", "warp"),
     ),
+    "observations": ("inputs", "owners", "ordered", "y", "known_std", "estimates_noise"),
     "model": ("offsets", "scales", "components", "ensembles", "floors"),
     "component": ("columns", "loadings"),
     "ensemble": (

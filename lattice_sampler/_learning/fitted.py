@@ -8,9 +8,16 @@ import numpy as np
 
 from lattice_sampler._common.stored import LAYOUTS
 from lattice_sampler._common.typing import Array
+from lattice_sampler._learning.models.assembly import Observations
 from lattice_sampler._learning.models.inputs import Encoder
 from lattice_sampler._learning.models.model import Model
-from lattice_sampler._learning.models.stored import dump_model, load_model, model_of_format_2
+from lattice_sampler._learning.models.stored import (
+    dump_model,
+    dump_observations,
+    load_model,
+    load_observations,
+    model_of_format_2,
+)
 from lattice_sampler._space.categorical import plain
 from lattice_sampler._space.factors.bounds import parse_bounds
 from lattice_sampler._space.factors.space import Space
@@ -47,6 +54,9 @@ class Fitted:
         What the runs varied beyond the bounds.
     width : int
         The number of factors, which bounds of one factor for all columns do not show.
+    observations : Observations or None
+        What the model was fitted to. Formats before 4 did not store it.
+    warp : bool
     """
 
     bounds: Any
@@ -56,6 +66,8 @@ class Fitted:
     constants: dict[int, Any]
     widenings: Widenings
     width: int
+    observations: Observations | None
+    warp: bool
 
     @cached_property
     def encoder(self) -> Encoder:
@@ -78,7 +90,9 @@ class Fitted:
         """Return it as plain data."""
         values = (getattr(self, field.name) for field in fields(self))
         stored = dict(zip(LAYOUTS["surrogate"], values, strict=True))
-        return stored | {"model": dump_model(self.model)}
+        stored["model"] = dump_model(self.model)
+        stored["observations"] = self.observations and dump_observations(self.observations)
+        return stored
 
     @classmethod
     def load(cls, stored: dict[str, Any], width: int) -> "Fitted":
@@ -87,6 +101,7 @@ class Fitted:
             model = model_of_format_2(stored["processes"])
         else:
             model = load_model(stored["model"])
-        missing_earlier: dict[str, Any] = {"constants": {}, "widenings": {}, "width": width}
-        stored = missing_earlier | stored | {"model": model}
+        observations = stored.get("observations") and load_observations(stored["observations"])
+        stored = {"constants": {}, "widenings": {}, "width": width, "warp": False} | stored
+        stored |= {"model": model, "observations": observations}
         return cls(*(stored[key] for key in LAYOUTS["surrogate"]))

@@ -111,7 +111,8 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
     noise_ : float
         The noise's standard deviation, beyond any `y_std`.
     loo_predictions_ : ndarray in the shape of y
-        Each run, predicted at the fitted parameters without it and its replicates.
+        Each run, predicted at the fitted parameters without it and its replicates. Those
+        parameters have seen the run, so this flatters: `plot_validation` fits them again.
     n_features_in_ : int
     feature_names_in_ : ndarray of str
         Only if X had named columns in `fit`.
@@ -195,6 +196,8 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
             seen_constants(space, cells),
             encoder.widenings,
             len(columns.arrays),
+            data,
+            warp,
         )
 
         record_columns(self, columns)

@@ -3,8 +3,9 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
+from lattice_sampler._common.typing import Array
+from lattice_sampler._learning.models.validation import cross_validated
 from lattice_sampler._learning.surrogate import Surrogate
 from lattice_sampler.plot._matplotlib import import_pyplot
 
@@ -12,12 +13,29 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def plot_validation(model: Surrogate, *, ax: "Axes | None" = None) -> "Axes":
-    """Draw a surrogate's leave-one-out predictions against its responses.
+# With more runs the parameters overfit little, and ten further fits would take minutes.
+_MAX_REFITTED_RUNS = 1000
 
-    Points on the diagonal are runs that the others predict well. The legend gives the
-    root-mean-square error. Several responses are each drawn in their own standard
-    deviations from their mean.
+
+def _held_out(model: Surrogate) -> tuple[Array, Array, str]:
+    """Return responses and their predictions, with a column for each, and the method's name."""
+    fitted = model._learnt()
+    data = fitted.observations
+    if data is not None and 1 < len(np.unique(data.inputs.values, axis=0)) <= _MAX_REFITTED_RUNS:
+        return data.y, cross_validated(data, fitted.warp, model.n_jobs), "cross-validated"
+    shape = len(fitted.responses), -1
+    return fitted.responses.reshape(shape), model.loo_predictions_.reshape(shape), "leave-one-out"
+
+
+def plot_validation(model: Surrogate, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw a surrogate's cross-validated predictions against its responses.
+
+    The model is fitted ten more times, each without a tenth of the runs, which it then
+    predicts. Above 1,000 distinct runs, and for a pickle from before 0.4.0, the picture shows
+    `loo_predictions_` instead, and its axis says so.
+
+    The legend gives the root-mean-square error. Several responses are each drawn in their own
+    standard deviations from their mean.
 
     Parameters
     ----------
@@ -33,21 +51,23 @@ def plot_validation(model: Surrogate, *, ax: "Axes | None" = None) -> "Axes":
     pyplot = import_pyplot()
     if not isinstance(model, Surrogate):
         raise ValueError(f"model must be a fitted Surrogate, got {model!r}.")
-    check_is_fitted(model)
-    responses, predictions = (
-        values.reshape(len(values), -1).T
-        for values in (model._learnt().responses, model.loo_predictions_)
-    )
-    several = len(responses) > 1
+    responses, predictions, method = _held_out(model)
+    several = responses.shape[1] > 1
     axes = pyplot.subplots(layout="constrained")[1] if ax is None else ax
-    for k, (y, predicted) in enumerate(zip(responses, predictions, strict=True)):
-        y, predicted = y[~np.isnan(y)], predicted[~np.isnan(y)]
-        label = f"response {k}: " * several + f"RMSE {np.sqrt(np.mean((predicted - y) ** 2)):.3g}"
-        mean, spread = (y.mean(), y.std() or 1) if several else (0, 1)
-        axes.scatter((y - mean) / spread, (predicted - mean) / spread, s=16, label=label)
+    for k, (y, predicted) in enumerate(zip(responses.T, predictions.T, strict=True)):
+        is_drawn = ~np.isnan(y + predicted)
+        if not is_drawn.any():
+            continue
+        y, predicted = y[is_drawn], predicted[is_drawn]
+        label = f"RMSE {np.sqrt(np.mean((predicted - y) ** 2)):.3g}"
+        if several:
+            label = f"response {k}: {label}"
+            mean, spread = y.mean(), y.std() or 1
+            y, predicted = (y - mean) / spread, (predicted - mean) / spread
+        axes.scatter(y, predicted, s=16, label=label)
     middle = float(np.mean(axes.get_xlim()))
     axes.axline((middle, middle), slope=1, color="0.6", linewidth=1, zorder=0)
-    unit = ", standardised" * several
-    axes.set(xlabel=f"response{unit}", ylabel=f"leave-one-out prediction{unit}")
+    unit = ", standardised" if several else ""
+    axes.set(xlabel=f"response{unit}", ylabel=f"{method} prediction{unit}")
     axes.legend()
     return axes

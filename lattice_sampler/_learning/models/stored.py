@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from lattice_sampler._common.stored import LAYOUTS
+from lattice_sampler._learning.models.assembly import Observations
 from lattice_sampler._learning.models.components import Component
 from lattice_sampler._learning.models.ensemble import Ensemble
+from lattice_sampler._learning.models.inputs import Inputs
 from lattice_sampler._learning.models.model import Model
 from lattice_sampler._learning.models.process import Process
 
@@ -41,6 +43,17 @@ def load_model(stored: dict[str, Any]) -> Model:
     parts = [Component(*_values("component", part)) for part in stored["components"]]
     stored = {"floors": np.full(len(stored["scales"]), -np.inf)} | stored  # Format 3 lacks it.
     return Model(*_values("model", stored, components=parts, ensembles=ensembles))
+
+
+def dump_observations(data: Observations) -> dict[str, Any]:
+    """Return the runs of a fit as a dict."""
+    return dict(zip(LAYOUTS["observations"], (*data.inputs, *data[1:]), strict=True))
+
+
+def load_observations(stored: dict[str, Any]) -> Observations:
+    """Undo `dump_observations`."""
+    values, owners, ordered, *rest = _values("observations", stored)
+    return Observations(Inputs(values, owners, ordered), *rest)
 
 
 def model_of_format_2(processes: list[dict[str, Any]]) -> Model:

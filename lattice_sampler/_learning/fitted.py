@@ -102,6 +102,11 @@ class Fitted:
         else:
             model = load_model(stored["model"])
         observations = stored.get("observations") and load_observations(stored["observations"])
-        stored = {"constants": {}, "widenings": {}, "width": width, "warp": False} | stored
-        stored |= {"model": model, "observations": observations}
-        return cls(*(stored[key] for key in LAYOUTS["surrogate"]))
+        defaults: dict[str, Any] = {"constants": {}, "widenings": {}, "width": width, "warp": False}
+        values: dict[str, Any] = {
+            **defaults,
+            **stored,
+            "model": model,
+            "observations": observations,
+        }
+        return cls(*(values[key] for key in LAYOUTS["surrogate"]))

@@ -48,6 +48,14 @@ def test_a_threshold_that_no_run_is_near_is_approached(threshold):
     assert pdist(batch).min() > 0.02
 
 
+@pytest.mark.parametrize("pool", [None, np.random.default_rng(0).random((3000, 3))])
+def test_one_run_goes_to_an_unreached_thresholds_corner_and_the_rest_spread(pool):
+    runs = make_design(15, (0, 1), d=3, rng=0)
+    batch = next_batch(6, (0, 1), runs, runs.sum(axis=1), threshold=3.2, pool=pool, rng=0)
+    assert batch.sum(axis=1).max() > 2.7
+    assert pdist(batch).min() > 0.15
+
+
 def test_every_kind_of_factor_with_a_constraint_and_a_failure():
     def simulate(runs):
         return np.log(runs["rate"]) + runs["load"] * (1 + (runs["kind"] == "b")) + runs["k"] / 5

@@ -3,6 +3,7 @@
 import importlib
 from pathlib import Path
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -188,6 +189,7 @@ def test_past_the_limits_less_is_done_or_the_fit_is_refused(monkeypatch):
     ("settings", "y", "message"),
     [
         ({"warp": "no"}, NOISY, "warp must be"),
+        ({"n_jobs": 0}, NOISY, "n_jobs must be"),
         ({"noise": -1}, NOISY, "noise must be"),
         ({"noise": "none"}, NOISY, "noise must be"),
         ({"random_state": -1}, NOISY, "random_state must be"),
@@ -227,9 +229,12 @@ def test_the_average_beats_the_plain_process_and_its_intervals_cover(function, g
     assert error(std, 0) < 8 * error(mean, expected)
 
 
-def test_too_few_runs_for_warps_get_the_plain_process():
-    warped, plain = (Surrogate(warp=warp).fit(U[:9], truth(U[:9])) for warp in (True, False))
-    assert_array_equal(warped.predict(TEST), plain.predict(TEST))
+def test_with_three_runs_a_factor_the_intervals_still_cover():
+    shares = []
+    for rows in np.split(np.arange(54), 6):
+        mean, std = Surrogate().fit(U[rows], truth(U[rows])).predict(TEST, return_std=True)
+        shares.append(np.mean(np.abs(mean - truth(TEST)) < 1.96 * std))
+    assert np.mean(shares) > 0.85
 
 
 @pytest.mark.parametrize("warp", [True, False])
@@ -332,3 +337,44 @@ def test_with_many_runs_only_the_best_process_is_kept(monkeypatch):
     (best,) = Surrogate().fit(U, NOISY)._fitted.model.ensembles
     assert len(whole.members) > len(best.members) == 1
     assert_array_equal(best.members[0].weights, whole.members[whole.weights.argmax()].weights)
+
+
+def test_a_subclass_that_predates_a_parameter_gets_its_default():
+    class Older(Surrogate):
+        def __init__(self, bounds=None, noise="auto", random_state=None):
+            self.bounds, self.noise, self.random_state = bounds, noise, random_state
+
+    model = clone(Older()).fit(U[:12], NOISY[:12])
+    assert_array_equal(model.predict(TEST), Surrogate().fit(U[:12], NOISY[:12]).predict(TEST))
+
+
+@pytest.mark.parametrize("backend", ["threading", pytest.param("loky", marks=pytest.mark.slow)])
+def test_jobs_change_no_result(backend):
+    y = np.column_stack([NOISY, np.exp(U[:, 2]), U[:, 0] * U[:, 1]])[:25]
+    with joblib.parallel_config(backend):
+        alone, shared = (Surrogate(n_jobs=jobs).fit(U[:25], y) for jobs in (None, 2))
+    assert_array_equal(shared.predict(TEST, return_std=True), alone.predict(TEST, return_std=True))
+
+
+def test_the_seed_decides_the_draws():
+    first, other = (Surrogate(random_state=s).fit(U[:15], NOISY[:15]).predict(TEST) for s in (1, 2))
+    assert 0 < error(first, other) < error(first, truth(TEST))
+
+
+@pytest.mark.parametrize(
+    "rate",
+    [
+        lambda a, b: np.exp(8 * a + 3 * np.sin(4 * b)),
+        lambda a, b: (1 + 9 * a) * np.exp(-9000 / (300 + 600 * b)),
+    ],
+)
+def test_a_response_of_many_decades_is_fitted_as_its_logarithm_and_stays_positive(rate):
+    X, test = U[:20, :2], TEST[:, :2]
+    model = Surrogate((0, 1)).fit(X, rate(*X.T))
+    assert np.median(np.abs(model.predict(test) / rate(*test.T) - 1)) < 0.005
+    assert model.predict(7 * test - 3).min() >= 0
+
+
+def test_a_straight_response_that_was_positive_in_every_run_may_still_cross_zero():
+    x = np.linspace(0.1, 1, 12)[:, None]
+    assert Surrogate().fit(x, x[:, 0] - 0.05).predict([[0.0]]) == pytest.approx(-0.05, abs=0.005)

@@ -169,3 +169,10 @@ def test_extreme_standard_errors_pin_a_run_or_leave_it_out():
     y_std = np.r_[1e200, np.full(39, 1e-160)]
     model = Surrogate(noise=0).fit(U, f(U) + (y_std > 1), y_std)
     assert_allclose(model.predict(U), f(U), atol=0.02)
+
+
+def test_no_prediction_is_surer_than_the_mean_of_all_runs():
+    """Where the warp is flat, the process alone would claim to be."""
+    y = np.exp(6 * X1[:, 0]) + np.random.default_rng(0).normal(0, 0.3, 20)
+    found = deviations(Surrogate(noise=0.3).fit(X1, y), np.linspace(-1, 1, 50)[:, None])
+    assert found.min() >= 0.999 * 0.3 / np.sqrt(20)

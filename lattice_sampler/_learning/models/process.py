@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import blas, lapack
 
 from lattice_sampler._common.parallel import row_slices
 from lattice_sampler._common.typing import Array
@@ -16,10 +17,10 @@ from lattice_sampler._learning.models.likelihood import (
 )
 from lattice_sampler._learning.models.training import Training
 from lattice_sampler._learning.models.warps import unwarp_response
-from lattice_sampler._points.energies.variance import cholesky, whiten
+from lattice_sampler._points.energies.variance import cholesky
 
 # Blocks of predictions are smaller than usual, so that their temporaries stay in cache, but
-# have enough rows for a triangular solve to be efficient.
+# have enough rows for a triangular product to be efficient.
 BLOCK_DIVISOR = 8
 WIDEST_BLOCK = 1024
 
@@ -70,15 +71,19 @@ class Process:
         return KERNELS[self.kernel_name](self.parameters, self.owners)
 
     @cached_property
-    def _factor(self) -> tuple[Array, Array]:
-        """The Cholesky factor L, which is too large to store, and L⁻¹ 1."""
+    def _whitener(self) -> tuple[Array, Array]:
+        """The inverse L⁻¹ of the Cholesky factor, which is too large to store, and L⁻¹ 1.
+
+        Multiplying by it takes half the time of a triangular solve.
+        """
         lower = cholesky(_correlations(self.kernel, self.points), self.noise)[0]
-        return lower, whiten(lower, np.ones(len(lower)))
+        inverse = lapack.dtrtri(lower, lower=True, overwrite_c=True)[0]
+        return inverse, inverse.sum(axis=1)
 
     def _explained(self, variogram: Array) -> tuple[Array, Array]:
         """Return A and b such that the prior correlations become those less AᵀA, plus bbᵀ."""
-        lower, ones = self._factor
-        explained = whiten(lower, (1 - variogram).T)
+        inverse, ones = self._whitener
+        explained = blas.dtrmm(1.0, inverse, (1 - variogram).T, lower=True, overwrite_b=True)
         return explained, self.estimates_mean * (1 - ones @ explained) / np.linalg.norm(ones)
 
     def predict(self, inputs: Array, with_std: bool) -> tuple[Array, Array]:

@@ -135,6 +135,10 @@ def condition(kernel_name: str, parameters: Parameters, runs: Training) -> Fit:
     kernel = KERNELS[kernel_name](parameters, runs.owners)
     fit = Conditioned(_correlations(kernel, points), parameters, runs)
     kriging = fit.kriging
+    variances = fit.variances
+    if "log_variance" not in parameters and len(runs.y) > 3:
+        # The signal's variance is unsure too. Averaging over it gives Student's law.
+        variances = variances * (len(runs.y) - 1) / (len(runs.y) - 3)
     process = Process(
         kernel_name,
         parameters,
@@ -143,7 +147,7 @@ def condition(kernel_name: str, parameters: Parameters, runs: Training) -> Fit:
         fit.row_noise,
         kriging.weights,
         kriging.means,
-        np.sqrt(fit.variances),
+        np.sqrt(variances),
     )
     left_out = fit.row_means - kriging.leave_one_out()[0]
     return Fit(process, unwarp_response(left_out, response_strength(parameters))[0])

@@ -19,6 +19,9 @@ ERROR_POINTS = 2048
 RARE_POINTS = 200
 FIRST_POINTS = 8192
 MAX_POINTS = 1 << 19
+# If less than this is expected there among so many points, the event is too rare to be reached.
+UNREACHED_COUNT = 0.01
+UNREACHED_POINTS = 1 << 16
 # Bounds the points times the runs: a few seconds of prediction.
 MAX_KERNEL_VALUES = 1 << 26
 
@@ -85,14 +88,18 @@ def sample_predictions(
     rng: np.random.Generator,
 ) -> tuple[Array, Array, Array]:
     """Return uniform points, with means and deviations there: more, the rarer the event is."""
-    points, asked = region.uniform(FIRST_POINTS, rng), FIRST_POINTS
+    asked = FIRST_POINTS
+    points = region.uniform(asked, rng)
     means, deviations = boundary.predict(inputs_of(points))
     # A thin region gives fewer points than are asked for, and would give no more.
     while 2 * asked <= boundary.most_points and len(points) == asked:
         above = ndtr(margins(means, deviations, boundary.thresholds)).sum(axis=0)
-        if np.minimum(above, len(points) - above).min() >= RARE_POINTS:
+        rare = np.minimum(above, len(points) - above)
+        is_out_of_reach = (rare < UNREACHED_COUNT) & (asked >= UNREACHED_POINTS)
+        if ((rare >= RARE_POINTS) | is_out_of_reach).all():
             break
-        more, asked = region.uniform(asked, rng), 2 * asked
+        more = region.uniform(asked, rng)
+        asked *= 2
         points = np.vstack([points, more])
         means, deviations = np.hstack([(means, deviations), boundary.predict(inputs_of(more))])
     return points, means, deviations

@@ -32,7 +32,7 @@ DRAWN_BELOW = (1.5, 5.0)
 ERROR_SPREAD = 2.5
 LEAST_ERROR_SPREAD = 0.7
 # Below this share of the largest weight, a member is not worth the time of its predictions.
-NEGLIGIBLE_WEIGHT = 0.03
+NEGLIGIBLE_WEIGHT = 0.1
 # With fewer runs for each parameter, the warps of one mode are too unsure to place new runs.
 GUIDE_RUNS = 1.5
 # As shares of the response's range. They keep variances and their inverses finite.

@@ -29,7 +29,7 @@ MAX_AVERAGED_RUNS = 1000
 DRAWN_BELOW = (1.5, 5.0)
 # With r runs for each parameter, log errors that differ by ERROR_SPREAD / r may do so by chance.
 # Members that are this close are worth averaging, however many runs there are.
-ERROR_SPREAD = 2.5
+ERROR_SPREAD = 3.2
 LEAST_ERROR_SPREAD = 0.7
 # Below this share of the largest weight, a member is not worth the time of its predictions.
 NEGLIGIBLE_WEIGHT = 0.1
@@ -117,24 +117,27 @@ def _member_weights(left_out: Array, runs_per_parameter: float, runs: Training) 
 
 
 def _weighted_fits(
-    members: list[Member], runs: Training, rng: np.random.Generator
+    plain: Parameters, members: list[Member], runs: Training, rng: np.random.Generator
 ) -> tuple[list[Fit], Array]:
-    """Return the processes to average, which are each member's draws or its mode, and weights."""
+    """Return the processes to average, and their weights.
+
+    They are the plain process, and each warped member at its mode and at draws around that.
+    """
     n = len(runs.inputs)
     runs_per_parameter = n / max(len(member.posterior.lows) for member in members)
     is_averaged = n <= MAX_AVERAGED_RUNS
     pairs = sum(runs_per_parameter < limit for limit in DRAWN_BELOW) if is_averaged else 0
-    groups = []
+    groups = [[condition("matern", plain, runs)]]
     for posterior, mode in members:
-        draws = draw_parameters(posterior, mode, pairs, rng) if pairs else [mode]
-        groups.append([condition(posterior.kernel, draw, runs) for draw in draws])
-    left_out = np.mean([[fit.left_out for fit in group] for group in groups], axis=1)
+        draws = draw_parameters(posterior, mode, pairs, rng) if pairs else []
+        groups.append([condition(posterior.kernel, each, runs) for each in [mode, *draws]])
+    left_out = np.array([np.mean([fit.left_out for fit in group], axis=0) for group in groups])
     weights = _member_weights(left_out, runs_per_parameter, runs)
     if not is_averaged:
         return groups[weights.argmax()], np.ones(1)
     kept = np.flatnonzero(weights)
-    size = len(groups[0])
-    return [fit for k in kept for fit in groups[k]], weights[kept].repeat(size) / size
+    sizes = [len(groups[k]) for k in kept]
+    return [fit for k in kept for fit in groups[k]], (weights[kept] / sizes).repeat(sizes)
 
 
 def _noise(process: Process, runs: Training) -> Array:
@@ -173,7 +176,7 @@ def fit_ensemble(
         warped = members[0]
         has_enough = len(runs.inputs) >= GUIDE_RUNS * len(warped.posterior.lows)
         guide = warped.mode if has_enough else plain
-        fits, weights = _weighted_fits(members, more, rng)
+        fits, weights = _weighted_fits(plain, members, more, rng)
     else:
         guide = plain
         fits, weights = [condition("matern", plain, more)], np.ones(1)

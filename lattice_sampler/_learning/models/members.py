@@ -1,4 +1,4 @@
-"""The processes that a surrogate averages: their priors, and the searches for their modes."""
+"""The warped processes that a surrogate averages: their priors, and the searches for modes."""
 
 import math
 from typing import NamedTuple
@@ -8,7 +8,7 @@ import numpy as np
 from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.models.draws import widths
 from lattice_sampler._learning.models.kernels import Parameters
-from lattice_sampler._learning.models.plain import dropped_levels, plain_posterior, plain_priors
+from lattice_sampler._learning.models.plain import dropped_levels, plain_priors
 from lattice_sampler._learning.models.posterior import Posterior, Prior
 from lattice_sampler._learning.models.training import Training
 
@@ -113,19 +113,14 @@ def _ridge_member(
 
 
 def find_members(runs: Training, plain: Parameters, rng: np.random.Generator) -> list[Member]:
-    """Return a warped Matérn process, the plain one, and then the others that suit the factors.
+    """Return a Matérn process, an ANOVA process, and a Matérn process with two directions.
 
-    Those are a warped ANOVA process, and a warped Matérn process with two further directions.
-    Each search starts from the result of a simpler model.
+    Each search starts from the result of a simpler model. Directions need two ordered factors.
     """
     priors = _priors(runs)
     unwarped = plain | {"input_warps": np.zeros(runs.ordered), "response_warp": np.zeros(())}
     matern = _searched(Posterior("matern", priors, runs, unwarped), unwarped)
-    members = [
-        matern,
-        Member(plain_posterior(runs, plain), plain),
-        _anova_member(runs, unwarped, priors),
-    ]
+    members = [matern, _anova_member(runs, unwarped, priors)]
     if runs.ordered > 1:
         members.append(_ridge_member(runs, matern.mode, priors, rng))
     return members

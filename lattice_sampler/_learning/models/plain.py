@@ -62,8 +62,7 @@ def _start(runs: Training, length: float, nugget: float) -> Parameters:
     return start
 
 
-def plain_posterior(runs: Training, example: Parameters) -> Posterior:
-    """Return the posterior of the plain process, for the parameters that `example` names."""
+def _posterior(runs: Training, example: Parameters) -> Posterior:
     return Posterior("matern", plain_priors(runs), runs, example)
 
 
@@ -85,7 +84,7 @@ def _best(*modes: Mode) -> Mode:
 def estimate_plain(runs: Training) -> Parameters:
     """Search from the fixed starts, and then from wherever their best may have gone wrong."""
     starts = [_start(runs, *start) for start in STARTS]
-    posterior = plain_posterior(runs, starts[0])
+    posterior = _posterior(runs, starts[0])
     best = _best(*map(posterior.search, starts))
     known = np.median(runs.known_noise) / math.exp(best.parameters.get("log_variance", 0))
     if nugget(best.parameters) + known > SUSPECT_NUGGET:
@@ -122,9 +121,7 @@ def finish_plain(parameters: Parameters, runs: Training, has_more_runs: bool) ->
     errors tell them apart better than their heights do.
     """
     if has_more_runs:
-        parameters = (
-            plain_posterior(runs, parameters).search(parameters, FINISHING_STEPS).parameters
-        )
+        parameters = _posterior(runs, parameters).search(parameters, FINISHING_STEPS).parameters
     logs = parameters["log_lengths"]
     dropped = dropped_levels(runs, parameters)
     if not dropped.any():
@@ -138,5 +135,5 @@ def finish_plain(parameters: Parameters, runs: Training, has_more_runs: bool) ->
         left_out = condition("matern", candidate, runs).left_out
         return float(np.mean((left_out[runs.rows] - runs.y) ** 2))
 
-    restarted = plain_posterior(runs, start).search(start, steps).parameters
+    restarted = _posterior(runs, start).search(start, steps).parameters
     return min(parameters, restarted, key=error)

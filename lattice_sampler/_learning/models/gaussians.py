@@ -1,8 +1,8 @@
 """Each factor's Gaussian correlations exp(-δ²), from a matrix product where that is faster.
 
 For numbers a and b, exp(-(a - b)²) is the sum over m of φₘ(a) φₘ(b), where
-φₘ(a) = exp(-a²) (√2 a)ᵐ / √m!. Unless the length scale is short, a few terms reach full
-precision, and their product takes a tenth of the time of an exponential for every pair.
+φₘ(a) = exp(-a²) (√2 a)ᵐ / √m!. Unless the length scale is short, a few terms are
+enough, and their product takes a fraction of the time of an exponential for every pair.
 """
 
 import itertools
@@ -15,19 +15,20 @@ from lattice_sampler._points.energies.matern import squared_distances
 
 # With more terms, the exponentials are as fast.
 MAX_TERMS = 40
-# The φₘ(a)² are the probabilities of a Poisson law of mean 2a². So the terms after φₘ are lost in
-# rounding, as long as that mean is below entry m.
-LARGEST_MEANS = gammaincinv(np.arange(1, MAX_TERMS + 1), 1e-17)
+# The φₘ(a)² are the probabilities of a Poisson law of mean 2a². So the terms after φₘ add up to
+# less than LEFT_OUT, as long as that mean is below entry m. That is far below any nugget.
+LEFT_OUT = 1e-14
+LARGEST_MEANS = gammaincinv(np.arange(1, MAX_TERMS + 1), LEFT_OUT)
 
 
 def _series(x: Array, last: int) -> Array:
-    """Return a spare row and then φ₀ to φ_last, in the shape (terms, columns, rows)."""
+    """Return 1, and then exp(-x²) xᵐ up to m = last, in the shape (terms, columns, rows)."""
     columns = x.T.copy()
-    terms = np.zeros((last + 2, *columns.shape))
+    terms = np.empty((last + 2, *columns.shape))
+    terms[0] = 1
     terms[1] = np.exp(-(columns**2))
-    terms[2:] = np.sqrt(2 / np.arange(1, last + 1))[:, None, None] * columns
-    for earlier, term in itertools.pairwise(terms[1:]):
-        term *= earlier
+    for m in range(1, last + 1):
+        np.multiply(terms[m], columns, out=terms[m + 1])
     return terms
 
 
@@ -55,19 +56,22 @@ class Gaussians:
         last = lasts.max(where=has_series, initial=0)
         weights = shares[owners, None]
         self._left = _series(a, last)
-        self._right = weights * (self._left if b is a else _series(b, last))
+        # The constants of both φₘ go to this side, which is the shorter in a prediction.
+        constants = np.cumprod([1, 1, *(2 / np.arange(1, last + 1))])[:, None, None]
+        self._right = constants * weights * (self._left if b is a else _series(b, last))
         # φ₀(a) φ₀(b) - 1 is split into (φ₀(b) - 1) + (φ₀(a) - 1) φ₀(b), which loses no digits.
-        self._left[0] = 1
         self._left[1] = np.expm1(-(a.T**2))
         self._right[0] = offset + weights * np.expm1(-(b.T**2))
 
-    def term(self, factor: int, out: Array) -> Array:
-        """Write one factor's matrix into `out`, and return it."""
+    def term(self, factor: int, out: Array, first_row: int = 0) -> Array:
+        """Write as much of one factor's matrix as fits into `out`, from a row on, and return it."""
         columns = self.columns[factor]
+        rows, others = slice(first_row, first_row + len(out)), slice(out.shape[1])
         if length := self._lengths[columns.start]:
-            left, right = (side[:length, columns.start] for side in (self._left, self._right))
-            return np.matmul(left.T, right, out=out)
-        np.expm1(squared_distances(self._a[:, columns], self._b[:, columns], sign=-1), out=out)
+            left = self._left[:length, columns.start, rows]
+            return np.matmul(left.T, self._right[:length, columns.start, others], out=out)
+        exponents = squared_distances(self._a[rows, columns], self._b[others, columns], sign=-1)
+        np.expm1(exponents, out=out)
         out *= self._shares[factor]
         out += self._offset
         return out

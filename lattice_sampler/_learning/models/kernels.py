@@ -21,6 +21,8 @@ Parameters = dict[str, Array]
 Backward = Callable[[Array], tuple[Parameters, Array]]
 
 ROOT_5 = math.sqrt(5)
+# So many rows of a matrix of correlations stay in cache.
+STRIP = 84
 
 
 class Correlation(Protocol):
@@ -98,6 +100,27 @@ class RidgeMatern:
         return correlations, backward
 
 
+def _sums_without_each(
+    gaussians: Gaussians, whole: Array, x: Array, strips: list[slice]
+) -> tuple[Array, Array]:
+    """Divide a symmetric matrix by each factor's term. Return its row sums, and it times x.
+
+    The terms are computed again, since keeping them all would outgrow the cache.
+    """
+    ones = np.ones((len(x), 1))
+    bases = [np.hstack([ones, x[:, columns]]) for columns in gaussians.columns]
+    sums = [np.zeros_like(basis) for basis in bases]
+    for rows in strips:
+        strip = whole[rows, : rows.stop].copy()
+        term = np.empty_like(strip)
+        for factor, (basis, total) in enumerate(zip(bases, sums, strict=True)):
+            others = np.divide(strip, gaussians.term(factor, term, rows.start), out=term)
+            total[rows] += others @ basis[: rows.stop]
+            if rows.start:
+                total[: rows.start] += others[:, : rows.start].T @ basis[rows]
+    return np.hstack([total[:, :1] for total in sums]), np.hstack([total[:, 1:] for total in sums])
+
+
 class Anova:
     """The product over factors of 1 - w + w exp(-δ² / 2ℓ²), where δ is the distance.
 
@@ -123,24 +146,22 @@ class Anova:
     def among(self, points: Array) -> tuple[Array, Backward]:
         x = (points - 0.5) * self.scales
         gaussians = Gaussians(x, x, self.owners, self.shares, offset=1)
-        correlations = np.ones((len(x), len(x)))
-        # Each term is computed again for the gradient. Keeping them all would outgrow the cache.
-        term = np.empty_like(correlations)
-        for factor in range(len(self.shares)):
-            correlations *= gaussians.term(factor, out=term)
+        # The matrix is symmetric, so only strips that reach to its diagonal are computed.
+        strips = [slice(start, min(start + STRIP, len(x))) for start in range(0, len(x), STRIP)]
+        correlations = np.empty((len(x), len(x)))
+        for rows in strips:
+            product, term = np.ones((2, rows.stop - rows.start, rows.stop))
+            for factor in range(len(self.shares)):
+                product *= gaussians.term(factor, term, rows.start)
+            correlations[rows, : rows.stop] = product
+            correlations[: rows.stop, rows] = product.T
 
         def backward(sensitivity: Array) -> tuple[Parameters, Array]:
             # A term's Gaussian part is the term less 1 - w. So its slopes follow from sums
             # over the whole product, and over the product without that term.
             whole = sensitivity * correlations
             totals, moments = whole.sum(axis=1), whole @ x
-            other_totals = np.empty((len(x), len(self.shares)))
-            other_moments = np.empty_like(x)
-            ones = np.ones(len(x))
-            for factor, columns in enumerate(gaussians.columns):
-                others = np.divide(whole, gaussians.term(factor, out=term), out=term)
-                other_totals[:, factor] = others @ ones
-                other_moments[:, columns] = others @ x[:, columns]
+            other_totals, other_moments = _sums_without_each(gaussians, whole, x, strips)
             rests = 1 - self.shares
             pulls = moments - totals[:, None] * x
             other_pulls = other_moments - other_totals[:, self.owners] * x

@@ -38,7 +38,7 @@ LAYOUTS: dict[str, tuple[str, ...]] = {
     # fitted attributes. A fitted surrogate adds the key "fitted", with this layout.
     "surrogate": (
         *("bounds", "responses", "model", "accepts_unknown"),
-        *("constants", "widenings", "width", "observations", "warp"),
+        *("constants", "widenings", "width", "observations", "warp", "response_names"),
     ),
     "observations": ("inputs", "owners", "ordered", "y", "known_std", "estimates_noise"),
     "model": ("offsets", "scales", "components", "ensembles", "floors"),

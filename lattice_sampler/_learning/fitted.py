@@ -57,6 +57,8 @@ class Fitted:
     observations : Observations or None
         What the model was fitted to. Formats before 4 did not store it.
     warp : bool
+    response_names : list of str or None
+        They only label tables and pictures.
     """
 
     bounds: Any
@@ -68,6 +70,7 @@ class Fitted:
     width: int
     observations: Observations | None
     warp: bool
+    response_names: list[str] | None
 
     @cached_property
     def encoder(self) -> Encoder:
@@ -102,7 +105,13 @@ class Fitted:
         else:
             model = load_model(stored["model"])
         observations = stored.get("observations") and load_observations(stored["observations"])
-        defaults: dict[str, Any] = {"constants": {}, "widenings": {}, "width": width, "warp": False}
+        defaults: dict[str, Any] = {
+            "constants": {},
+            "widenings": {},
+            "width": width,
+            "warp": False,
+            "response_names": None,
+        }
         values: dict[str, Any] = {
             **defaults,
             **stored,

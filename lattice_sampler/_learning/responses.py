@@ -43,6 +43,14 @@ def read_responses(y: Any, kept: Array) -> tuple[Array, bool]:
     return responses, is_vector
 
 
+def read_response_names(y: Any) -> list[str] | None:
+    """Return the names of a table's columns, or that of a series, if they are text."""
+    names = split_columns(y, "y").names if has_names(y) else [getattr(y, "name", None)]
+    if names and all(isinstance(name, str) and name for name in names):
+        return [str(name) for name in names]
+    return None
+
+
 def read_standard_errors(y_std: Any, responses: Array) -> Array:
     """Return a standard error for each of the responses, and 0 where none is known."""
     if y_std is None:

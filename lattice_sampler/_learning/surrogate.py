@@ -20,11 +20,17 @@ from lattice_sampler._common.validation import (
     check_size,
     draw_entropy,
 )
+from lattice_sampler._learning.effects.sensitivity import Sensitivity, sensitivity
 from lattice_sampler._learning.fitted import Fitted, seen_constants
 from lattice_sampler._learning.models.assembly import Observations, fit_model
 from lattice_sampler._learning.models.inputs import Encoder, Inputs
 from lattice_sampler._learning.placeholders import warn_of_placeholders
-from lattice_sampler._learning.responses import read_noise, read_responses, read_standard_errors
+from lattice_sampler._learning.responses import (
+    read_noise,
+    read_response_names,
+    read_responses,
+    read_standard_errors,
+)
 from lattice_sampler._space.factors.bounds import parse_bounds
 from lattice_sampler._space.tables.estimators import (
     columns_as_fitted,
@@ -198,6 +204,7 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
             len(columns.arrays),
             data,
             warp,
+            read_response_names(y),
         )
 
         record_columns(self, columns)
@@ -303,6 +310,28 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
         if not scores:
             raise ValueError("y is NaN in every run, so there is nothing to score.")
         return float(np.mean(scores))
+
+    def sensitivity(self) -> Sensitivity:
+        """Return each factor's Sobol indices, which say how much of the variance it causes.
+
+        The factors are taken to be independent, each with its law in `bounds`. The result
+        prints as a table, and is the same on every call.
+
+        Returns
+        -------
+        Sensitivity
+            It has `names`, `first_order` and `total_order`, and the 95% intervals
+            `first_order_interval` and `total_order_interval`, each a pair (low, high). Arrays
+            are in the order of `bounds`, with a row for each response if y had columns.
+
+        Examples
+        --------
+        >>> X = np.random.default_rng(0).random((20, 3))
+        >>> model = Surrogate((0, 1)).fit(X, X[:, 0] + 2 * X[:, 1])
+        >>> model.sensitivity().total_order.round(2)
+        array([0.2, 0.8, 0. ])
+        """
+        return sensitivity(self._learnt(), getattr(self, "feature_names_in_", None))
 
     def __getstate__(self) -> dict[str, Any]:
         state = {**super().__getstate__(), "format_version": FORMAT_VERSION}

@@ -64,6 +64,15 @@ def _modelled_array(ended: Sequence[Run]) -> Array:
     return y if y.ndim == 1 else y[:, modelled_responses(ended)]
 
 
+def _modelled_table(ended: Sequence[Run]) -> Array | dict[str, Array]:
+    """Return those responses by name, if they are columns that have names."""
+    y, form = _modelled_array(ended), response_form(ended)
+    if y.ndim == 1 or form is None or not form.names:
+        return y
+    names = [form.names[k] for k in np.flatnonzero(modelled_responses(ended))]
+    return dict(zip(names, y.T, strict=True))
+
+
 class Learner:
     """A campaign's bounds, constraint, threshold and seed, and its latest fit.
 
@@ -116,7 +125,7 @@ class Learner:
                     f"A model needs {MIN_FITTED_RUNS} runs that succeeded, and this campaign "
                     f"has {usable}."
                 )
-            X, y = factor_array(ended, self.space), _modelled_array(ended)
+            X, y = factor_array(ended, self.space), _modelled_table(ended)
             fit = self._fit = ended, Surrogate(self.bounds).fit(X, y)
         return fit[1]
 

@@ -1,0 +1,1 @@
+"""What each factor does to a fitted model: its Sobol indices and its main effect."""

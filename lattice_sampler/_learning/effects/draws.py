@@ -1,0 +1,90 @@
+"""Whole functions drawn from a model's posterior, which can be evaluated at any number of points.
+
+Joint draws at many points would cost the cube of their number. So a function is drawn at a few
+hundred anchors, and kriged in between. That leaves out its finest detail, which averages away
+in the integrals that these draws serve.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lattice_sampler._common.typing import Array
+from lattice_sampler._learning.effects.laws import Laws
+from lattice_sampler._learning.models.ensemble import Ensemble
+from lattice_sampler._learning.models.kriging import krige
+from lattice_sampler._learning.models.likelihood import LEAST_NUGGET, warped_inputs
+from lattice_sampler._learning.models.model import Model
+from lattice_sampler._learning.models.process import Process, _correlations
+from lattice_sampler._points.energies.variance import cholesky
+
+# So many draws give a standard deviation to within a tenth.
+DRAWS = 64
+# Twice as many anchors take twice the time, and change the intervals by about 1%.
+ANCHORS = 256
+
+
+def _draw(member: Process, anchors: Array, count: int, rng: np.random.Generator) -> Process:
+    """Return a process whose responses are `count` draws of each of the member's in turn.
+
+    By Matheron's rule, the error of a prediction is distributed as a draw from the prior, less
+    what the runs alone would predict of that draw.
+    """
+    n = len(member.points)
+    points = np.vstack([member.points, warped_inputs(anchors, member.parameters)[0]])
+    noise = np.append(member.noise, np.full(len(anchors), LEAST_NUGGET))
+    correlations = _correlations(member.kernel, points)
+    deviations = member.deviations.repeat(count)
+    normals = rng.normal(size=(len(points), len(deviations)))
+    lower, jitter = cholesky(correlations, noise)
+    noise += jitter
+    prior = lower @ normals * deviations
+    from_runs = krige(correlations[:n, :n], noise[:n], prior[:n])
+    from_all = krige(correlations, noise, prior)
+
+    weights = from_all.weights
+    weights[:n] += member.weights.repeat(count, axis=1) - from_runs.weights
+    means = member.means.repeat(count) + from_all.means - from_runs.means
+    return replace(
+        member, points=points, noise=noise, weights=weights, means=means, deviations=deviations
+    )
+
+
+class _EnsembleDraws:
+    """Draws from an ensemble, which its members share by their weights."""
+
+    def __init__(self, ensemble: Ensemble, anchors: Array, rng: np.random.Generator) -> None:
+        self._ensemble = ensemble
+        # The shuffle makes one ensemble's choice of member independent of another's.
+        quantiles = (rng.permutation(DRAWS) + 0.5) / DRAWS
+        self._sources = ensemble.weights.cumsum().searchsorted(quantiles)
+        scaled = ensemble.scaled(anchors)
+        self._processes = {
+            source: _draw(ensemble.members[source], scaled, count, rng)
+            for source, count in zip(*np.unique(self._sources, return_counts=True), strict=True)
+        }
+
+    def predict(self, inputs: Array) -> Array:
+        ensemble = self._ensemble
+        scaled = ensemble.scaled(inputs)
+        values = np.empty((len(inputs), len(ensemble.scales), DRAWS))
+        for source, process in self._processes.items():
+            drawn = process.predict(scaled, with_std=False)[0]
+            values[..., self._sources == source] = drawn.reshape(*values.shape[:2], -1)
+        return ensemble.offsets + ensemble.scales * values.swapaxes(1, 2)
+
+
+class Draws:
+    """`DRAWS` functions, each of which the simulator might be, given its runs."""
+
+    def __init__(self, model: Model, laws: Laws, rng: np.random.Generator) -> None:
+        self._model = model
+        anchors = np.unique(laws.samples(1, ANCHORS, rng)[0], axis=0)
+        self._parts = [_EnsembleDraws(ensemble, anchors, rng) for ensemble in model.ensembles]
+
+    def predict(self, inputs: Array) -> Array:
+        """Return their values, in the shape (rows, draws, responses)."""
+        model = self._model
+        scores = np.concatenate([part.predict(inputs) for part in self._parts], axis=2)
+        values = model.offsets + model.scales * (scores @ model._loadings)
+        return np.maximum(values, model.floors)

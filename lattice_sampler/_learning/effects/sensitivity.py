@@ -1,0 +1,86 @@
+"""The result of `Surrogate.sensitivity`, and its table."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from lattice_sampler._common.typing import Array
+from lattice_sampler._learning.effects.indices import Indices
+from lattice_sampler._learning.effects.laws import Laws
+from lattice_sampler._learning.effects.reach import warn_of_short_reach
+from lattice_sampler._learning.fitted import Fitted
+from lattice_sampler._learning.models.model import Model
+
+# More tables than this would fill several screens.
+PRINTED_RESPONSES = 6
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sensitivity:
+    """Sobol indices, as shares of a response's variance. It prints as a sorted table.
+
+    Attributes
+    ----------
+    names : list of str
+        The factors, in the order of `bounds` and of the last axis of each array.
+    first_order : ndarray of shape (factors,) or (responses, factors)
+        The share that each factor explains alone.
+    total_order : ndarray of that shape
+        The share that it explains alone and in all its interactions.
+    first_order_interval, total_order_interval : pair of ndarray of that shape
+        The low and the high ends of 95% intervals for the simulator's own indices.
+    """
+
+    names: list[str]
+    first_order: Array
+    total_order: Array
+    first_order_interval: tuple[Array, Array]
+    total_order_interval: tuple[Array, Array]
+    _response_names: list[str] | None = None
+
+    def _table(self, response: int) -> str:
+        first = np.array([self.first_order, *self.first_order_interval])
+        total = np.array([self.total_order, *self.total_order_interval])
+        if first.ndim == 3:
+            first, total = first[:, response], total[:, response]
+        width = max(map(len, ["factor", *self.names]))
+        cell = "{:.3f} ({:.3f} to {:.3f})".format
+        lines = [f"{'factor':{width}}  {'first order (95%)':22}  total (95%)"]
+        for k in np.argsort(-total[0], kind="stable"):
+            lines.append(f"{self.names[k]:{width}}  {cell(*first[:, k])}  {cell(*total[:, k])}")
+        return "\n".join(lines)
+
+    def __repr__(self) -> str:
+        if self.total_order.ndim == 1:
+            return self._table(0)
+        count = len(self.total_order)
+        titles = self._response_names or [f"response {k}" for k in range(count)]
+        blocks = [f"{titles[k]}\n{self._table(k)}" for k in range(min(count, PRINTED_RESPONSES))]
+        if count > PRINTED_RESPONSES:
+            blocks.append(f"The arrays hold all {count} responses, of which these are the first.")
+        return "\n\n".join(blocks)
+
+
+def check_effects(model: Model, laws: Laws) -> None:
+    """Refuse bounds in which nothing varies, and warn of runs that cover only part of them."""
+    if not laws.varying:
+        raise ValueError("Every factor in the model's bounds is fixed, so none has an effect.")
+    warn_of_short_reach(model.ensembles[0].training_inputs(), laws)
+
+
+def sensitivity(fitted: Fitted, column_names: Iterable[str] | None) -> Sensitivity:
+    """Return a surrogate's indices, with no axis of responses if y had none."""
+    laws = Laws(fitted.encoder, column_names)
+    check_effects(fitted.model, laws)
+    indices = Indices(fitted.model, laws)
+    table = np.array([indices.estimates, *indices.intervals()]).swapaxes(2, 3)
+    estimates, lows, highs = table[:, :, 0] if fitted.is_vector else table
+    return Sensitivity(
+        names=laws.names,
+        first_order=estimates[0],
+        total_order=estimates[1],
+        first_order_interval=(lows[0], highs[0]),
+        total_order_interval=(lows[1], highs[1]),
+        _response_names=fitted.response_names,
+    )

@@ -1,0 +1,213 @@
+"""The picture of what each factor does to a response."""
+
+import math
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lattice_sampler._common.typing import Array
+from lattice_sampler._learning.effects.indices import Indices
+from lattice_sampler._learning.effects.laws import Laws
+from lattice_sampler._learning.effects.main_effects import MainEffect, MainEffects
+from lattice_sampler._learning.effects.sensitivity import check_effects
+from lattice_sampler._learning.models.model import Model
+from lattice_sampler._learning.surrogate import Surrogate
+from lattice_sampler._space.factors.continuous import Factor, LogRange
+from lattice_sampler._space.factors.discrete import Discrete
+from lattice_sampler.plot._matplotlib import import_pyplot
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# So many panels are legible across a page. One response gets two rows, and several get one each.
+COLUMNS = 4
+# More rows than this do not fit on a page.
+MAX_RESPONSES = 6
+PANEL_INCHES = 2.4
+# Up to this many numeric levels are drawn as points.
+FEW_LEVELS = 8
+# They get a label each, unless one gap is over this many times another, and labels would collide.
+LABELLED_UNEVENNESS = 3
+# Numbers between these powers of ten are short enough to be written out.
+PLAIN_POWERS = (-4, 6)
+# Labels of levels with more letters than this in all would overlap, unless they are turned.
+UPRIGHT_LETTERS = 28
+# A logarithmic axis of fewer decades has too few powers of ten to be read by them alone.
+FEW_DECADES = 2.5
+
+
+def _chosen_responses(response: Any, count: int, names: list[str] | None) -> list[int]:
+    if response is None:
+        if count > MAX_RESPONSES:
+            raise ValueError(
+                f"The model has {count} responses, and a figure holds up to {MAX_RESPONSES}. "
+                "Choose one with response=."
+            )
+        return list(range(count))
+    if isinstance(response, str) and names and response in names:
+        return [names.index(response)]
+    is_position = isinstance(response, Integral) and not isinstance(response, bool)
+    if is_position and -count <= response < count:
+        return [int(response) % count]
+    others = f" or one of {names}" if names else ", since the responses have no names"
+    raise ValueError(
+        f"response must be a position from 0 to {count - 1}{others}; got {response!r}."
+    )
+
+
+def _percent(share: float) -> str:
+    return f"{share:.1%}" if 0 < share < 0.095 else f"{share:.0%}"
+
+
+def _unevenness(places: Array) -> float:
+    gaps = np.diff(places)
+    return float(gaps.max() / gaps.min()) if gaps.min() > 0 else math.inf
+
+
+def _is_logarithmic(factor: Factor, values: Array) -> bool:
+    """Tell whether a factor is log-uniform, or is log-normal or like it over a decade or more."""
+    if isinstance(factor, LogRange):
+        return True
+    if values[0] <= 0 or values[-1] < 10 * values[0]:
+        return False
+    if isinstance(factor, Discrete):
+        return _unevenness(np.log(values)) < _unevenness(values)
+    return math.isclose(_unevenness(np.log(values)), 1, rel_tol=1e-6)
+
+
+def _set_log_axis(axes: "Axes", decades: float) -> None:
+    from matplotlib import ticker
+
+    axes.set_xscale("log")
+    if decades < FEW_DECADES:
+        multiples = (1, 2, 5) if decades < 1.5 else (1, 3)
+        locator = ticker.LogLocator(subs=multiples) if decades >= 1 else ticker.MaxNLocator(4)
+        axes.xaxis.set_major_locator(locator)
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter(ticker.NullFormatter())
+
+
+def _label_levels(axes: "Axes", places: Array, levels: Array) -> None:
+    labels = [f"{level:g}" if isinstance(level, float) else str(level) for level in levels]
+    if len(labels) * max(map(len, labels)) <= UPRIGHT_LETTERS:
+        axes.set_xticks(places, labels)
+    elif len(labels) <= FEW_LEVELS:
+        axes.set_xticks(places, labels, rotation=40, ha="right", rotation_mode="anchor")
+    else:
+        axes.set_xticks(places, labels, rotation=90, fontsize=min(140 / len(labels), 10))
+    axes.set_xticks([], minor=True)
+
+
+def _draw_points(axes: "Axes", places: Array, effect: MainEffect) -> None:
+    axes.errorbar(places, effect.means, effect.half_widths, fmt="o", color="C0", capsize=3)
+    axes.set_xmargin(0.5 / len(places))
+
+
+def _draw_category(axes: "Axes", name: str, factor: Discrete, effect: MainEffect) -> None:
+    shown = len(effect.values)
+    _draw_points(axes, np.arange(shown), effect)
+    _label_levels(axes, np.arange(shown), effect.values)
+    axes.set_xlabel(name if shown == factor.count else f"{name} ({shown} of {factor.count} levels)")
+
+
+def _draw_ordered(axes: "Axes", name: str, factor: Factor, effect: MainEffect) -> None:
+    values = effect.values.astype(float)
+    is_logarithmic = _is_logarithmic(factor, values)
+    if is_logarithmic:
+        _set_log_axis(axes, decades=np.log10(values[-1] / values[0]))
+    else:
+        axes.locator_params(axis="x", nbins=4, integer=isinstance(factor, Discrete))
+        axes.ticklabel_format(axis="x", scilimits=PLAIN_POWERS, useOffset=False)
+    axes.set_xlabel(name)
+
+    if isinstance(factor, Discrete) and factor.count <= FEW_LEVELS:
+        _draw_points(axes, values, effect)
+        if _unevenness(np.log(values) if is_logarithmic else values) <= LABELLED_UNEVENNESS:
+            _label_levels(axes, values, effect.values)
+    else:
+        low, high = effect.means - effect.half_widths, effect.means + effect.half_widths
+        axes.fill_between(values, low, high, color="C0", alpha=0.25, linewidth=0)
+        axes.plot(values, effect.means, color="C0")
+        axes.set_xmargin(0)
+
+
+def _draw_response(grid: Array, model: Model, laws: Laws, label: str) -> float:
+    """Fill a grid of axes, and return the largest total index of a factor that is left out."""
+    first, total = Indices(model, laws).estimates[..., 0]
+    ranked = sorted(laws.varying, key=lambda k: -total[k])
+    effects = MainEffects(model, laws)
+    for axes, k in zip(grid.flat, ranked, strict=False):
+        factor = laws.cube.factors[laws.varying.index(k)]
+        axes.axhline(effects.mean, color="0.6", linewidth=0.8, linestyle="--")
+        if isinstance(factor, Discrete) and not factor.ordered:
+            _draw_category(axes, laws.names[k], factor, effects.of(k))
+        else:
+            _draw_ordered(axes, laws.names[k], factor, effects.of(k))
+        axes.set_title(f"total {_percent(total[k])}, alone {_percent(first[k])}", fontsize="medium")
+        axes.grid(axis="y", color="0.92")
+        axes.set_axisbelow(True)
+        axes.spines[["top", "right"]].set_visible(False)
+    for axes in grid.flat[len(ranked) :]:
+        axes.remove()
+    for axes in grid[:, 0]:
+        axes.set_ylabel(label)
+        axes.ticklabel_format(axis="y", scilimits=PLAIN_POWERS, useOffset=False)
+    return float(total[ranked[grid.size :]].max(initial=0))
+
+
+def plot_effects(model: Surrogate, *, response: int | str | None = None) -> "Figure":
+    """Draw each factor's main effect: the mean response at each of its values.
+
+    The mean is over the laws of the other factors, and its band is a 95% interval. Panels share
+    one scale, and are ordered by total Sobol index. Each gives that index, and the first-order
+    one as "alone". Up to eight factors are shown, or four for each of several responses.
+
+    Parameters
+    ----------
+    model : Surrogate
+        Fitted.
+    response : int or str, optional
+        The position or the name of the response to draw. By default all, if there are up to six.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    pyplot = import_pyplot()
+    if not isinstance(model, Surrogate):
+        raise ValueError(f"model must be a fitted Surrogate, got {model!r}.")
+    fitted = model._learnt()
+    laws = Laws(fitted.encoder, getattr(model, "feature_names_in_", None))
+    whole, names = fitted.model, fitted.response_names
+    count = len(whole.scales)
+    chosen = _chosen_responses(response, count, names)
+    check_effects(whole, laws)
+    labels = names or (["response"] if count == 1 else [f"response {k}" for k in range(count)])
+
+    rows_each = 2 if len(chosen) == 1 and len(laws.varying) > COLUMNS else 1
+    columns = min(math.ceil(len(laws.varying) / rows_each), COLUMNS)
+    rows = rows_each * len(chosen)
+    figure, grid = pyplot.subplots(
+        rows,
+        columns,
+        figsize=(PANEL_INCHES * max(columns, 2) + 1, PANEL_INCHES * rows + 0.5),
+        sharey="all" if len(chosen) == 1 else "row",
+        squeeze=False,
+        layout="constrained",
+        gridspec_kw={"hspace": 0.1, "wspace": 0.06},
+    )
+    largest_hidden = max(
+        _draw_response(own, whole.only(np.arange(count) == k), laws, f"mean {labels[k]}")
+        for k, own in zip(chosen, np.split(grid, len(chosen)), strict=True)
+    )
+    caption = "Main effects with 95% intervals, about the dashed mean. Shares are of the variance."
+    if (hidden := len(laws.varying) - rows_each * columns) > 0:
+        caption += (
+            f"\nNot shown: {hidden} of {len(laws.varying)} factors, "
+            f"with totals of up to {_percent(largest_hidden)}."
+        )
+    figure.align_ylabels()
+    figure.supxlabel(caption, fontsize="small", color="0.35")
+    return figure

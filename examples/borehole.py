@@ -1,4 +1,4 @@
-"""A whole study in one call, and how many runs it saves beside the usual practice."""
+"""A whole study in one call: how many runs it saves, and which factors matter."""
 
 import numpy as np
 from scipy.stats import gmean, qmc
@@ -51,6 +51,7 @@ def main(seeds=3):
     needed = np.interp(-np.log(ours), -np.log(np.minimum.accumulate(sobol)), SOBOL_RUNS)
     about = "over" if needed == SOBOL_RUNS[-1] else "about"
     print(f"Sobol points need {about} {needed:.0f} runs to match these {RUNS}.")
+    print(f"\nWhich factors matter, from the same {RUNS} runs:\n{campaign.model.sensitivity()}")
     return needed
 
 

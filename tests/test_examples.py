@@ -23,7 +23,9 @@ def example(monkeypatch):
 def test_borehole(example, capsys):
     needed = example("borehole").main(seeds=1)
     assert needed > 2 * 80
-    assert f"{needed:.0f} runs to match these 80" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert f"{needed:.0f} runs to match these 80" in printed
+    assert re.search(r"total \(95%\)\nradius +0\.8[23]", printed)
 
 
 @pytest.mark.slow

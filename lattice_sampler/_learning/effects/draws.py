@@ -15,7 +15,7 @@ from lattice_sampler._learning.models.ensemble import Ensemble
 from lattice_sampler._learning.models.kriging import krige
 from lattice_sampler._learning.models.likelihood import LEAST_NUGGET, warped_inputs
 from lattice_sampler._learning.models.model import Model
-from lattice_sampler._learning.models.process import Process, _correlations
+from lattice_sampler._learning.models.process import Process, correlations_among
 from lattice_sampler._points.energies.variance import cholesky
 
 # So many draws give a standard deviation to within a tenth.
@@ -33,7 +33,7 @@ def _draw(member: Process, anchors: Array, count: int, rng: np.random.Generator)
     n = len(member.points)
     points = np.vstack([member.points, warped_inputs(anchors, member.parameters)[0]])
     noise = np.append(member.noise, np.full(len(anchors), LEAST_NUGGET))
-    correlations = _correlations(member.kernel, points)
+    correlations = correlations_among(member.kernel, points)
     deviations = member.deviations.repeat(count)
     normals = rng.normal(size=(len(points), len(deviations)))
     lower, jitter = cholesky(correlations, noise)
@@ -86,5 +86,5 @@ class Draws:
         """Return their values, in the shape (rows, draws, responses)."""
         model = self._model
         scores = np.concatenate([part.predict(inputs) for part in self._parts], axis=2)
-        values = model.offsets + model.scales * (scores @ model._loadings)
+        values = model.offsets + model.scales * (scores @ model.loadings)
         return np.maximum(values, model.floors)

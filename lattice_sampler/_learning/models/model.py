@@ -37,7 +37,7 @@ class Model:
         return zip(self.components, self.ensembles, strict=True)
 
     @cached_property
-    def _loadings(self) -> Array:
+    def loadings(self) -> Array:
         """The loadings of all components on all responses."""
         blocks = [np.zeros((len(own), len(self.scales))) for _, own in self.components]
         for block, (columns, own) in zip(blocks, self.components, strict=True):
@@ -56,17 +56,24 @@ class Model:
             self.offsets[wanted], self.scales[wanted], parts, ensembles, self.floors[wanted]
         )
 
-    def predict(self, inputs: Array, with_std: bool) -> tuple[Array, Array]:
-        """Return the means and, if asked, the deviations, with a column for each response."""
+    def predict_scores(self, inputs: Array, with_std: bool = True) -> tuple[Array, Array]:
+        """Return the means and, if asked, the deviations, with a column for each component."""
         # Only deviations alternate between the BLAS of NumPy and that of SciPy.
         with tight_loop() if with_std else nullcontext():
             parts = [part.predict(inputs, with_std) for part in self.ensembles]
         means, variances = np.concatenate(parts, axis=2)
-        deviations = (
-            np.sqrt(variances @ self._loadings**2) if with_std else np.zeros(len(self.scales))
-        )
-        means = self.offsets + self.scales * (means @ self._loadings)
-        return np.maximum(means, self.floors), self.scales * deviations
+        return means, np.sqrt(variances)
+
+    def responses(self, scores: Array) -> Array:
+        """Return the responses that the components' scores give, both along the last axis."""
+        return np.maximum(self.offsets + self.scales * (scores @ self.loadings), self.floors)
+
+    def predict(self, inputs: Array, with_std: bool) -> tuple[Array, Array]:
+        """Return the means and, if asked, the deviations, with a column for each response."""
+        means, deviations = self.predict_scores(inputs, with_std)
+        if not with_std:
+            return self.responses(means), np.zeros(len(self.scales))
+        return self.responses(means), self.scales * np.sqrt(deviations**2 @ self.loadings**2)
 
     @property
     def cost(self) -> int:

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas
 
 from lattice_sampler._common.parallel import row_slices
 from lattice_sampler._common.typing import Array
@@ -17,15 +17,15 @@ from lattice_sampler._learning.models.likelihood import (
 )
 from lattice_sampler._learning.models.training import Training
 from lattice_sampler._learning.models.warps import unwarp_response
-from lattice_sampler._points.energies.variance import cholesky
+from lattice_sampler._points.energies.variance import cholesky, whiten
 
 # Blocks of predictions are smaller than usual, so that their temporaries stay in cache, but
-# have enough rows for a triangular product to be efficient.
+# have enough rows for a triangular solve to be efficient.
 BLOCK_DIVISOR = 8
 WIDEST_BLOCK = 1024
 
 
-def _correlations(kernel: Correlation, points: Array) -> Array:
+def correlations_among(kernel: Correlation, points: Array) -> Array:
     """Return the correlations among points, a block of rows at a time to save memory."""
     correlations = np.empty((len(points), len(points)))
     for part in row_slices(*correlations.shape):
@@ -71,19 +71,20 @@ class Process:
         return KERNELS[self.kernel_name](self.parameters, self.owners)
 
     @cached_property
-    def _whitener(self) -> tuple[Array, Array]:
-        """The inverse L⁻¹ of the Cholesky factor, which is too large to store, and L⁻¹ 1.
-
-        Multiplying by it takes half the time of a triangular solve.
-        """
-        lower = cholesky(_correlations(self.kernel, self.points), self.noise)[0]
-        inverse = lapack.dtrtri(lower, lower=True, overwrite_c=True)[0]
-        return inverse, inverse.sum(axis=1)
+    def _factor(self) -> tuple[Array, Array]:
+        """The Cholesky factor L, which is too large to store, and L⁻¹ 1."""
+        lower = cholesky(correlations_among(self.kernel, self.points), self.noise)[0]
+        return lower, whiten(lower, np.ones(len(lower)))
 
     def _explained(self, variogram: Array) -> tuple[Array, Array]:
         """Return A and b such that the prior correlations become those less AᵀA, plus bbᵀ."""
-        inverse, ones = self._whitener
-        explained = blas.dtrmm(1.0, inverse, (1 - variogram).T, lower=True, overwrite_b=True)
+        lower, ones = self._factor
+        # A solve from the right is the faster one for few runs. A product with the inverse is
+        # faster still, but loses two digits of small deviations.
+        correlations = np.subtract(1, variogram, order="F")
+        explained = blas.dtrsm(
+            1.0, lower, correlations, side=1, lower=1, trans_a=1, overwrite_b=1
+        ).T
         return explained, self.estimates_mean * (1 - ones @ explained) / np.linalg.norm(ones)
 
     def predict(self, inputs: Array, with_std: bool) -> tuple[Array, Array]:
@@ -114,7 +115,7 @@ class Process:
         """Return the correlations among the errors of the predictions at some inputs."""
         points = warped_inputs(inputs, self.parameters)[0]
         explained, unknown = self._explained(self.kernel.variogram(points, self.points))
-        shares = _correlations(self.kernel, points) - explained.T @ explained
+        shares = correlations_among(self.kernel, points) - explained.T @ explained
         shares += np.outer(unknown, unknown)
         roots = np.sqrt(shares.diagonal().clip(1e-15))
         correlations = (shares / roots / roots[:, None]).clip(-1, 1)
@@ -133,7 +134,7 @@ def condition(kernel_name: str, parameters: Parameters, runs: Training) -> Fit:
     """Return the process with the given parameters, conditioned on the runs."""
     points = warped_inputs(runs.inputs, parameters)[0]
     kernel = KERNELS[kernel_name](parameters, runs.owners)
-    fit = Conditioned(_correlations(kernel, points), parameters, runs)
+    fit = Conditioned(correlations_among(kernel, points), parameters, runs)
     kriging = fit.kriging
     variances = fit.variances
     if "log_variance" not in parameters and len(runs.y) > 3:

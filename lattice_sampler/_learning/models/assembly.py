@@ -75,7 +75,7 @@ def _scores(part: Component, data: Observations, unit: Array, scales: Array) -> 
 
 @tight_loop()
 def _fit_scores(
-    inputs: Inputs, scores: _Scores, warp: bool, seed: int
+    inputs: Inputs, scores: _Scores, seed: int, warp: bool, quick: bool
 ) -> tuple[Ensemble, Estimates]:
     """Fit one component. It has its own generator and one BLAS thread, wherever it runs."""
     return fit_ensemble(
@@ -84,6 +84,7 @@ def _fit_scores(
         scores.known_std,
         np.random.default_rng(seed),
         warp=warp and scores.values.shape[1] == 1,
+        quick=quick,
         estimates_noise=scores.estimates_noise,
         log_strength=scores.log_strength,
     )
@@ -105,21 +106,30 @@ def _floors(parts: list[Component], ensembles: list[Ensemble], y: Array) -> Arra
 
 @tight_loop()
 def fit_model(
-    data: Observations, seed: int, *, warp: bool = True, n_jobs: int | None = None
+    data: Observations,
+    seed: int,
+    *,
+    warp: bool = True,
+    quick: bool = False,
+    n_jobs: int | None = None,
 ) -> tuple[Model, Estimates]:
-    """Return the model, and what its fit reports. Neither depends on `n_jobs`."""
+    """Return the model, and what its fit reports. Neither depends on `n_jobs`.
+
+    A `quick` fit searches roughly and draws no parameters, so it is too sure of itself. It also
+    reduces a short curve to components, where the usual fit might model each response alone.
+    """
     if (n := len(np.unique(data.inputs.values, axis=0))) > fitting.FINISHED_RUNS:
         warn(
             f"Length scales and noise are estimated from {fitting.FINISHED_RUNS:,} of the "
             f"{n:,} runs, since the work is cubic. Predictions use them all."
         )
     unit, offsets, scales = unit_range(data.y)
-    parts, centres = components(unit, data.estimates_noise)
+    parts, centres = components(unit, data.estimates_noise, quick)
     unit = unit - centres
     offsets = offsets + scales * centres
     all_scores = [_scores(part, data, unit, scales) for part in parts]
     fits = Parallel(n_jobs if len(parts) > 1 else 1)(
-        delayed(_fit_scores)(data.inputs, scores, warp, seed) for scores in all_scores
+        delayed(_fit_scores)(data.inputs, scores, seed, warp, quick) for scores in all_scores
     )
 
     left_out = np.where(np.isnan(data.y), np.nan, 0.0)

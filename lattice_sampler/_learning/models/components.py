@@ -14,6 +14,8 @@ GROUP_STARTS = (*range(1, 9), 11, 17)
 # part of them it would inherit their errors, so it is modelled alone.
 OWN_LEVERAGE = 0.5
 LEVERAGE_COMPONENTS = 24
+# Of a few dozen responses, most would then be alone. A quick fit counts one component for so many.
+QUICK_DIVISOR = 5
 # A component this much smaller than the first holds only rounding errors.
 NEGLIGIBLE = 1e-10
 
@@ -39,13 +41,16 @@ def _axes(y: Array) -> Array:
     return axes[: max(np.count_nonzero(sizes > NEGLIGIBLE * sizes[0]), 1)]
 
 
-def components(y: Array, estimates_noise: Array) -> tuple[list[Component], Array]:
+def components(
+    y: Array, estimates_noise: Array, quick: bool = False
+) -> tuple[list[Component], Array]:
     """Return what to model, and the responses' origin, given each scaled to [0, 1].
 
     On that scale a small response counts as much as a large one, and no component is
     dropped, so every response can be rebuilt whole.
     """
-    found, centres = [], np.zeros(y.shape[1])
+    found = []
+    centres = np.zeros(y.shape[1])
     traits = np.vstack([np.isnan(y), estimates_noise])
     groups = np.unique(traits, axis=1, return_inverse=True)[1].ravel()
     for group in range(groups.max() + 1):
@@ -57,9 +62,13 @@ def components(y: Array, estimates_noise: Array) -> tuple[list[Component], Array
             columns = np.setdiff1d(columns, constants)
         if len(columns) > MAX_SEPARATE:
             runs = np.unique(y[~np.isnan(y[:, columns[0]])][:, columns], axis=0)
-            alike = (_axes(runs)[:LEVERAGE_COMPONENTS] ** 2).sum(axis=0) <= OWN_LEVERAGE
+            leading = min(
+                LEVERAGE_COMPONENTS, len(columns) // QUICK_DIVISOR if quick else len(columns)
+            )
+            alike = (_axes(runs)[:leading] ** 2).sum(axis=0) <= OWN_LEVERAGE
             if alike.any():
-                axes, centres[columns[alike]] = _axes(runs[:, alike]), runs[:, alike].mean(axis=0)
+                axes = _axes(runs[:, alike])
+                centres[columns[alike]] = runs[:, alike].mean(axis=0)
                 parts = np.split(axes, [k for k in GROUP_STARTS if k < len(axes)])
                 found += [Component(columns[alike], part) for part in parts]
             columns = columns[~alike]

@@ -13,7 +13,7 @@ from lattice_sampler._learning.models.inputs import Inputs, spanned_ranges
 from lattice_sampler._learning.models.kernels import Parameters
 from lattice_sampler._learning.models.likelihood import nugget, response_strength
 from lattice_sampler._learning.models.members import Member, find_members
-from lattice_sampler._learning.models.plain import estimate_plain, finish_plain
+from lattice_sampler._learning.models.plain import estimate_plain, finish_plain, rough_plain
 from lattice_sampler._learning.models.process import Fit, Process, condition
 from lattice_sampler._learning.models.training import Training, gather_replicates, unit_range
 from lattice_sampler._learning.models.warps import warp_response
@@ -93,12 +93,13 @@ def _subsets(runs: Training, rng: np.random.Generator) -> tuple[Training, Traini
     return runs.subset(order[:SEARCHED_RUNS]), runs.subset(order[:FINISHED_RUNS])
 
 
-def _plain_parameters(few: Training, more: Training) -> Parameters:
+def _plain_parameters(few: Training, more: Training, quick: bool) -> Parameters:
     if np.ptp(few.y) == 0:
         # These runs say nothing of the signal's variance, but that it is small if they are many.
         logs = np.full(few.d, math.log(usual_length(few.d)))
         return {"log_lengths": logs, "log_variance": -np.log(len(more.inputs))}
-    return finish_plain(estimate_plain(few), more, len(more.inputs) > len(few.inputs))
+    found = rough_plain(few) if quick else estimate_plain(few)
+    return finish_plain(found, more, len(more.inputs) > len(few.inputs))
 
 
 def _member_weights(left_out: Array, runs_per_parameter: float, runs: Training) -> Array:
@@ -117,7 +118,7 @@ def _member_weights(left_out: Array, runs_per_parameter: float, runs: Training) 
 
 
 def _weighted_fits(
-    plain: Parameters, members: list[Member], runs: Training, rng: np.random.Generator
+    plain: Parameters, members: list[Member], runs: Training, draws: bool, rng: np.random.Generator
 ) -> tuple[list[Fit], Array]:
     """Return the processes to average, and their weights.
 
@@ -126,11 +127,11 @@ def _weighted_fits(
     n = len(runs.inputs)
     runs_per_parameter = n / max(len(member.posterior.lows) for member in members)
     is_averaged = n <= MAX_AVERAGED_RUNS
-    pairs = sum(runs_per_parameter < limit for limit in DRAWN_BELOW) if is_averaged else 0
+    pairs = sum(runs_per_parameter < limit for limit in DRAWN_BELOW) if draws and is_averaged else 0
     groups = [[condition("matern", plain, runs)]]
     for posterior, mode in members:
-        draws = draw_parameters(posterior, mode, pairs, rng) if pairs else []
-        groups.append([condition(posterior.kernel, each, runs) for each in [mode, *draws]])
+        drawn = draw_parameters(posterior, mode, pairs, rng) if pairs else []
+        groups.append([condition(posterior.kernel, each, runs) for each in [mode, *drawn]])
     left_out = np.array([np.mean([fit.left_out for fit in group], axis=0) for group in groups])
     weights = _member_weights(left_out, runs_per_parameter, runs)
     if not is_averaged:
@@ -153,6 +154,7 @@ def fit_ensemble(
     rng: np.random.Generator,
     *,
     warp: bool,
+    quick: bool = False,
     estimates_noise: bool = True,
     log_strength: float = 0.0,
 ) -> tuple[Ensemble, Estimates]:
@@ -170,13 +172,13 @@ def fit_ensemble(
         log_strength=min(log_strength, MAX_LOG_STRENGTH),
     )
     few, more = _subsets(runs, rng)
-    plain = _plain_parameters(few, more)
+    plain = _plain_parameters(few, more, quick)
     if warp and few.d and np.ptp(few.y) > 0:
-        members = find_members(few, plain, rng)
+        members = find_members(few, plain, quick, rng)
         warped = members[0]
         has_enough = len(runs.inputs) >= GUIDE_RUNS * len(warped.posterior.lows)
         guide = warped.mode if has_enough else plain
-        fits, weights = _weighted_fits(plain, members, more, rng)
+        fits, weights = _weighted_fits(plain, members, more, not quick, rng)
     else:
         guide = plain
         fits, weights = [condition("matern", plain, more)], np.ones(1)

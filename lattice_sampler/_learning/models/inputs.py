@@ -11,7 +11,7 @@ from lattice_sampler._space.factors.discrete import Counts, Tabulated
 from lattice_sampler._space.factors.space import Space
 from lattice_sampler._space.regions.cube import FAR, Cube
 from lattice_sampler._space.tables.read import Cells, as_cells
-from lattice_sampler._space.tables.widened import Widenings, completed, widened
+from lattice_sampler._space.tables.widened import Widenings, completed, find_widenings, widened
 
 # So many standard deviations of an unbounded factor count as its range.
 SCORE_RANGE = 5.0
@@ -105,6 +105,11 @@ class Encoder:
     def __init__(self, space: Space, widenings: Widenings) -> None:
         self.space, self.widenings = space, widenings
         self.cube = Cube(widened(space, widenings))
+
+    @classmethod
+    def of_runs(cls, space: Space, values: list[Array]) -> "Encoder":
+        """Return the encoder for a fit to runs, given a column of values for each factor."""
+        return cls(space, find_widenings(space, as_cells(values)))
 
     def of_cells(self, cells: list[Cells]) -> Inputs:
         """Return the inputs of runs, given a column of cells for each factor."""

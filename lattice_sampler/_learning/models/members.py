@@ -9,7 +9,7 @@ from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.models.draws import widths
 from lattice_sampler._learning.models.kernels import Parameters
 from lattice_sampler._learning.models.plain import dropped_levels, plain_priors
-from lattice_sampler._learning.models.posterior import Posterior, Prior
+from lattice_sampler._learning.models.posterior import QUICK_TOLERANCE, Posterior, Prior
 from lattice_sampler._learning.models.training import Training
 
 # Wider priors on the input warps and the directions gain nothing, and overfit noisy runs.
@@ -81,46 +81,46 @@ def _priors(runs: Training) -> dict[str, Prior]:
     }
 
 
-def _searched(posterior: Posterior, start: Parameters, units: Array | float = 1.0) -> Member:
-    mode = posterior.search(start, MEMBER_STEPS, units, MEMBER_TOLERANCE)
-    return Member(posterior, mode.parameters)
-
-
-def _anova_member(runs: Training, unwarped: Parameters, priors: dict[str, Prior]) -> Member:
+def _anova_start(runs: Training, unwarped: Parameters) -> Parameters:
     logs = unwarped["log_lengths"]
     is_dropped = dropped_levels(runs, unwarped)
-    start = unwarped | {
+    return unwarped | {
         "log_lengths": np.where(is_dropped, math.log(LEVEL_LENGTH), logs.clip(max=0)),
         "logit_shares": (0.5 - 2 * logs).clip(-8, 1),
     }
-    lengths = priors["log_lengths"]._replace(
-        mean=math.log(ANOVA_LENGTH), spread=ANOVA_LENGTH_SPREAD
-    )
-    return _searched(Posterior("anova", priors | {"log_lengths": lengths}, runs, start), start)
 
 
-def _ridge_member(
-    runs: Training, matern: Parameters, priors: dict[str, Prior], rng: np.random.Generator
-) -> Member:
+def _ridge_start(runs: Training, matern: Parameters) -> Parameters:
     # A new coordinate that outweighed the others would lead the search astray.
     length = DIRECTION_START * min(1, math.exp(-matern["log_lengths"].min()))
-    start = matern | {"directions": length * _trend_directions(runs)}
-    posterior = Posterior("matern", priors, runs, start)
-    # The posterior is far narrower in directions than in the rest, which stalls an unscaled
-    # search. In these units, its first step is a quarter of Newton's.
-    units = widths(posterior, start, rng) * math.sqrt(runs.y.size) / 4
-    return _searched(posterior, start, units)
+    return matern | {"directions": length * _trend_directions(runs)}
 
 
-def find_members(runs: Training, plain: Parameters, rng: np.random.Generator) -> list[Member]:
+def find_members(
+    runs: Training, plain: Parameters, quick: bool, rng: np.random.Generator
+) -> list[Member]:
     """Return a Matérn process, an ANOVA process, and a Matérn process with two directions.
 
     Each search starts from the result of a simpler model. Directions need two ordered factors.
     """
+    tolerance = QUICK_TOLERANCE if quick else MEMBER_TOLERANCE
+
+    def searched(kernel: str, priors: dict[str, Prior], start: Parameters) -> Member:
+        posterior = Posterior(kernel, priors, runs, start)
+        units: Array | float = 1.0
+        if "directions" in start:
+            # The posterior is far narrower in directions than in the rest, which stalls an
+            # unscaled search. In these units, its first step is a quarter of Newton's.
+            units = widths(posterior, start, rng) * math.sqrt(runs.y.size) / 4
+        return Member(posterior, posterior.search(start, MEMBER_STEPS, units, tolerance).parameters)
+
     priors = _priors(runs)
     unwarped = plain | {"input_warps": np.zeros(runs.ordered), "response_warp": np.zeros(())}
-    matern = _searched(Posterior("matern", priors, runs, unwarped), unwarped)
-    members = [matern, _anova_member(runs, unwarped, priors)]
-    if runs.ordered > 1:
-        members.append(_ridge_member(runs, matern.mode, priors, rng))
-    return members
+    matern = searched("matern", priors, unwarped)
+    lengths = priors["log_lengths"]._replace(
+        mean=math.log(ANOVA_LENGTH), spread=ANOVA_LENGTH_SPREAD
+    )
+    anova = searched("anova", priors | {"log_lengths": lengths}, _anova_start(runs, unwarped))
+    if runs.ordered < 2:
+        return [matern, anova]
+    return [matern, anova, searched("matern", priors, _ridge_start(runs, matern.mode))]

@@ -8,7 +8,13 @@ import numpy as np
 from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.models.kernels import Parameters
 from lattice_sampler._learning.models.likelihood import LEAST_NUGGET, nugget
-from lattice_sampler._learning.models.posterior import SEARCH_STEPS, Mode, Posterior, Prior
+from lattice_sampler._learning.models.posterior import (
+    QUICK_TOLERANCE,
+    SEARCH_STEPS,
+    Mode,
+    Posterior,
+    Prior,
+)
 from lattice_sampler._learning.models.process import condition
 from lattice_sampler._learning.models.training import Training
 from lattice_sampler._points.energies.matern import usual_length
@@ -23,6 +29,8 @@ LARGEST_NUGGET = 100.0
 VARIANCE_BOUNDS = (1e-6, 1e8)
 # Each start is a length scale for all factors, and a nugget.
 STARTS = ((0.4, 1e-2), (2.0, 1e-6))
+# A quick fit has one start, between those.
+QUICK_NUGGET = 1e-4
 # A fit with a larger nugget may have taken a rough response for noise, so tries short scales.
 SUSPECT_NUGGET = 0.02
 ROUGH_START = (0.06, 1e-4)
@@ -104,6 +112,12 @@ def estimate_plain(runs: Training) -> Parameters:
         restart = best.parameters | {"log_lengths": logs.clip(max=longest)}
         best = _best(best, posterior.search(restart))
     return best.parameters
+
+
+def rough_plain(runs: Training) -> Parameters:
+    """Search from one start, and stop early."""
+    start = _start(runs, usual_length(runs.d) / 2, QUICK_NUGGET)
+    return _posterior(runs, start).search(start, tolerance=QUICK_TOLERANCE).parameters
 
 
 def dropped_levels(runs: Training, parameters: Parameters) -> Array:

@@ -16,6 +16,8 @@ from lattice_sampler._learning.models.training import Training
 SEARCH_STEPS = 200
 # Log likelihoods closer than this make no difference to predictions.
 TOLERANCE = 2e-4
+# A quick fit stops at a gain of this, which saves about half the steps.
+QUICK_TOLERANCE = 0.03
 
 
 class Prior(NamedTuple):

@@ -1,12 +1,15 @@
 """Read the responses, and the arguments that have an entry for each of them."""
 
 import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from lattice_sampler._common.typing import Array
+from lattice_sampler._learning.models.training import unit_range
 from lattice_sampler._space.factors.discrete import is_number
+from lattice_sampler._space.factors.spelling import find_names
 from lattice_sampler._space.tables.columns import as_array, has_names, split_columns
 from lattice_sampler._space.tables.read import Cells
 
@@ -85,3 +88,31 @@ def read_noise(noise: Any, count: int) -> Array:
     if entries.ndim == 1 and len(entries) != count:
         raise ValueError(f"noise has {len(entries)} entries, but y has {count} responses.")
     return np.full(count, [math.nan if isinstance(e, str) else float(e) for e in entries.flat])
+
+
+def by_position(given: Any, names: Sequence[str], label: str) -> Any:
+    """Return a dict of some responses' names as a list with None for the others."""
+    if not isinstance(given, Mapping):
+        return given
+    found = find_names(list(given), names)
+    if unknown := [name for name, k in zip(given, found, strict=True) if k is None]:
+        have = f"are {list(names)}" if names else "have no names"
+        raise ValueError(f"{label} names {unknown}, but the responses {have}.")
+    entries = dict(zip(found, given.values(), strict=True))
+    return [entries.get(k) for k in range(len(names))]
+
+
+def varies(y: Array) -> Array:
+    """Tell which responses have more than one value."""
+    if len(y) == 0:
+        return np.zeros(y.shape[1], dtype=bool)
+    filled = np.where(np.isnan(y).all(axis=0), 0, y)
+    return np.asarray(np.nanmax(unit_range(filled)[0], axis=0) > 0)
+
+
+def spreads(y: Array) -> Array:
+    """Return the standard deviation of each column's finite values, or 0 if it has none."""
+    finite = np.ma.masked_invalid(y)
+    # Squares of extreme values would overflow or vanish.
+    sizes = np.abs(finite).max(axis=0).filled(1).clip(1e-300)
+    return sizes * (finite / sizes).std(axis=0).filled(0)

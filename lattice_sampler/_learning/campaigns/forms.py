@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from lattice_sampler._learning.campaigns.runs import Form, Run, entries, form_of, response_names
-from lattice_sampler._space.factors.spelling import folded
+from lattice_sampler._space.factors.spelling import find_names
 
 # A value for each response of a form. None is a response that is not given.
 Values = list[float | None]
@@ -16,17 +16,6 @@ Values = list[float | None]
 
 class ShapeError(ValueError):
     """A result without names has another number of responses than the campaign has."""
-
-
-def find_names(names: Sequence[str], own: Sequence[str]) -> list[int | None]:
-    """Return the position of each name among `own`, or None.
-
-    As with factors, case and surrounding spaces matter only where they tell two names apart.
-    """
-    exact = {name: k for k, name in enumerate(own)}
-    given = set(names)
-    loose = {folded(name): k for name, k in exact.items() if name not in given}
-    return [exact[name] if name in exact else loose.pop(folded(name), None) for name in names]
 
 
 def _unnamed_positions(form: Form, size: int, is_vector: bool) -> list[int]:

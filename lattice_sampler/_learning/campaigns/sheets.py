@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lattice_sampler._learning.campaigns.arrays import frame_headings
-from lattice_sampler._learning.campaigns.forms import find_names
 from lattice_sampler._learning.campaigns.ids import id_cell, id_index, paired_rows, read_ids
 from lattice_sampler._learning.campaigns.results import (
     Result,
@@ -27,7 +26,7 @@ from lattice_sampler._space.categorical import plain
 from lattice_sampler._space.factors.continuous import Factor
 from lattice_sampler._space.factors.discrete import Discrete
 from lattice_sampler._space.factors.space import Space
-from lattice_sampler._space.factors.spelling import folded, is_missing, unit_of
+from lattice_sampler._space.factors.spelling import find_names, folded, is_missing, unit_of
 from lattice_sampler._space.tables.columns import (
     Columns,
     by_name,

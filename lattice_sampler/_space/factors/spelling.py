@@ -7,7 +7,7 @@ import re
 import unicodedata
 import warnings
 from collections import defaultdict
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,17 @@ def trimmed(text: str) -> str:
 def folded(name: Any) -> Any:
     """Return a name without case or surrounding spaces, for comparison."""
     return trimmed(name).casefold() if isinstance(name, str) else name
+
+
+def find_names(names: Sequence[str], own: Sequence[str]) -> list[int | None]:
+    """Return the position of each name among `own`, or None.
+
+    Case and surrounding spaces matter only where they tell two names apart.
+    """
+    exact = {name: k for k, name in enumerate(own)}
+    given = set(names)
+    loose = {folded(name): k for name, k in exact.items() if name not in given}
+    return [exact[name] if name in exact else loose.pop(folded(name), None) for name in names]
 
 
 def is_missing(value: Any) -> bool:

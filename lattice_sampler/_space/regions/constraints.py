@@ -10,6 +10,7 @@ from scipy.sparse import issparse
 from lattice_sampler._common.typing import Array
 from lattice_sampler._space.factors.discrete import Discrete
 from lattice_sampler._space.factors.space import Space
+from lattice_sampler._space.tables.named import named_array
 from lattice_sampler._space.tables.write import to_array
 
 # Takes a column of values for each factor, and tells which runs are feasible.
@@ -26,25 +27,12 @@ VECTORISE_HINT = (
 )
 
 
-class _NamedArray(np.ndarray):
-    """An array of runs that also gives a column, in its own dtype, by name."""
-
-    named: dict[str, Array]
-
-    def __getitem__(self, key: Any) -> Any:
-        if not isinstance(key, str):
-            return np.asarray(self)[key]
-        if key not in getattr(self, "named", {}):
-            raise KeyError(f"constraint asked for {key!r}, which is not a name in bounds.")
-        return self.named[key]
-
-
 def _predicate(function: Callable[[Array], Any], space: Space) -> Test:
     def test(columns: list[Array]) -> Array:
         table = to_array(space, columns)
         if space.names:
-            table = named = table.view(_NamedArray)
-            named.named = dict(zip(space.names, map(np.copy, columns), strict=True))
+            named = dict(zip(space.names, map(np.copy, columns), strict=True))
+            table = named_array(table, named, "constraint", "a name in bounds")
         try:
             result = np.asarray(function(table))
         except (TypeError, ValueError) as error:

@@ -6,22 +6,17 @@ from typing import Literal, TypeAlias, overload
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from lattice_sampler._common.tight_loop import tight_loop
 from lattice_sampler._common.typing import Array, BoundsLike, ConstraintLike, DataFrame, Seed, Table
 from lattice_sampler._common.validation import check_count, check_flag, draw_entropy
-from lattice_sampler._designs.make import design_in
-from lattice_sampler._designs.options import Options
 from lattice_sampler._designs.study import read_study
 from lattice_sampler._learning.accuracy import read_thresholds
-from lattice_sampler._learning.batches.choose import batch_in_pool, batch_in_region
-from lattice_sampler._learning.batches.clearance import Clearance
-from lattice_sampler._learning.batches.evidence import Evidence, gather_evidence
+from lattice_sampler._learning.batches.aims import Known, choose_in_pool, choose_in_region
 from lattice_sampler._learning.batches.pool import read_pool, rows_as_given
 from lattice_sampler._learning.batches.user_model import read_model
-from lattice_sampler._learning.responses import read_responses
-from lattice_sampler._points.moves.problem import placement_problem
+from lattice_sampler._learning.goals import GoalLike, check_goal, read_goal
+from lattice_sampler._learning.responses import read_response_names, read_responses
 from lattice_sampler._space.regions.constraints import read_constraints
-from lattice_sampler._space.regions.region import PROBES, Region
+from lattice_sampler._space.regions.region import Region
 from lattice_sampler._space.tables.write import require_pandas
 
 Threshold: TypeAlias = float | Sequence[float | None] | Array
@@ -42,6 +37,7 @@ def next_batch(
     pending: Table | None = ...,
     constraint: ConstraintLike | None = ...,
     threshold: Threshold | None = ...,
+    goal: GoalLike | None = ...,
     pool: Table | None = ...,
     as_frame: Literal[False] = ...,
     rng: Seed = ...,
@@ -57,6 +53,7 @@ def next_batch(
     pending: Table | None = ...,
     constraint: ConstraintLike | None = ...,
     threshold: Threshold | None = ...,
+    goal: GoalLike | None = ...,
     pool: Table | None = ...,
     as_frame: Literal[True],
     rng: Seed = ...,
@@ -72,6 +69,7 @@ def next_batch(
     pending: Table | None = ...,
     constraint: ConstraintLike | None = ...,
     threshold: Threshold | None = ...,
+    goal: GoalLike | None = ...,
     pool: Table | None = ...,
     as_frame: bool,
     rng: Seed = ...,
@@ -86,16 +84,17 @@ def next_batch(
     pending: Table | None = None,
     constraint: ConstraintLike | None = None,
     threshold: Threshold | None = None,
+    goal: GoalLike | None = None,
     pool: Table | None = None,
     as_frame: bool = False,
     rng: Seed = None,
 ) -> Array | DataFrame:
-    """Return the n runs that should lower a surrogate's error most.
+    """Return the n runs that should lower a surrogate's error most, or best seek a goal.
 
     They lower a warped Gaussian process's prediction variance over the whole region,
     weighted toward where its errors are large, or where it may be on the wrong side of
-    `threshold`. With too few runs to fit, or a constant response, they fill the gaps
-    between the runs.
+    `threshold`. With a `goal`, they go where the responses may meet it best. With too few
+    runs to fit, or a constant response, they fill the gaps between the runs.
 
     Parameters
     ----------
@@ -120,6 +119,12 @@ def next_batch(
     threshold : float, or a float or None for each response, optional
         Learn where the response crosses this value, instead of learning it everywhere.
         Distributions in `bounds` weight the region, for events down to about 1e-4.
+    goal : "min", "max", sequence, dict or callable, optional
+        Seek the best run instead. With several responses, give an entry for each, or a dict
+        by name: one "min" or "max", and (low, high) limits or None for the others. Or give a
+        function to minimise. It gets the responses of many runs, shaped like y and also by
+        name if they have names, and returns a number for each run. The rows of X should be
+        in the order that they were made.
     pool : like X, optional
         The only runs that can be made, and those at which the error counts. The result
         is n of its rows, as they were given.
@@ -143,9 +148,12 @@ def next_batch(
     """
     if (n := check_count(n, "n")) > MAX_BATCH:
         raise ValueError(f"n must be at most {MAX_BATCH:,}, got {n:,}. For more, use make_design.")
+    check_goal(goal, threshold)
     study = read_study(bounds, X, "X")
-    responses = read_responses(y, study.kept)[0][study.kept]
-    cube, everything = study.cube, study.with_runs(pending, "pending")
+    responses, is_vector = read_responses(y, study.kept)
+    responses = responses[study.kept]
+    cube = study.cube
+    everything = study.with_runs(pending, "pending")
     runs = everything.runs
     if len(runs) > MAX_CAMPAIGN:
         raise ValueError(
@@ -159,40 +167,20 @@ def next_batch(
         # An empty y does not show how many responses there will be.
         responses = np.empty((0, np.size(np.asarray(threshold, dtype=object))))
     thresholds = read_thresholds(threshold, responses.shape[1])
+    sought = None
+    if goal is not None and not np.isnan(responses).all():
+        sought = read_goal(goal, responses.shape[1], read_response_names(y) or [], is_vector)
     names = study.named_space.names
     user = None if model is None else read_model(model, cube.space, names, everything.values)
+    known = Known(everything, responses, user, thresholds, sought)
     generator = np.random.default_rng(draw_entropy(rng))
 
-    def prepared(spans: Array, probes: Array, values: list[Array]) -> tuple[Evidence, Clearance]:
-        """Return what is known, given the extent of the region and uniform points of it."""
-        rows = np.flatnonzero(study.kept)
-        evidence = gather_evidence(
-            cube, everything.values, responses, rows, user, thresholds, values
-        )
-        missing = np.isnan(responses if thresholds is None else responses[:, ~np.isnan(thresholds)])
-        return evidence, Clearance(cube, spans, runs, missing, probes, n, generator)
-
     if pool is not None:
-        offered, picks = read_pool(pool, everything, constraints, n), np.arange(n)
-        if n and cube.d:
-            some = generator.permutation(len(offered.rows))[:PROBES]
-            with tight_loop():
-                known = prepared(np.ones(cube.d), offered.points[some], offered.values_at(some))
-                picks = batch_in_pool(n, offered, *known, generator)
+        offered = read_pool(pool, everything, constraints, n)
+        picks = choose_in_pool(n, offered, known, generator) if n and cube.d else np.arange(n)
         return rows_as_given(pool, offered.rows[picks], study, as_frame)
-
     if n == 0:
         return study.write(np.empty((0, cube.d)), as_frame)
     region = Region(cube, constraints, generator)
-    if cube.d == 0:
-        return study.write(np.empty((n, 0)), as_frame)
-    problem = placement_problem(region, runs, len(runs) + n, region.unconstrained_axes(generator))
-    with tight_loop():
-        probes = cube.snapped(region.probes)
-        evidence, clearance = prepared(problem.spans, probes, cube.values(probes[:PROBES]))
-        if evidence.is_informed or clearance.failures.has_mixed_outcomes:
-            points = batch_in_region(n, problem, evidence, clearance, generator)
-        else:
-            options = Options(cube.d, generator, {"optimization": "imse" if problem.axes else None})
-            points = design_in(region, n, runs, options)
+    points = choose_in_region(n, region, known, generator) if cube.d else np.empty((n, 0))
     return study.write(points, as_frame)

@@ -109,11 +109,13 @@ class Failures:
         expected = self.safety(points) > 0
         return expected if expected.any() else np.ones(len(points), dtype=bool)
 
-    def is_safe(self, points: Array) -> Array:
-        """Tell which points keep away from failures."""
+    def is_safe(self, points: Array, gap: float | None = None) -> Array:
+        """Tell which points keep away from failures: by default, the usual gap between runs."""
         if not self._has_failed.any():
             return np.ones(len(points), dtype=bool)
         placed = self._place(points)
-        is_apart = nearest(placed, self._runs[self._has_failed])[0] > self._gap
+        is_apart = nearest(placed, self._runs[self._has_failed])[0] > (
+            self._gap if gap is None else gap
+        )
         is_nearer_success = ~self._has_failed[nearest(placed, self._runs)[1]]
         return is_apart & is_nearer_success & (self.safety(points) > SAFE_MARGIN)

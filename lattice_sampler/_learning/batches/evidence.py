@@ -22,13 +22,9 @@ from lattice_sampler._learning.models.assembly import Observations, fit_model
 from lattice_sampler._learning.models.foreign import ForeignKernel, foreign_predictions
 from lattice_sampler._learning.models.inputs import Encoder, Inputs
 from lattice_sampler._learning.models.likelihood import LEAST_NUGGET
-from lattice_sampler._learning.models.training import unit_range
-from lattice_sampler._learning.placeholders import warn_of_placeholders
+from lattice_sampler._learning.responses import varies
 from lattice_sampler._points.energies.matern import Matern, usual_length
 from lattice_sampler._points.moves.imse import LENGTH_FACTOR
-from lattice_sampler._space.regions.cube import Cube
-from lattice_sampler._space.tables.read import as_cells
-from lattice_sampler._space.tables.widened import find_widenings
 
 
 class Evidence(NamedTuple):
@@ -59,14 +55,8 @@ def least_to_fit(d: int) -> int:
     return d + 3
 
 
-def _varies(y: Array) -> Array:
-    """Tell which responses have more than one value."""
-    filled = np.where(np.isnan(y).all(axis=0), 0, y)
-    return np.nanmax(unit_range(filled)[0], axis=0) > 0 if len(y) else np.zeros(y.shape[1], bool)
-
-
 def _wanted(y: Array, thresholds: Array | None) -> Array:
-    return _varies(y) & (thresholds is None or ~np.isnan(thresholds))
+    return varies(y) & (thresholds is None or ~np.isnan(thresholds))
 
 
 def _from_own_fit(
@@ -75,9 +65,8 @@ def _from_own_fit(
     """Fit a model to the responses that have something to tell."""
     rows = np.unique(inputs.values, axis=0, return_inverse=True)[1].ravel()
     counts = np.array([len(np.unique(rows[made])) for made in ~np.isnan(y.T)])
-    if not (
-        wanted := _wanted(y, thresholds) & (counts >= least_to_fit(inputs.owners.max() + 1))
-    ).any():
+    wanted = _wanted(y, thresholds) & (counts >= least_to_fit(inputs.owners.max() + 1))
+    if not wanted.any():
         return [], None
     y = y[:, wanted]
     # This is the fit of a default `Surrogate`, so that passing one changes nothing.
@@ -91,7 +80,9 @@ def _from_user(
 ) -> tuple[list[Guide], Boundary | None]:
     """Consult the user's model about the responses that have something to tell."""
     y, thresholds = user.transformed(y, thresholds)
-    process, count, wanted = user.process, y.shape[1], _wanted(y, thresholds)
+    process = user.process
+    count = y.shape[1]
+    wanted = _wanted(y, thresholds)
     is_foreign = isinstance(process, GaussianProcessRegressor)
     # For accuracy, one kernel can serve any number of responses.
     shares_kernel = (is_foreign or user.response_count == 1) and thresholds is None
@@ -101,7 +92,8 @@ def _from_user(
         return [], None
     if isinstance(process, GaussianProcessRegressor):
         guides = guides_of_geometry(Geometry(ForeignKernel(process)), user.trained, y[:, wanted])
-        predict, cost = partial(foreign_predictions, process, wanted), len(process.X_train_) + count
+        predict = partial(foreign_predictions, process, wanted)
+        cost = len(process.X_train_) + count
         return guides, None if thresholds is None else Boundary(predict, thresholds[wanted], cost)
     model = process._learnt().model
     if user.response_count != count:
@@ -115,24 +107,19 @@ def _from_user(
 
 
 def gather_evidence(
-    cube: Cube,
+    encoder: Encoder,
     values: list[Array],
     y: Array,
-    rows: Array,
     user: UserModel | None,
     thresholds: Array | None,
     probes: list[Array],
 ) -> Evidence:
     """Return the evidence of some runs, of which the first have the responses y.
 
-    `rows` numbers those runs for the user, and `probes` are the values of uniform points.
+    `probes` are the values of uniform points.
     """
-    encoder = Encoder(
-        cube.space, find_widenings(cube.space, as_cells([v[: len(y)] for v in values]))
-    )
     inputs = encoder.of_values(values)
     ended = inputs.take(np.arange(len(y)))
-    warn_of_placeholders(ended, y, np.zeros_like(y), rows)
 
     def encode(new: list[Array]) -> Array:
         return encoder.of_values(new).values
@@ -147,7 +134,7 @@ def gather_evidence(
     if found.guides:
         return found
     # With no response to go by, length scales are those that "imse" expects.
-    lengths = np.full(len(inputs.owners), LENGTH_FACTOR * usual_length(cube.d))
+    lengths = np.full(len(inputs.owners), LENGTH_FACTOR * usual_length(encoder.cube.d))
     guess = Guide(
         Geometry(Matern(lengths, LEAST_NUGGET)), np.full(len(y), np.nan), np.ones(1), ended.values
     )

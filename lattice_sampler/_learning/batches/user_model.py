@@ -62,6 +62,14 @@ class UserModel(NamedTuple):
             raise ValueError("threshold needs a model that predicts each response by itself.")
         return rows[:-1], rows[-1]
 
+    def untransformed(self, seen: Array) -> Array:
+        """Undo `transformed`, for responses along the last axis."""
+        rows = seen.reshape(-1, seen.shape[-1])
+        for transformer in reversed(self.target_transformers):
+            with np.errstate(all="ignore"):
+                rows = np.reshape(transformer.inverse_transform(rows), (len(rows), -1))
+        return rows.reshape(*seen.shape[:-1], -1)
+
 
 def _transformed(y: Array, transformer: Any) -> Array:
     missing = np.isnan(y)

@@ -1,0 +1,219 @@
+"""Pick runs that seek a goal: each where an optimistic view of the responses meets it best."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from lattice_sampler._common.parallel import row_slices
+from lattice_sampler._common.progress import Progress
+from lattice_sampler._common.typing import Array
+from lattice_sampler._learning.batches.beliefs import Beliefs, is_noisy
+from lattice_sampler._learning.batches.clearance import Clearance
+from lattice_sampler._learning.batches.search import Box, ListSearch, RegionSearch
+from lattice_sampler._learning.goals import Goal
+from lattice_sampler._learning.responses import spreads
+from lattice_sampler._space.categorical import plain
+from lattice_sampler._space.regions.cube import Cube
+from lattice_sampler._space.tables.widened import differs
+
+
+class Stance(NamedTuple):
+    """How one pick is made.
+
+    Attributes
+    ----------
+    optimism : float
+        By how many deviations the responses may turn out better than predicted.
+    is_near : bool
+        Whether it stays in the box of the best runs.
+    is_cautious : bool
+        Whether it meets the limits even if they turn out worse by as much. Other picks land on
+        a limit or just past it.
+    gap : float
+        The share of the usual gap between runs that it keeps from all of them.
+    """
+
+    optimism: float
+    is_near: bool = False
+    is_cautious: bool = False
+    gap: float = 0.0
+
+
+# Picks cycle through these, since no one stance suits both a smooth bowl and a rugged response.
+STANCES = (
+    Stance(0.5, is_near=True, is_cautious=True),
+    Stance(2),
+    Stance(1, is_near=True),
+    Stance(0),
+)
+# These take over once the best run has stopped improving.
+STALLED_STANCES = (STANCES[0], Stance(2, gap=1), Stance(1, gap=0.5), Stance(4, gap=1))
+# That is after so many runs for each factor without a gain of this share of the values' spread.
+PATIENCE = 3
+LEAST_PATIENCE = 12
+LEAST_GAIN = 1e-5
+# The errors of several scores are tried in so many directions, and in their opposites.
+DIRECTIONS = 4
+# A limit that is missed by one spread of its response costs this many spreads of the value.
+# A mild cost lets a search slide along a limit. A cautious pick pays a multiple of it.
+PENALTY = 3.0
+CAUTION = 30.0
+# The box holds one run for each factor, and so many more.
+SPARE_LEADERS = 2
+# No side of the box is shorter than this share of its longest.
+THINNEST_SIDE = 0.1
+# A pick keeps this share of the box's width from every run, and never less than LEAST_GAP.
+BOX_GAP_SHARE = 0.03
+LEAST_GAP = 1e-4
+
+
+def _typical_spreads(y: Array) -> Array:
+    """Return each column's median absolute deviation, or else its standard deviation, or 1."""
+    finite = np.ma.masked_invalid(y)
+    typical = np.ma.median(np.abs(finite - np.ma.median(finite, axis=0)), axis=0).filled(0)
+    typical = np.where(typical > 0, typical, spreads(y))
+    return np.where(typical > 0, typical, 1)
+
+
+class Merit:
+    """A goal as one number to minimise: its value plus a penalty, in units of the runs' spread."""
+
+    def __init__(self, goal: Goal, y: Array) -> None:
+        self._goal = goal
+        self.count = y.shape[1]
+        self.has_limits = bool(goal.is_limited.any())
+        values = goal.values(y)[:, None]
+        self._unit = spreads(values)[0] or 1.0
+        # A few wild runs would inflate a standard deviation, and make a violation look cheap.
+        self._limit_units = _typical_spreads(y)
+        self._penalty = PENALTY * _typical_spreads(values)[0] / self._unit
+
+    def parts(self, y: Array) -> tuple[Array, Array]:
+        """Return the values and the penalties."""
+        violations = self._goal.violations(y, self._limit_units)
+        return self._goal.values(y) / self._unit, self._penalty * violations
+
+    def __call__(self, y: Array) -> Array:
+        return np.add(*self.parts(y))
+
+
+def _is_stalled(merits: Array, d: int) -> bool:
+    """Tell whether the latest runs, in the order that they were made, have gained nothing."""
+    patience = max(PATIENCE * d, LEAST_PATIENCE)
+    if len(merits) <= patience + d:
+        return False
+    return bool(merits[:-patience].min() < merits.min() + LEAST_GAIN)
+
+
+def _box(leaders: Array, cube: Cube) -> Box:
+    """Return the box about the first of the best runs that holds them all."""
+    reach = np.abs(leaders - leaders[0]).max(axis=0)
+    longest = max(reach[cube.continuous].max(initial=0), LEAST_GAP / BOX_GAP_SHARE)
+    reach = reach.clip(THINNEST_SIDE * longest)
+    for axis, factor in cube.discrete.items():
+        # It reaches the next levels of an ordered factor, and every level of a category.
+        cell = factor.shares(factor.index(leaders[:1, axis]))[0]
+        reach[axis] = max(reach[axis], 1.5 * cell) if factor.ordered else 1
+    return Box(leaders, reach)
+
+
+def _directions(count: int, rng: np.random.Generator) -> Array:
+    """Return ways in which scores may err, each by one deviation as a root mean square."""
+    directions = rng.normal(size=(DIRECTIONS if count > 1 else 1, count))
+    directions /= np.sqrt(np.mean(directions**2, axis=1, keepdims=True))
+    return np.vstack([directions, -directions])
+
+
+class _Batch(NamedTuple):
+    """What all the picks of a batch share. Each pick joins the list of `unfinished` points."""
+
+    beliefs: Beliefs
+    merit: Merit
+    directions: Array
+    clearance: Clearance
+    ended: Array
+    unfinished: list[Array]
+
+
+class _Ranking:
+    """Orders points for one stance: by the preferences that they meet, and then by merit."""
+
+    def __init__(self, stance: Stance, box: Box, state: _Batch) -> None:
+        self.box, self.is_near = box, stance.is_near
+        self.has_limits = state.merit.has_limits
+        self._stance, self._state = stance, state
+        clearance = state.clearance
+        sides = 2 * box.reach[clearance.cube.continuous]
+        width = np.sqrt(np.mean(sides**2)) if len(sides) else 0.0
+        self._least_gap = max(BOX_GAP_SHARE * width, stance.gap * clearance.gap, LEAST_GAP)
+
+    def _merits(self, means: Array, steps: Array) -> Array:
+        """Return each row's best merit, over scores that err by `steps` in each direction."""
+        state = self._state
+        scores = means[:, None] + steps[:, None] * state.directions
+        values, penalties = state.merit.parts(state.beliefs.responses(scores))
+        if self._stance.is_cautious:
+            penalties = CAUTION * penalties.max(axis=1, keepdims=True)
+        return (values + penalties).min(axis=1)
+
+    def __call__(self, points: Array, means: Array, deviations: Array) -> Array:
+        state, clearance = self._state, self._state.clearance
+        gaps = clearance.gaps(points, state.ended)
+        steps = self._stance.optimism * deviations
+        if state.unfinished:
+            # A run that is on its way will remove the doubt around it, as those that ended have.
+            to_unfinished = clearance.gaps(points, np.array(state.unfinished))
+            is_nearer = to_unfinished < gaps
+            steps[is_nearer] *= (to_unfinished[is_nearer] / gaps[is_nearer])[:, None]
+            gaps = np.minimum(gaps, to_unfinished)
+        width = len(state.directions) * state.merit.count
+        merits = [self._merits(means[part], steps[part]) for part in row_slices(len(points), width)]
+        is_repeat = gaps == 0
+        is_unsafe = ~clearance.failures.is_safe(points, gap=0)
+        is_crowded = gaps < self._least_gap
+        is_astray = self.is_near & (self.box.clip(points) != points).any(axis=1)
+        return np.column_stack(
+            [is_repeat, is_unsafe, is_crowded, is_astray, np.concatenate(merits)]
+        )
+
+
+def seek(
+    n: int,
+    goal: Goal,
+    beliefs: Beliefs,
+    runs: Array,
+    values: list[Array],
+    y: Array,
+    search: RegionSearch | ListSearch,
+    clearance: Clearance,
+    rng: np.random.Generator,
+) -> Array:
+    """Return n points. The first of the runs have these values and responses, and the rest pend."""
+    cube, ended = clearance.cube, runs[: len(y)]
+    merit = Merit(goal, y)
+    # A run that could not be made now, such as one outside the bounds, is judged by the
+    # prediction at the nearest one that could.
+    images = search.images(ended)
+    image_values = cube.values(images)
+    is_moved = np.asarray((images != ended).any(axis=1))
+    for k in set(range(len(values))) - set(cube.columns):
+        is_moved |= differs(values[k], plain(image_values[k][0]))
+    means = beliefs.predict(image_values)[0]
+    predicted = beliefs.responses(means)
+    at_runs = beliefs.means(values) if is_moved.any() else predicted
+    is_predicted = is_noisy(y, at_runs) | (is_moved[:, None] & ~np.isnan(y))
+    merits = merit(np.where(is_predicted, predicted, y))
+
+    count = np.clip(np.isfinite(merits).sum(), 1, cube.d + SPARE_LEADERS)
+    box = _box(images[np.argsort(merits)[:count]], cube)
+    directions = _directions(means.shape[1], rng)
+    state = _Batch(beliefs, merit, directions, clearance, ended, list(runs[len(y) :]))
+    stances = STALLED_STANCES if _is_stalled(merits, cube.d) else STANCES
+    rankings = itertools.cycle([_Ranking(stance, box, state) for stance in stances])
+    progress = Progress(f"Picking {n} runs", n)
+    # The cycle goes on where the runs so far left it, so that single picks take turns too.
+    for ranking in itertools.islice(rankings, len(runs), len(runs) + n):
+        state.unfinished.append(search.best(ranking))
+        progress.advance()
+    return np.array(state.unfinished[-n:])

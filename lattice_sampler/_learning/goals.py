@@ -1,0 +1,171 @@
+"""Read a goal, and rank responses by it: a value to minimise, and limits to meet."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lattice_sampler._common.typing import Array
+from lattice_sampler._learning.responses import by_position
+from lattice_sampler._space.factors.discrete import is_number
+from lattice_sampler._space.tables.named import named_array
+
+Direction: TypeAlias = Literal["min", "max"]
+Entry: TypeAlias = Direction | tuple[float | None, float | None] | None
+GoalLike: TypeAlias = Direction | Sequence[Entry] | Mapping[str, Entry] | Callable[[Any], ArrayLike]
+
+SIGNS = {"min": 1.0, "max": -1.0}
+FORMS = (
+    "goal must be 'min', 'max', a function of the responses, or a list or a dict with one 'min' "
+    "or 'max' and, for each other response, (low, high) or None"
+)
+VECTORISE_HINT = (
+    "It is given the responses of many runs at once, a row for each, so sum with axis=1."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """What is sought of the responses, which come as an array with a last axis for them.
+
+    Attributes
+    ----------
+    function : callable
+        From a row for each run to the values to minimise.
+    lows, highs : ndarray of shape (responses,)
+        The limits, which are infinite where there are none.
+    wanted : ndarray of bool
+        The responses that may count.
+    sign : float
+        -1 if the values are those of a response to maximise, negated, and otherwise 1.
+    """
+
+    function: Callable[[Array], Array]
+    lows: Array
+    highs: Array
+    wanted: Array
+    sign: float = 1.0
+
+    @property
+    def is_limited(self) -> Array:
+        """Which responses have a limit."""
+        return np.isfinite(self.lows) | np.isfinite(self.highs)
+
+    def values(self, y: Array) -> Array:
+        """Return the values to minimise. One that cannot be computed is infinite."""
+        rows = y.reshape(-1, y.shape[-1])
+        values = np.full(len(rows), np.inf)
+        if (given := ~np.isnan(rows[:, self.wanted]).all(axis=1)).any():
+            values[given] = self.function(rows[given])
+        return np.where(np.isfinite(values), values, np.inf).reshape(y.shape[:-1])
+
+    def violations(self, y: Array, units: Array) -> Array:
+        """Return the summed distances beyond the limits, or infinity if one is not known."""
+        limited = self.is_limited
+        some = y[..., limited]
+        beyond = np.maximum(self.lows[limited] - some, some - self.highs[limited]).clip(0)
+        return np.nan_to_num((beyond / units[limited]).sum(axis=-1), nan=np.inf, posinf=np.inf)
+
+    def is_known(self, y: Array) -> Array:
+        """Tell which runs have a value, and every response that has a limit."""
+        return np.isfinite(self.values(y)) & ~np.isnan(y[..., self.is_limited]).any(axis=-1)
+
+    def is_met(self, y: Array) -> Array:
+        """Tell which runs have a value, and are within every limit."""
+        return np.isfinite(self.values(y)) & (self.violations(y, np.ones(y.shape[-1])) == 0)
+
+
+def _limits(entry: Any) -> tuple[float, float] | None:
+    """Return the two ends of a pair, or None if the entry is no such pair."""
+    if isinstance(entry, str) or not isinstance(entry, Sequence | np.ndarray) or len(entry) != 2:
+        return None
+    if not all(end is None or (is_number(end) and not math.isnan(end)) for end in entry):
+        return None
+    low, high = entry
+    return -math.inf if low is None else float(low), math.inf if high is None else float(high)
+
+
+def check_goal(goal: Any, threshold: Any) -> None:
+    """Refuse a goal that no responses could suit."""
+    if goal is None:
+        return
+    if threshold is not None:
+        raise ValueError(
+            "goal and threshold cannot be combined: a goal seeks the best run, and a threshold "
+            "maps a boundary. To keep a response within a limit, give (low, high) in goal."
+        )
+    if callable(goal) or isinstance(goal, Goal):
+        return
+    entries = [goal] if isinstance(goal, str) else goal
+    entries = list(entries.values()) if isinstance(entries, Mapping) else entries
+    if not isinstance(entries, Sequence):
+        raise ValueError(f"{FORMS}; got {goal!r}.")
+    directions = 0
+    for entry in entries:
+        if isinstance(entry, str) and entry in SIGNS:
+            directions += 1
+        elif (limits := _limits(entry)) is None and entry is not None:
+            raise ValueError(f"{FORMS}; got {entry!r}.")
+        elif limits and not limits[0] < limits[1]:
+            raise ValueError(f"goal holds the limits {entry!r}, whose low is not below its high.")
+    if directions > 1:
+        raise ValueError(
+            f"goal has {directions} responses to minimise or maximise, and takes one. Give a "
+            "function that weighs them, such as lambda Y: Y['mass'] + 0.1 * Y['cost'], or put "
+            "limits on the others."
+        )
+    if directions == 0:
+        raise ValueError(f"goal has no response to minimise or maximise. {FORMS}; got {goal!r}.")
+
+
+def _checked(
+    function: Callable[[Any], Any], names: Sequence[str], is_vector: bool
+) -> Callable[[Array], Array]:
+    """Return a user's function as one of a matrix, with errors that name the cause."""
+
+    def evaluate(rows: Array) -> Array:
+        # A sum along the wrong axis of a square array would have the right shape.
+        padded = np.vstack([rows, rows[:1]]) if len(rows) in (1, rows.shape[1]) else rows.copy()
+        if len(padded) == padded.shape[1]:
+            padded = np.vstack([padded, rows[:1]])
+        columns = dict(zip(names, padded.T, strict=False))
+        table = named_array(padded[:, 0] if is_vector else padded, columns, "goal", "a response")
+        try:
+            with np.errstate(all="ignore"):  # Trial values may be outside the function's domain.
+                result = np.asarray(function(table))
+        except Exception as error:
+            error.add_note(f"That was raised by the function in goal. {VECTORISE_HINT}")
+            raise
+        if result.shape not in ((len(padded),), (len(padded), 1)) or result.dtype.kind not in "fiu":
+            raise ValueError(
+                f"goal must return one number for each of the {len(padded)} rows that it is given, "
+                f"got {result.dtype} values of shape {result.shape}. {VECTORISE_HINT}"
+            )
+        return result.ravel()[: len(rows)]
+
+    return evaluate
+
+
+def read_goal(goal: Any, count: int, names: Sequence[str], is_vector: bool) -> Goal:
+    """Return a goal that `check_goal` has passed, for `count` responses that may have names."""
+    if isinstance(goal, Goal):  # A campaign has read it.
+        return goal
+    lows, highs = np.full(count, -np.inf), np.full(count, np.inf)
+    if callable(goal):
+        return Goal(_checked(goal, names, is_vector), lows, highs, np.ones(count, dtype=bool))
+    entries = [goal] if isinstance(goal, str) else by_position(goal, names, "goal")
+    if len(entries) != count:
+        raise ValueError(
+            f"goal must have one entry for each response, so {count}, but has {len(entries)}. "
+            "None leaves a response out, a dict names some, and a function combines them."
+        )
+    for k, entry in enumerate(entries):
+        if limits := _limits(entry):
+            lows[k], highs[k] = limits
+    column = next(k for k, entry in enumerate(entries) if isinstance(entry, str))
+    sign = SIGNS[entries[column]]
+    wanted = np.isfinite(lows) | np.isfinite(highs) | (np.arange(count) == column)
+    return Goal(lambda rows: sign * rows[:, column], lows, highs, wanted, sign)

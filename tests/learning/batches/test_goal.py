@@ -1,0 +1,194 @@
+"""Batches that seek a goal, against optima that are known."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+from scipy.optimize import LinearConstraint
+from scipy.spatial.distance import cdist, pdist
+from sklearn.compose import TransformedTargetRegressor
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import RBF
+
+from lattice_sampler import Surrogate, make_design, next_batch
+
+SQUARE = [(0, 1)] * 2
+X = make_design(16, SQUARE, rng=0)
+BOTTOM = np.array([0.3, 0.6])
+
+
+def bowl(X):
+    return np.pi + ((X - BOTTOM) ** 2).sum(axis=1)
+
+
+def miss(batch, target=BOTTOM):
+    return cdist(batch, [target]).min()
+
+
+@pytest.mark.parametrize(
+    ("sign", "goal"), [(1, "min"), (-1e200, "max"), (1e-200, ["min"]), (-1, lambda y: -y)]
+)
+def test_a_batch_holds_the_optimum_and_repeats_exactly(sign, goal):
+    batch = next_batch(4, SQUARE, X, sign * bowl(X), goal=goal, rng=0)
+    assert miss(batch) < 0.005
+    assert min(pdist(batch).min(), cdist(batch, X).min()) > 0.003
+    if goal == "min":
+        assert_array_equal(next_batch(4, SQUARE, X, bowl(X), goal=goal, rng=0), batch)
+
+
+def test_an_optimum_in_a_corner_is_reached_exactly():
+    assert miss(next_batch(2, SQUARE, X, X[:, 0] - X[:, 1], goal="min", rng=0), [0, 1]) == 0
+
+
+def test_limits_bind_and_names_match_loosely():
+    y = pd.DataFrame({"Cost": bowl(X), "idle": np.nan, "sum": X.sum(axis=1)})
+    batch = next_batch(4, SQUARE, X, y, goal={"sum": (1.1, None), "cost": "min"}, rng=0)
+    assert miss(batch, [0.4, 0.7]) < 0.005
+    assert batch[0].sum() >= 1.1
+
+
+def test_limits_that_no_run_meets_are_headed_for():
+    y = np.column_stack([bowl(X), X.sum(axis=1)])
+    assert y[:, 1].max() < 1.9
+    assert next_batch(2, SQUARE, X, y, goal=["min", (1.9, 3)], rng=0).sum(axis=1).min() > 1.85
+
+
+def test_a_curve_is_matched_through_its_points():
+    def curves(X):
+        return X[:, :1] * np.exp(-3 * X[:, 1:] * np.linspace(0, 1, 25))
+
+    measured = curves(BOTTOM[None])
+    batch = next_batch(2, SQUARE, X, curves(X), goal=lambda Y: ((Y - measured) ** 2).sum(1), rng=0)
+    assert miss(batch) < 0.02
+
+
+def test_a_function_gets_names_and_may_be_undefined_for_some_values():
+    y = {"a": X[:, 0], "b": X[:, 1]}
+
+    def goal(Y):
+        return (np.log(Y["a"] - 0.1) - np.log(0.2)) ** 2 + (Y[:, 1] - 0.6) ** 2
+
+    assert miss(next_batch(2, SQUARE, X, y, goal=goal, rng=0)) < 0.005
+
+
+def test_pending_runs_are_not_repeated():
+    first = next_batch(4, SQUARE, X, bowl(X), goal="min", rng=0)
+    second = next_batch(4, SQUARE, X, bowl(X), goal="min", pending=first, rng=0)
+    assert cdist(first, second).min() > 0.003
+
+
+def test_picks_keep_out_of_where_runs_fail():
+    runs = make_design(40, SQUARE, rng=0)
+    y = np.where(runs[:, 0] < 0.4, np.nan, runs[:, 0] + (runs[:, 1] - 0.5) ** 2)
+    batch = next_batch(4, SQUARE, runs, y, goal="min", rng=0)
+    assert 0.35 < batch[:, 0].min() < 0.5
+
+
+def test_every_kind_of_factor_with_a_constraint():
+    def simulate(runs):
+        kinds = runs["kind"].map({"a": 1, "b": 0, "c": 2}).astype(float)
+        return (
+            kinds + np.log(runs["rate"] / 0.1) ** 2 / 9 + (runs["k"] - 7) ** 2 / 30 + runs["z"] / 9
+        )
+
+    bounds = {
+        "rate": stats.loguniform(0.01, 1),
+        "kind": list("abc"),
+        "k": range(10),
+        "z": stats.norm(),
+        "fixed": (2, 2),
+    }
+    study = {"constraint": lambda runs: runs["k"] <= 5, "as_frame": True, "rng": 0}
+    runs = make_design(30, bounds, as_frame=True, rng=0)
+    batch = next_batch(4, bounds, runs, simulate(runs), goal="min", **study)
+    best = batch.loc[simulate(batch).idxmin()]
+    assert (best["kind"], best["k"], batch["k"].max()) == ("b", 5, 5)
+    assert best["rate"] == pytest.approx(0.1, rel=0.2)
+    assert -3.2 < best["z"] < -2
+
+
+def test_a_mixture_keeps_its_total_even_if_its_runs_were_rounded():
+    total = LinearConstraint([1, 1, 1], 1, 1)
+    runs = make_design(14, [(0, 1)] * 3, constraint=total, rng=0).round(2)
+    y = ((runs - [0.2, 0.3, 0.5]) ** 2).sum(axis=1)
+    batch = next_batch(4, [(0, 1)] * 3, runs, y, goal="min", constraint=total, rng=0)
+    assert_allclose(batch.sum(axis=1), 1)
+    assert miss(batch, [0.2, 0.3, 0.5]) < 0.02
+
+
+@pytest.mark.parametrize("second", [(0.8, 1), (0.8, 0.8)])
+def test_runs_outside_narrowed_bounds_inform_the_search_but_do_not_draw_it(second):
+    batch = next_batch(4, [(0, 1), second], X, bowl(X), goal="min", rng=0)
+    assert miss(batch[:1], [0.3, 0.8]) < 0.01
+
+
+def test_a_pool_gives_its_best_row_first():
+    pool = np.random.default_rng(0).random((2000, 2)).repeat(2, axis=0)
+    batch = next_batch(5, SQUARE, X, bowl(X), goal="min", pool=pool, rng=0)
+    assert bowl(batch[:1]) == bowl(pool).min()
+    assert len(np.unique(batch, axis=0)) == 5
+    assert cdist(batch, pool).min(axis=1).max() == 0
+
+
+def test_a_grid_is_exhausted_before_any_repeat():
+    grid = np.array(list(itertools.product(range(4), range(4))))
+    runs = grid[[0, 2, 5, 7, 8, 11, 12, 13, 15]]
+    y = np.hypot(*(runs - [2.1, 1.1]).T) ** 2
+    batch = next_batch(7, [range(4)] * 2, runs, y, goal="min", rng=0)
+    assert len(np.unique(np.vstack([runs, batch]), axis=0)) == 16
+    assert [2, 1] in batch[:2].tolist()
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        Surrogate(SQUARE, warp=False),
+        GaussianProcessRegressor(RBF(2), optimizer=None, normalize_y=True),
+        TransformedTargetRegressor(
+            Surrogate(warp=False), func=np.negative, inverse_func=np.negative
+        ),
+    ],
+)
+def test_a_users_model_is_followed(model):
+    """It knows of another optimum than the responses show."""
+    model.fit(X, bowl(X - 0.1))
+    batch = next_batch(4, SQUARE, X, bowl(X), goal="min", model=model, rng=0)
+    assert miss(batch, BOTTOM + 0.1) < 0.01
+
+
+def test_once_the_best_stops_improving_runs_look_elsewhere():
+    crowd = BOTTOM + np.random.default_rng(0).normal(0, 0.01, (13, 2))
+    runs = np.vstack([X, BOTTOM, crowd])
+    batch = next_batch(4, SQUARE, runs, bowl(runs), goal="min", rng=0)
+    assert np.count_nonzero(cdist(batch, runs).min(axis=1) > 0.04) == 3
+
+
+@pytest.mark.parametrize(("runs", "y"), [([], []), (X[:3], [1, 2, 3]), (X, np.full(16, 0.3))])
+def test_with_too_little_to_go_by_runs_fill_the_gaps(runs, y):
+    assert pdist(next_batch(4, SQUARE, runs, y, goal="min", rng=0)).min() > 0.15
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"goal": ["min", "max"]}, "2 responses to minimise.*function that weighs them"),
+        ({"goal": ["min", None], "threshold": [1, 2]}, "goal and threshold cannot"),
+        ({"goal": {"mass": "min"}}, r"goal names \['mass'\], but the responses are \['a', 'b'\]"),
+        ({"goal": "min"}, "one entry for each response, so 2"),
+        ({"goal": "least"}, "goal must be 'min', 'max'"),
+        ({"goal": 3}, "goal must be 'min', 'max'"),
+        ({"goal": ["min", 200]}, r"\(low, high\) or None; got 200"),
+        ({"goal": ["min", (2, 1)]}, "low is not below its high"),
+        ({"goal": [None, (1, 2)]}, "no response to minimise"),
+        ({"goal": lambda Y: Y.sum()}, "one number for each of the 3 rows"),
+        ({"goal": lambda Y: Y.sum(axis=0)}, "one number for each of the 3 rows"),
+        ({"goal": lambda Y: Y["a"] > 0}, "got bool values"),
+        ({"goal": lambda Y: Y["c"]}, "goal asked for 'c'"),
+    ],
+)
+def test_a_bad_goal_is_refused(options, message):
+    with pytest.raises((ValueError, KeyError), match=message):
+        next_batch(1, SQUARE, X[:2], {"a": X[:2, 0], "b": X[:2, 1]}, **options)

@@ -7,8 +7,8 @@ class moves, add the module that it leaves to `FORMER_MODULES`.
 Format 2 adds "gaps" and the surrogate to format 1. Format 3 changes only the surrogate, which
 in format 2 had no `warp`, and had "processes" in place of "model" and "constants": for each
 response, a dict of "features", "lengths", "nugget", "mean", "deviation" and "weights". Format 4
-adds the keys from "widenings" on to a surrogate, "floors" to a model, and "widens_far_away" to an
-ensemble.
+adds the keys from "widenings" on to a surrogate, "floors" to a model, "widens_far_away" to an
+ensemble, and "goal" to a campaign.
 """
 
 import sys
@@ -33,7 +33,7 @@ LAYOUTS: dict[str, tuple[str, ...]] = {
     "tripling": ("inner", "earlier", "seed"),
     "gaps": ("optimization", "size", "earlier", "inner", "seed"),
     # Each of "runs" has the keys of a line of the campaign's file.
-    "campaign": ("bounds", "constraint", "threshold", "entropy", "path", "runs"),
+    "campaign": ("bounds", "constraint", "threshold", "goal", "entropy", "path", "runs"),
     # A scaler or a surrogate is scikit-learn's own state: its parameters and its public
     # fitted attributes. A fitted surrogate adds the key "fitted", with this layout.
     "surrogate": (

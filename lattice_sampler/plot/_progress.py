@@ -4,8 +4,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from lattice_sampler._learning.campaigns.best import Standings, standings
 from lattice_sampler._learning.campaigns.campaign import Campaign
-from lattice_sampler._learning.campaigns.runs import response_form, response_names
+from lattice_sampler._learning.campaigns.learner import Learner
+from lattice_sampler._learning.campaigns.runs import Run, response_form, response_names
 from lattice_sampler.plot._matplotlib import import_pyplot
 
 if TYPE_CHECKING:
@@ -13,18 +15,53 @@ if TYPE_CHECKING:
 
 # Each point of a progress curve costs a fit.
 _PROGRESS_POINTS = 10
+# Positive values that span this ratio get a logarithmic axis.
+_LOG_RATIO = 30
+
+
+def _draw_errors(axes: "Axes", learner: Learner, runs: list[Run]) -> None:
+    first = min(max(learner.cube.d + 3, len(runs) // _PROGRESS_POINTS), len(runs))
+    counts = np.unique(np.geomspace(first, len(runs), _PROGRESS_POINTS).round().astype(int))
+    names = response_names(response_form(runs))
+    errors = np.empty((len(counts), len(names)))
+    for row, count in enumerate(counts):
+        errors[row] = learner.earlier_errors(runs[:count])
+    is_share = ~np.isnan(learner.thresholds(runs))
+    kinds = np.where(is_share, "share on the wrong side", "RMSE").tolist()
+    for name, kind, curve in zip(names, kinds, errors.T, strict=True):
+        axes.plot(counts, curve, marker="o", label=f"{name}: {kind}")
+    if (errors > 0).any():
+        axes.set_yscale("log")
+    axes.set_ylabel(f"estimated {kinds[0] if len(set(kinds)) == 1 else 'error'}")
+    if len(names) > 1:
+        axes.legend()
+
+
+def _draw_best(axes: "Axes", ranked: Standings) -> None:
+    counts = np.arange(1, len(ranked.runs) + 1)
+    best = ranked.best_so_far
+    axes.plot(counts, best, drawstyle="steps-post", label="best so far")
+    is_met = np.isfinite(ranked.values)
+    values = ranked.sign * ranked.values[is_met]
+    if len(values) and 0 < _LOG_RATIO * values.min() < values.max():
+        axes.set_yscale("log")
+    axes.scatter(counts[is_met], values, s=12, color="0.6", label="runs")
+    axes.set_ylabel("value of the goal")
+    axes.legend()
 
 
 def plot_progress(campaign: Campaign, *, ax: "Axes | None" = None) -> "Axes":
-    """Draw a campaign's estimated error against the number of runs, a line for each response.
+    """Draw a campaign's estimated error against the number of runs, or its best value so far.
 
-    Each of up to ten points is a model fitted to the first so many runs, so the curve serves
-    a campaign that was told its runs or reopened, and ends at ``campaign.error``.
+    Without a goal, there is a line for each response. Each of up to ten points is a model fitted
+    to the first so many runs, so the curve serves a campaign that was told its runs or reopened,
+    and ends at ``campaign.error``. With a goal, the line ends at the value of ``campaign.best``,
+    and each run that meets the limits is a dot.
 
     Parameters
     ----------
     campaign : Campaign
-        With at least two runs that succeeded.
+        Without a goal, it needs two runs that succeeded.
     ax : matplotlib.axes.Axes, optional
         By default, new axes.
 
@@ -36,22 +73,13 @@ def plot_progress(campaign: Campaign, *, ax: "Axes | None" = None) -> "Axes":
     if not isinstance(campaign, Campaign):
         raise ValueError(f"campaign must be a Campaign, got {campaign!r}.")
     learner, runs = campaign._learner, campaign._ended()
-    learner.model(runs)  # This refuses too few runs.
-    first = min(max(learner.cube.d + 3, len(runs) // _PROGRESS_POINTS), len(runs))
-    counts = np.unique(np.geomspace(first, len(runs), _PROGRESS_POINTS).round().astype(int))
-    form = response_form(runs)
-    names, is_share = response_names(form), ~np.isnan(learner.thresholds(form))
-    errors = np.empty((len(counts), len(names)))
-    for row, count in enumerate(counts):
-        errors[row] = learner.earlier_errors(runs[:count])
-    kinds = np.where(is_share, "share on the wrong side", "RMSE").tolist()
+    if learner.goal is None:
+        learner.model(runs)  # This refuses too few runs.
     axes = pyplot.subplots(layout="constrained")[1] if ax is None else ax
-    for name, kind, curve in zip(names, kinds, errors.T, strict=True):
-        axes.plot(counts, curve, marker="o", label=f"{name}: {kind}")
-    if (errors > 0).any():
-        axes.set_yscale("log")
-    axes.set(xlabel="runs", ylabel=f"estimated {kinds[0] if len(set(kinds)) == 1 else 'error'}")
+    if learner.goal is None:
+        _draw_errors(axes, learner, runs)
+    else:
+        _draw_best(axes, standings(learner, runs))
+    axes.set_xlabel("runs")
     axes.locator_params(axis="x", integer=True)
-    if len(names) > 1:
-        axes.legend()
     return axes

@@ -16,6 +16,7 @@ from lattice_sampler._common.typing import Array, ConstraintLike, DataFrame, See
 from lattice_sampler._common.validation import check_count, check_flag, check_workers, draw_entropy
 from lattice_sampler._learning.batches.batch import MAX_BATCH, MAX_CAMPAIGN
 from lattice_sampler._learning.campaigns.arrays import factor_array, response_array, to_frame
+from lattice_sampler._learning.campaigns.best import standings
 from lattice_sampler._learning.campaigns.ids import runs_by_id
 from lattice_sampler._learning.campaigns.learner import Learner, modelled_responses
 from lattice_sampler._learning.campaigns.loop import Loop, queued_runs
@@ -32,6 +33,7 @@ from lattice_sampler._learning.campaigns.sheets import read_rows
 from lattice_sampler._learning.campaigns.stopping import check_tol
 from lattice_sampler._learning.campaigns.told import told_runs
 from lattice_sampler._learning.campaigns.workers import make_workers
+from lattice_sampler._learning.goals import GoalLike
 from lattice_sampler._learning.surrogate import Surrogate
 from lattice_sampler._space.factors.spelling import folded
 
@@ -62,6 +64,10 @@ class Campaign:
     threshold : float, sequence or dict, optional
         Learn where a response crosses this value, as `next_batch` does. With several
         responses, give an entry for each, with None for none, or a dict by name.
+    goal : "min", "max", sequence, dict or callable, optional
+        Seek the best run, as `next_batch` does, and keep it in `best`. For several responses,
+        name one "min" or "max" and give others (low, high) limits, or give a function of them
+        to minimise.
     rng : int, Generator, RandomState or SeedSequence, optional
 
     Examples
@@ -80,6 +86,7 @@ class Campaign:
         *,
         constraint: ConstraintLike | None = None,
         threshold: PerResponse | None = None,
+        goal: GoalLike | None = None,
         rng: Seed = None,
     ) -> None:
         if not isinstance(bounds, Mapping):
@@ -89,7 +96,9 @@ class Campaign:
         if not isinstance(path, str | os.PathLike | None):
             raise ValueError(f"path must be a string, a path or None, got {path!r}.")
         own = {name: list(f) if isinstance(f, list) else f for name, f in bounds.items()}
-        self._learner = Learner(own, constraint, copy.deepcopy(threshold), draw_entropy(rng))
+        threshold = copy.deepcopy(threshold)
+        goal = goal if callable(goal) else copy.deepcopy(goal)
+        self._learner = Learner(own, constraint, threshold, goal, draw_entropy(rng))
         # Absolute, since a simulator may change the working directory.
         where = None if path is None else Path(path).expanduser().absolute()
         self._record = Record(self._learner.space, where)
@@ -108,10 +117,12 @@ class Campaign:
     ) -> Self:
         """Make runs until n in all have ended, so that a second call resumes or extends.
 
-        The first 40% are an "imse" design, and the rest come from `next_batch`. An exception,
-        a NaN or an infinity is a failed run. After six failures in a row, a run that once
-        succeeded is repeated. If that fails too, or there is none, the first error is raised,
-        and the next call makes those runs again.
+        The first 40% are an "imse" design, and the rest come from `next_batch`. With a goal,
+        the design has about two runs a factor, and the rest are chosen as workers come free.
+
+        An exception, a NaN or an infinity is a failed run. After six failures in a row, a run
+        that once succeeded is repeated. If that fails too, or there is none, the first error is
+        raised, and the next call makes those runs again.
 
         Parameters
         ----------
@@ -141,6 +152,11 @@ class Campaign:
             raise ValueError(f"simulate must be a function of one run, got {simulate!r}.")
         if executor is not None and not callable(getattr(executor, "submit", None)):
             raise ValueError(f"executor must be a concurrent.futures.Executor, got {executor!r}.")
+        if tol is not None and self._learner.goal is not None:
+            raise ValueError(
+                "tol cannot be combined with a goal: it bounds the model's error everywhere, "
+                "which a search for the best run does not lower. Give only n."
+            )
         if tol is not None:
             check_tol(tol)
         n = check_count(n, "n")
@@ -179,7 +195,7 @@ class Campaign:
     def ask(self, n: int) -> list[dict[str, Any]]:
         """Return n new runs to make elsewhere, each a dict of an "id" and the factors.
 
-        They are pending until told, and later runs keep away from them. They are an "imse"
+        They are pending until told, and later runs keep away from them. They are a space-filling
         design until about two runs a factor have succeeded, and then come from `next_batch`.
         Any that are queued, by `retry` or by an interrupted `run`, come first.
         """
@@ -298,6 +314,17 @@ class Campaign:
         form = response_form(ended)
         return float(errors[0]) if form is None or form.is_vector else errors
 
+    @property
+    def best(self) -> dict[str, Any] | None:
+        """The id, factors and responses of the best run that meets the limits, or None.
+
+        The keys are the headings of `to_frame`. If a response is noisy, runs are ranked by the
+        model's mean, and the responses given are still those that were measured.
+        """
+        if self._learner.goal is None:
+            raise ValueError("best needs a goal, as in Campaign(bounds, goal='min').")
+        return standings(self._learner, self._ended()).best(self._learner)
+
     def to_frame(self) -> DataFrame:
         """Return a pandas DataFrame of every run: id, factors, responses, status, seconds, message.
 
@@ -325,6 +352,7 @@ class Campaign:
             "bounds": learner.bounds,
             "constraint": learner.constraint,
             "threshold": learner.threshold,
+            "goal": learner.goal,
             "entropy": learner.entropy,
             "path": None if path is None else str(path),
             # With the keys of the file's lines.
@@ -332,8 +360,8 @@ class Campaign:
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = check_version(state, "campaign")
-        keys = "bounds", "constraint", "threshold", "entropy"
+        state = {"goal": None} | check_version(state, "campaign")  # Format 3 has no goal.
+        keys = "bounds", "constraint", "threshold", "goal", "entropy"
         self._learner = Learner(*(state[key] for key in keys))
         self._resumed_ids = set()
         path = state["path"]

@@ -19,15 +19,16 @@ from lattice_sampler._learning.campaigns.arrays import (
     response_array,
     response_matrix,
 )
-from lattice_sampler._learning.campaigns.forms import find_names
 from lattice_sampler._learning.campaigns.runs import (
-    Form,
     Run,
     count_usable,
+    entries,
     response_form,
     response_names,
 )
 from lattice_sampler._learning.campaigns.sheets import read_settings
+from lattice_sampler._learning.goals import Goal, check_goal, read_goal
+from lattice_sampler._learning.responses import by_position
 from lattice_sampler._learning.surrogate import Surrogate
 from lattice_sampler._space.factors.bounds import parse_bounds
 from lattice_sampler._space.factors.discrete import Discrete
@@ -41,17 +42,21 @@ from lattice_sampler._space.tables.read import Cells
 MIN_FITTED_RUNS = 2
 
 
-def by_position(given: Any, form: Form | None, label: str) -> Any:
-    """Return a dict of some responses' names as a list with None for the others."""
-    if not isinstance(given, Mapping):
-        return given
-    names = list(form.names) if form else []
-    found = find_names(list(given), names)
-    if unknown := [name for name, k in zip(given, found, strict=True) if k is None]:
-        have = f"are {names}" if names else "have no names"
-        raise ValueError(f"{label} names {unknown}, but the responses {have}.")
-    entries = dict(zip(found, given.values(), strict=True))
-    return [entries.get(k) for k in range(len(names))]
+def each_response(given: Any, runs: Sequence[Run], label: str) -> Any:
+    """Return an argument as a list with an entry for each response, if it can be made one.
+
+    A dict goes by name. A list that suits the responses of earlier runs gets None for those that
+    have been added since.
+    """
+    form = response_form(runs)
+    if isinstance(given, Mapping):
+        return by_position(given, form.names if form else [], label)
+    listed = [given] if isinstance(given, str) or not np.iterable(given) else list(given)
+    added = len(response_names(form)) - len(listed)
+    tails = [entries(run.y)[len(listed) :] for run in runs if run.status == "done"]
+    if given is not None and added > 0 and [None] * added in tails:
+        return listed + [None] * added
+    return given
 
 
 def modelled_responses(ended: Sequence[Run]) -> Array:
@@ -74,22 +79,24 @@ def _modelled_table(ended: Sequence[Run]) -> Array | dict[str, Array]:
 
 
 class Learner:
-    """A campaign's bounds, constraint, threshold and seed, and its latest fit.
+    """A campaign's bounds, constraint, threshold, goal and seed, and its latest fit.
 
     Each answer depends only on those and on the runs that are passed in, and not on earlier
     calls. That is why a campaign that is stopped and resumed makes the same runs.
     """
 
     def __init__(
-        self, bounds: dict[str, Any], constraint: Any, threshold: Any, entropy: int
+        self, bounds: dict[str, Any], constraint: Any, threshold: Any, goal: Any, entropy: int
     ) -> None:
         self.bounds = bounds
         self.constraint = constraint
         self.threshold = threshold
+        self.goal = goal
         self.entropy = entropy
         self.space = parse_bounds(bounds)
         self.cube = Cube(self.space)
         self._constraints = read_constraints(constraint, self.space)
+        check_goal(goal, threshold)
         listed = list(threshold.values()) if isinstance(threshold, Mapping) else threshold
         read_thresholds(listed, np.size(listed))
         self._fit: tuple[list[Run], Surrogate] | None = None
@@ -102,18 +109,27 @@ class Learner:
     def _region(self) -> Region:
         return Region(self.cube, self._constraints, self._rng(0))
 
-    def thresholds(self, form: Form | None) -> Array:
+    def thresholds(self, runs: Sequence[Run]) -> Array:
         """Return the threshold of each response, with NaN for none."""
-        count = len(response_names(form))
-        thresholds = read_thresholds(by_position(self.threshold, form, "threshold"), count)
+        count = len(response_names(response_form(runs)))
+        thresholds = read_thresholds(each_response(self.threshold, runs, "threshold"), count)
         return np.full(count, np.nan) if thresholds is None else thresholds
 
     def _modelled_thresholds(self, ended: Sequence[Run]) -> Array | None:
         """Return the threshold of each modelled response, or None if none of them has one."""
-        if (form := response_form(ended)) is None:
+        if response_form(ended) is None:
             return None
-        thresholds = self.thresholds(form)[modelled_responses(ended)]
+        thresholds = self.thresholds(ended)[modelled_responses(ended)]
         return None if np.isnan(thresholds).all() else thresholds
+
+    def read_goal(self, runs: Sequence[Run]) -> Goal | None:
+        """Return the goal, once it has been tried on some result, or None if there is none yet."""
+        if self.goal is None or (form := response_form(runs)) is None:
+            return None
+        given = self.goal if callable(self.goal) else each_response(self.goal, runs, "goal")
+        goal = read_goal(given, form.size, form.names, form.is_vector)
+        goal.values(response_matrix(runs))
+        return goal
 
     def model(self, runs: Sequence[Run]) -> Surrogate:
         """Return a model of the runs that have ended. It is fitted again only if they change."""
@@ -150,31 +166,38 @@ class Learner:
         return copy.copy(self).errors(runs)
 
     def choose(self, n: int, runs: Sequence[Run], adapt: bool) -> list[dict[str, Any]]:
-        """Return the factors of n new runs: from `next_batch` if they adapt, else from "imse"."""
+        """Return the factors of n new runs: from `next_batch` if they adapt, else a design."""
         ended = [run for run in runs if run.has_ended]
         pending = factor_array([run for run in runs if run.is_open], self.space)
         options: dict[str, Any] = {"constraint": self.constraint, "rng": self._rng(2, len(runs))}
+        goal = self.read_goal(ended)
         # Only `next_batch` keeps away from where runs have failed.
         if ended and (adapt or count_usable(ended) < len(ended)):
-            design = self._next_batch(n, ended, pending=pending, **options)
+            design = self._next_batch(n, ended, goal, pending=pending, **options)
         else:
             existing = np.vstack([factor_array(ended, self.space), pending])
-            options["optimization"] = "imse" if self.cube.continuous else None
+            # "imse" leans toward the faces, which serves accuracy but not the search for a goal.
+            if self.cube.continuous and self.goal is None:
+                options["optimization"] = "imse"
             design = make_design(n, self.bounds, existing=existing, **options)
         return [x for x in read_settings(split_columns(design, "runs"), self.space) if x]
 
-    def _next_batch(self, n: int, ended: list[Run], **options: Any) -> Any:
-        if count_usable(ended) >= least_to_fit(self.cube.d):
+    def _next_batch(self, n: int, ended: list[Run], goal: Goal | None, **options: Any) -> Any:
+        y = _modelled_array(ended) if goal is None else response_matrix(ended)
+        has_wanted: Array = np.ones(len(y), dtype=bool)
+        if goal is not None:
+            options["goal"] = goal
+            has_wanted = goal.is_known(y)
+        elif count_usable(ended) >= least_to_fit(self.cube.d):
             options["model"] = self.model(ended)
-        y = _modelled_array(ended)
         if (thresholds := self._modelled_thresholds(ended)) is not None:
             options["threshold"] = [None if np.isnan(value) else value for value in thresholds]
-            # A run from before such a response was added would pass for a failure.
             wanted = y.reshape(len(y), -1)[:, ~np.isnan(thresholds)]
-            is_added = np.logical_or.accumulate(~np.isnan(wanted).all(axis=1))
-            kept = is_added | [run.status == "failed" for run in ended]
-            ended, y = list(compress(ended, kept)), y[kept]
-        return next_batch(n, self.bounds, factor_array(ended, self.space), y, **options)
+            has_wanted = np.asarray(~np.isnan(wanted).all(axis=1))
+        # A run from before a wanted response was added would pass for a failure.
+        kept = np.logical_or.accumulate(has_wanted) | [run.status == "failed" for run in ended]
+        X = factor_array(list(compress(ended, kept)), self.space)
+        return next_batch(n, self.bounds, X, y[kept], **options)
 
     def _cells(self, runs: Sequence[Run]) -> list[Cells]:
         rows = np.arange(len(runs))

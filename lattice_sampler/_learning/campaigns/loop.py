@@ -7,12 +7,13 @@ from statistics import fmean
 from typing import Any
 
 from lattice_sampler._learning.batches.batch import MAX_BATCH
+from lattice_sampler._learning.campaigns.best import standings
 from lattice_sampler._learning.campaigns.dispatch import Dispatcher
 from lattice_sampler._learning.campaigns.learner import Learner
 from lattice_sampler._learning.campaigns.record import Record
 from lattice_sampler._learning.campaigns.report import Report
 from lattice_sampler._learning.campaigns.runs import Run, count_usable, response_form
-from lattice_sampler._learning.campaigns.schedule import batch_size, design_size
+from lattice_sampler._learning.campaigns.schedule import Schedule
 from lattice_sampler._learning.campaigns.stopping import has_reached, tolerances
 from lattice_sampler._learning.campaigns.workers import Worker
 
@@ -45,7 +46,8 @@ class Loop:
         self._n = n
         self._tol = tol
         self._workers = len(workers)
-        self._report = Report(n, verbose)
+        self._report = Report(n, verbose, has_goal=learner.goal is not None)
+        self._schedule = Schedule(n, learner.cube.d, tol is not None, learner.goal is not None)
         self._choice_seconds = 0.0
         # The last call may have been interrupted before it could tell that its simulator was
         # broken. Runs that were told have no time, and stay as they are.
@@ -74,8 +76,9 @@ class Loop:
             finally:
                 dispatcher.close()
             self._raise_failure()
-            if self._report.verbose and (reached or dispatcher.seconds):
-                self._report.errors = self._learner.errors(self._runs())
+            self._learner.read_goal(self._runs())  # The only result may have been the last.
+            if reached or dispatcher.seconds or self._learner.goal is not None:
+                self._measure(self._runs(), is_final=True)
             if self._tol is None:
                 ending = "done"
             else:
@@ -114,12 +117,24 @@ class Loop:
         return False
 
     def _check_arguments(self) -> bool:
-        """Refuse a threshold or a tol that does not suit the responses, once there are any."""
-        if (form := response_form(self._record.runs.values())) is not None:
-            thresholds = self._learner.thresholds(form)
-            if self._tol is not None:
-                tolerances(self._tol, form, thresholds)
-        return form is not None
+        """Refuse a threshold, goal or tol that does not suit the responses, once there are any."""
+        ended = [run for run in self._runs() if run.has_ended]
+        if response_form(ended) is None:
+            return False
+        self._learner.read_goal(ended)
+        thresholds = self._learner.thresholds(ended)
+        if self._tol is not None:
+            tolerances(self._tol, ended, thresholds)
+        return True
+
+    def _measure(self, runs: list[Run], is_final: bool) -> None:
+        """Update the figures on the line of progress, if there is one."""
+        if not self._report.verbose:
+            return
+        if self._learner.goal is None:
+            self._report.figures = self._learner.errors(runs)
+        elif len(values := standings(self._learner, runs, quick=not is_final).best_so_far):
+            self._report.figures = values[-1:]
 
     def _has_reached_tol(self) -> bool:
         return self._tol is not None and has_reached(self._tol, self._learner, self._runs())
@@ -140,15 +155,14 @@ class Loop:
             open_runs = dispatcher.in_flight + len(dispatcher.queue)
             count = dispatcher.ended + open_runs
             reserve = self._reserve()
-        plan = self._n, learner.cube.d, self._tol is not None
-        size = max(batch_size(count, *plan), reserve, self._workers - open_runs)
-        adapt = count >= design_size(*plan)
+        size = max(self._schedule.batch_size(count), reserve, self._workers - open_runs)
+        adapt = count >= self._schedule.design_size
         settings = learner.choose(min(size, self._n - count, MAX_BATCH), runs, adapt)
         new = self._record.numbered(settings, "queued")
         self._record.update(new)
         dispatcher.add(new)
-        if self._report.verbose and adapt:
-            self._report.errors = learner.errors(runs)
+        if adapt:
+            self._measure(runs, is_final=False)
         self._choice_seconds = time.monotonic() - start
         return False
 

@@ -31,24 +31,34 @@ def report_resuming(path: Path, count: int, makes_runs: bool, verbose: bool) -> 
 
 
 class Report:
-    """Prints the progress of one call, if `verbose`."""
+    """Prints the progress of one call, if `verbose`.
 
-    def __init__(self, n: int, verbose: bool) -> None:
+    Its `figures` are the estimated errors or, with a goal, the best value so far.
+    """
+
+    def __init__(self, n: int, verbose: bool, has_goal: bool) -> None:
         self.verbose = verbose
         self._n = n
         self._start = time.monotonic()
-        self.errors: Array = np.array([np.nan])
+        self._has_goal = has_goal
+        self.figures: Array = np.array([np.nan])
         is_terminal = getattr(sys.stdout, "isatty", bool)()
         self._in_place = is_terminal or "ipykernel" in sys.modules
         self._shown = ""
         self._width = 0
         self._last = -np.inf
 
+    def _figures_text(self) -> str:
+        if self._has_goal:
+            best = self.figures[0]
+            return "no best run yet" if np.isnan(best) else f"best {best:.6g}"
+        errors = ("unknown" if np.isnan(error) else f"{error:.3g}" for error in self.figures)
+        return f"error {' '.join(errors)}"
+
     def show(self, ended: int, failed: int, in_flight: int, ending: str = "") -> None:
         """Print the line, unless that is too soon. The last one has an `ending` that says why."""
-        error = " ".join("unknown" if np.isnan(value) else f"{value:.3g}" for value in self.errors)
         counts = f"{ended}/{self._n} runs ended, {failed} failed, {in_flight} in flight"
-        state = f"{counts}, error {error}"
+        state = f"{counts}, {self._figures_text()}"
         now = time.monotonic()
         pause = SCREEN_SECONDS if self._in_place else LOG_SECONDS
         is_due = state != self._shown and now - self._last >= pause

@@ -1,5 +1,7 @@
 """How a budget is split into a first design and batches."""
 
+from typing import NamedTuple
+
 from lattice_sampler._learning.batches.batch import MAX_BATCH
 from lattice_sampler._learning.batches.evidence import least_to_fit
 
@@ -10,27 +12,45 @@ BATCHES = 4
 DESIGN_RUNS_PER_FACTOR = 4
 # and each batch adds this share of the runs so far, which bounds how far a stop overshoots.
 GROWTH = 0.2
+# A goal gains most from single runs. Fits grow costly, so a batch adds this share of the runs
+# beyond the first so many.
+GOAL_GROWTH = 0.1
+GOAL_SINGLE_RUNS = 70
 
 
 def least_to_adapt(d: int) -> int:
-    """Return how many runs must have succeeded before a fit is a better guide than "imse"."""
+    """Return how many runs must have succeeded before a fit is a better guide than a design."""
     return max(2 * d, least_to_fit(d))
 
 
-def design_size(n: int, d: int, has_tol: bool) -> int:
-    """Return how many of n runs make the first design."""
-    size = round(DESIGN_SHARE * n)
-    if has_tol:
-        size = min(size, DESIGN_RUNS_PER_FACTOR * d)
-    return min(max(size, least_to_fit(d)), n)
+class Schedule(NamedTuple):
+    """The plan for n runs of d factors."""
 
+    n: int
+    d: int
+    has_tol: bool
+    has_goal: bool
 
-def batch_size(count: int, n: int, d: int, has_tol: bool) -> int:
-    """Return how many runs to choose next, when `count` of the n are made or chosen."""
-    first = design_size(n, d, has_tol)
-    if count < first:
-        return min(first - count, MAX_BATCH)
-    # What is left is split evenly, so that the last batch is no stub.
-    batches = max(round(BATCHES * (n - count) / (n - first)), 1)
-    size = -(-(n - count) // batches)
-    return min(size, max(round(GROWTH * count), 2) if has_tol else size, MAX_BATCH)
+    @property
+    def design_size(self) -> int:
+        """How many runs make the first design."""
+        if self.has_goal:
+            return min(least_to_adapt(self.d), self.n)
+        size = round(DESIGN_SHARE * self.n)
+        if self.has_tol:
+            size = min(size, DESIGN_RUNS_PER_FACTOR * self.d)
+        return min(max(size, least_to_fit(self.d)), self.n)
+
+    def batch_size(self, count: int) -> int:
+        """Return how many runs to choose next, when `count` of the n are made or chosen."""
+        n, first = self.n, self.design_size
+        if count < first:
+            return min(first - count, MAX_BATCH)
+        if self.has_goal:
+            return max(int(GOAL_GROWTH * (count - GOAL_SINGLE_RUNS)), 1)
+        # What is left is split evenly, so that the last batch is no stub.
+        batches = max(round(BATCHES * (n - count) / (n - first)), 1)
+        size = -(-(n - count) // batches)
+        if self.has_tol:
+            size = min(size, max(round(GROWTH * count), 2))
+        return min(size, MAX_BATCH)

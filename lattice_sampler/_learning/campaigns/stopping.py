@@ -8,8 +8,8 @@ import numpy as np
 
 from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.campaigns.arrays import response_matrix
-from lattice_sampler._learning.campaigns.learner import Learner, by_position
-from lattice_sampler._learning.campaigns.runs import Form, Run, count_usable, response_form
+from lattice_sampler._learning.campaigns.learner import Learner, each_response
+from lattice_sampler._learning.campaigns.runs import Run, count_usable
 from lattice_sampler._space.factors.discrete import is_number
 
 # On fewer runs than both of these, a model can be sure of itself and wrong.
@@ -33,14 +33,14 @@ def check_tol(tol: Any) -> None:
         )
 
 
-def tolerances(tol: Any, form: Form | None, thresholds: Array) -> Array:
+def tolerances(tol: Any, runs: Sequence[Run], thresholds: Array) -> Array:
     """Return the tolerance of each response, with NaN for one that does not count."""
     if is_number(tol):
         # A share and an RMSE have different units, so one number cannot serve for both.
         has_threshold = ~np.isnan(thresholds)
         counts = has_threshold if has_threshold.any() else ~has_threshold
         return np.where(counts, float(tol), np.nan)
-    limits = np.array(by_position(tol, form, "tol"), dtype=float)
+    limits = np.array(each_response(tol, runs, "tol"), dtype=float)
     if limits.shape != thresholds.shape:
         raise ValueError(
             f"tol has {limits.size} entries, but the number of responses is {len(thresholds)}."
@@ -65,9 +65,8 @@ def has_reached(tol: Any, learner: Learner, runs: Sequence[Run]) -> bool:
     least = max(MIN_RUNS, MIN_RUNS_PER_FACTOR * learner.cube.d)
     if count_usable(ended) < least:
         return False
-    form = response_form(ended)
-    thresholds = learner.thresholds(form)
-    limits = tolerances(tol, form, thresholds)
+    thresholds = learner.thresholds(ended)
+    limits = tolerances(tol, ended, thresholds)
     counts = ~np.isnan(limits)
     earlier = ended[: round(EARLIER_SHARE * len(ended))]
     y = response_matrix(ended)[:, counts]

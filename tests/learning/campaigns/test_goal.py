@@ -1,0 +1,136 @@
+"""Campaigns with a goal."""
+
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from scipy.spatial.distance import pdist
+
+from lattice_sampler import Campaign, make_design
+from lattice_sampler._learning.campaigns.schedule import Schedule
+from lattice_sampler.plot import plot_progress
+
+SQUARE = {"a": (0, 1), "b": (0, 1)}
+GOAL = {"mass": "min", "stress": (None, 4)}
+
+
+def bowl(run):
+    return np.pi + (run["a"] - 0.3) ** 2 + (run["b"] - 0.6) ** 2
+
+
+def part(run):
+    """The least mass within the limit is 1.1, at a = b = 0.5."""
+    return {
+        "mass": 0.1 + run["a"] + run["b"],
+        "stress": 1.21 / (run["a"] + 0.05) / (run["b"] + 0.05),
+    }
+
+
+def test_the_optimum_is_found_and_resuming_makes_the_same_runs(tmp_path, capsys):
+    whole = Campaign(SQUARE, goal="min", rng=0).run(bowl, 12)
+    assert capsys.readouterr().out.splitlines()[-1].count(f"best {whole.y.min():.6g}") == 1
+    row = whole.y.argmin()
+    assert whole.best == {
+        "id": row + 1,
+        "a": whole.X[row, 0],
+        "b": whole.X[row, 1],
+        "y": whole.y[row],
+    }
+    assert whole.best["y"] - np.pi < 1e-4
+    Campaign(SQUARE, tmp_path / "runs", goal="min", rng=0).run(bowl, 8, verbose=False)
+    resumed = Campaign(SQUARE, tmp_path / "runs", goal="min", rng=0).run(bowl, 12, verbose=False)
+    assert_array_equal(resumed.X, whole.X)
+    assert pickle.loads(pickle.dumps(resumed)).best == whole.best
+
+
+def test_limits_are_met_by_asking_and_telling():
+    campaign = Campaign(SQUARE, goal=GOAL, rng=0)
+    assert campaign.best is None
+    for _ in range(5):
+        runs = campaign.ask(4)
+        campaign.tell(runs, [part(run) for run in runs])
+    assert campaign.best["stress"] <= 4
+    assert campaign.best["mass"] == pytest.approx(1.1, rel=0.01)
+
+
+def test_the_best_meets_the_limits_and_the_picture_ends_at_it():
+    campaign = Campaign(SQUARE, goal={"gain": "max", "stress": (None, 4)})
+    campaign.tell({"a": [0.1], "b": [0.1]}, {"gain": [9], "stress": [5]})
+    assert campaign.best is None
+    campaign.tell(
+        {"a": [0.2, 0.3, 0.4], "b": [0.1] * 3}, {"gain": [2, 8, 3], "stress": [4, None, 1]}
+    )
+    assert campaign.best == {"id": 4, "a": 0.4, "b": 0.1, "gain": 3, "stress": 1}
+    assert_array_equal(plot_progress(campaign).lines[0].get_ydata(), [np.nan, 2, 2, 3])
+
+
+def test_with_noise_the_best_is_not_the_luckiest():
+    runs = make_design(60, SQUARE, as_frame=True, rng=0)
+    truth = bowl(runs)
+    y = truth + np.random.default_rng(0).normal(0, 0.03, 60)
+    lucky = truth.sort_values().index[12]
+    y[lucky] = y.min() - 0.005
+    campaign = Campaign(SQUARE, goal="min")
+    campaign.tell(runs, y)
+    row = campaign.best["id"] - 1
+    assert row == campaign.model.predict(runs).argmin()
+    assert truth[row] < truth[lucky] - 0.03
+
+
+def test_workers_and_failures():
+    def fragile(run):
+        return np.nan if run["a"] > 0.7 else bowl(run)
+
+    with ThreadPoolExecutor(3) as threads:
+        campaign = Campaign(SQUARE, goal="min", rng=0)
+        campaign.run(fragile, 24, workers=3, executor=threads, verbose=False)
+    assert campaign.best["y"] - np.pi < 0.003
+    assert pdist(campaign.X).min() > 0
+
+
+@pytest.mark.parametrize(
+    ("goal", "error"),
+    [
+        (lambda Y: 1 / 0, ZeroDivisionError),
+        (lambda Y: Y.sum(), ValueError),
+        ({"weight": "min"}, ValueError),
+    ],
+)
+@pytest.mark.parametrize("n", [1, 20])
+def test_a_goal_that_does_not_suit_the_first_result_stops_the_call_and_keeps_it(goal, error, n):
+    campaign = Campaign(SQUARE, goal=goal, rng=0)
+    with pytest.raises(error):
+        campaign.run(part, n, verbose=False)
+    assert campaign.y.shape == (1, 2)
+
+
+def test_what_cannot_go_with_a_goal_is_refused_before_any_run():
+    with pytest.raises(ValueError, match="function that weighs them"):
+        Campaign(SQUARE, goal={"mass": "min", "stress": "min"})
+    with pytest.raises(ValueError, match="goal and threshold cannot"):
+        Campaign(SQUARE, goal="min", threshold=1)
+    with pytest.raises(ValueError, match="tol cannot be combined with a goal"):
+        Campaign(SQUARE, goal="min").run(bowl, 9, tol=0.1)
+    with pytest.raises(ValueError, match="best needs a goal"):
+        _ = Campaign(SQUARE).best
+
+
+@pytest.mark.parametrize("aim", [{"goal": "min"}, {"threshold": 3.2}])
+def test_a_response_that_is_added_later_is_left_out_of_an_aim_for_one(aim):
+    campaign = Campaign(SQUARE, **aim, rng=0)
+    runs = campaign.ask(3)
+    campaign.tell(runs, [{"sag": bowl(run)} for run in runs])
+    campaign.tell(runs[0], {"life": 7.5})
+    assert len(campaign.ask(1)) == 1
+    assert campaign.error.shape == (2,)
+
+
+def test_batches_are_single_runs_at_first_and_grow_so_that_fits_stay_few():
+    schedule = Schedule(1000, 6, has_tol=False, has_goal=True)
+    counts = [0]
+    while counts[-1] < 1000:
+        counts.append(counts[-1] + schedule.batch_size(counts[-1]))
+    assert counts[:70] == [0, *range(12, 81)]
+    assert len(counts) < 130

@@ -1,0 +1,148 @@
+"""How near a goal's runs come to the optimum, beside other optimisers: fills goals.md."""
+
+import time
+
+import numpy as np
+from goal_peers import BAYESIAN_PEERS, SEEDS, recorded
+from goal_problems import BBOB_NAMES, REAL_PROBLEMS, get_problem
+from pages import write_table
+from running import first_seeds, over_seeds, run_tables
+from scipy.stats import gmean
+from summaries import spread
+from threadpoolctl import threadpool_limits
+
+from lattice_sampler import Campaign, next_batch
+
+PAGE = "goals.md"
+OURS = "`goal=`"
+PEERS = [*BAYESIAN_PEERS, "COBYQA", "DFO-LS"]
+# A gap counts as no less than this share of that of Sobol points, so that digits do not decide.
+LEAST_GAP = 1e-6
+BATCH_SIZES = {"one response": 1, "curve": 4, "limits": 4}
+
+
+def measure(name, seed):
+    problem = get_problem(name, seed)
+    campaign = Campaign(problem.bounds, goal=problem.goal, rng=seed)
+    results = []
+    while left := problem.budget - len(results):
+        size = BATCH_SIZES[problem.kind] if results else 2 * problem.d
+        runs = campaign.ask(min(size, left))
+        new = [problem.simulate(run) for run in runs]
+        campaign.tell(runs, new)
+        results += new
+    return {"gaps": problem.gaps(results)}
+
+
+def traces(names, seeds):
+    """Return {(method, problem): gaps by seed and run}, over the last gap of Sobol points."""
+    found = {key: np.array([*by_seed.values()]) for key, by_seed in recorded().items()}
+    for name, scores in over_seeds(measure, names, seeds).items():
+        found[OURS, name] = scores["gaps"]
+    return {
+        (method, name): (gaps / gmean(found["Sobol", name][:, -1])).clip(LEAST_GAP)
+        for (method, name), gaps in found.items()
+        if name in names
+    }
+
+
+def last_gap(found, method, name):
+    return gmean(found[method, name][:, -1])
+
+
+def ratio(found, peer, name):
+    """Return our last gap over a peer's. A seed of BBOB is an instance, so both must have it."""
+    theirs = found[peer, name][:, -1]
+    ours = found[OURS, name][:, -1]
+    return gmean(ours[: len(theirs)] if name in BBOB_NAMES else ours) / gmean(theirs)
+
+
+def ratio_row(found, label, names):
+    cells = []
+    for peer in PEERS:
+        ratios = [ratio(found, peer, name) for name in names if (peer, name) in found]
+        cells.append(spread(ratios, show="{:.2g}".format) if ratios else "")
+    return [label, *cells]
+
+
+def share_of_runs(found, peer, name):
+    """Return the share of the runs after which our typical gap is the peer's last one."""
+    reached = gmean(found[OURS, name]) <= last_gap(found, peer, name)
+    return (reached.argmax() + 1) / len(reached) if reached.any() else np.inf
+
+
+def show_share(share):
+    return f"{share:.2f}" if np.isfinite(share) else "never"
+
+
+def real(seeds=SEEDS):
+    found = traces(list(REAL_PROBLEMS), seeds)
+    kinds = {kind: [n for n, p in REAL_PROBLEMS.items() if p.kind == kind] for kind in BATCH_SIZES}
+    rows = [ratio_row(found, kind, names) for kind, names in kinds.items()]
+    unseen = [name for name, problem in REAL_PROBLEMS.items() if not problem.tuned]
+    rows.append(ratio_row(found, "the five never tuned on", unseen))
+    write_table(PAGE, "real", ["", *PEERS], rows)
+
+    rows = []
+    for name, problem in REAL_PROBLEMS.items():
+        gaps = [last_gap(found, m, name) if (m, name) in found else np.inf for m in [OURS, *PEERS]]
+        cells = ["" if gap == np.inf else f"{gap:.2g}" for gap in gaps]
+        cells[np.argmin(gaps)] = f"**{min(gaps):.2g}**"
+        shares = [
+            share_of_runs(found, peer, name) for peer in BAYESIAN_PEERS if (peer, name) in found
+        ]
+        label = name if problem.tuned else f"{name}, never tuned on"
+        rows.append([label, problem.kind, problem.d, *cells, show_share(max(shares))])
+    write_table(PAGE, "each", ["", "kind", "d", OURS, *PEERS, "runs to match"], rows)
+
+    def percents(method, name):
+        unit = gmean([gaps[-1] for gaps in recorded()["Sobol", name].values()])
+        excess = 100 * found[method, name][:, -1] * unit / abs(REAL_PROBLEMS[name].best)
+        return "; ".join(
+            f"{x:.2f}" if np.isfinite(x) else "none" for x in (np.median(excess), excess.max())
+        )
+
+    methods = [OURS, *PEERS[:-1]]
+    rows = [[name, *(percents(method, name) for method in methods)] for name in kinds["limits"]]
+    write_table(PAGE, "limits", ["", *methods], rows)
+
+
+def bbob(seeds=SEEDS):
+    row = ratio_row(traces(BBOB_NAMES, seeds), "24 functions", BBOB_NAMES)
+    write_table(PAGE, "bbob", ["", *PEERS[:-1]], [row[:-1]])
+
+
+def choice_seconds(problem, seed, count=60):
+    """Return our time and GPSampler's to choose a run, after the same `count` runs."""
+    import optuna
+
+    campaign = Campaign(problem.bounds, goal=problem.goal, rng=seed)
+    campaign.run(problem.simulate, count, verbose=False)
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    study = optuna.create_study(sampler=optuna.samplers.GPSampler(seed=seed))
+    laws = {k: optuna.distributions.FloatDistribution(*ends) for k, ends in problem.bounds.items()}
+    for row, result in zip(campaign.X.tolist(), campaign.y, strict=True):
+        params = dict(zip(laws, row, strict=True))
+        trial = optuna.create_trial(params=params, distributions=laws, value=problem.value(result))
+        study.add_trial(trial)
+    times = []
+    for _ in range(5):
+        start = time.perf_counter()
+        next_batch(1, problem.bounds, campaign.X, campaign.y, goal=problem.goal, rng=seed)
+        middle = time.perf_counter()
+        trial = study.ask(laws)
+        times.append([middle - start, time.perf_counter() - middle])
+        study.tell(trial, state=optuna.trial.TrialState.FAIL)
+    return np.median(times, axis=0)
+
+
+def speed(seeds=3):
+    with threadpool_limits(1):
+        times = [choice_seconds(REAL_PROBLEMS["solar farm"], seed) for seed in first_seeds(seeds)]
+    ours, theirs = np.mean(times, axis=0)
+    row = [f"{ours:.3f}", f"{theirs:.3f}", f"{ours / theirs:.2f}"]
+    write_table(PAGE, "speed", [f"{OURS}, seconds", "`GPSampler`, seconds", "ratio"], [row])
+
+
+if __name__ == "__main__":
+    run_tables(real, bbob, speed)

@@ -105,6 +105,8 @@ def test_released_formats_open_whole(path):
         assert_allclose(scaler.transform(given), expected)
     for model, given, expected in stored.get("surrogates", []):
         assert_allclose(model.predict(given, return_std=True), expected, rtol=1e-4)
+    for campaign, best in stored.get("campaigns", []):
+        assert campaign.best == best
 
 
 def test_a_surrogate_of_format_2_gains_what_is_new():

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from lattice_sampler import (
+    Campaign,
     Categorical,
     DensestPackingSampler,
     DesignScaler,
@@ -42,13 +43,16 @@ def main():
         Surrogate(mixed, noise=0.05).fit(X, y),
         Surrogate().fit(X, np.column_stack([y, y**2])),
         Surrogate(mixed, warp=False).fit(X, np.sin(np.outer(y, np.linspace(0.1, 1, 60)))),
+        Surrogate(mixed | {"b": ["x"], "c": (2, 2)}).fit(X, {"rate": np.exp(3 * y)}),
         Surrogate(mixed).fit(X, y, y_std=np.linspace(0.01, 0.1, len(y))),
     ]
     surrogates = [(model, given, model.predict(given, return_std=True)) for model in models]
+    campaign = Campaign({"a": (0, 4)}, goal={"mass": "min", "stress": (None, 3)}, rng=0)
+    campaign.tell({"a": [1, 2, 3]}, {"mass": [1.5, 2.5, 3.5], "stress": [4.5, 2.5, 1.5]})
+    stored = {"samplers": samplers, "scalers": scalers, "surrogates": surrogates}
+    stored["campaigns"] = [(campaign, campaign.best)]
     with open(Path(__file__).with_name(f"format_{FORMAT_VERSION}.pickle"), "xb") as file:
-        pickle.dump(
-            {"samplers": samplers, "scalers": scalers, "surrogates": surrogates}, file, protocol=4
-        )
+        pickle.dump(stored, file, protocol=4)
 
 
 if __name__ == "__main__":

@@ -31,6 +31,8 @@ DRAWN_BELOW = (1.5, 5.0)
 # Members that are this close are worth averaging, however many runs there are.
 ERROR_SPREAD = 3.2
 LEAST_ERROR_SPREAD = 0.7
+# The plain process steadies the others, but takes for noise what warps would explain.
+PLAIN_WEIGHT = 0.5
 # Below this share of the largest weight, a member is not worth the time of its predictions.
 NEGLIGIBLE_WEIGHT = 0.1
 # With fewer runs for each parameter, the warps of one mode are too unsure to place new runs.
@@ -103,7 +105,7 @@ def _plain_parameters(few: Training, more: Training, quick: bool) -> Parameters:
 
 
 def _member_weights(left_out: Array, runs_per_parameter: float, runs: Training) -> Array:
-    """Return a weight for each member, given its leave-one-out predictions.
+    """Return a weight for each member, the plain one first, given leave-one-out predictions.
 
     Weights fall as a normal curve in the log of the mean square error. With few runs those
     errors say little, so the curve is wide, and the weights are nearly equal.
@@ -113,7 +115,8 @@ def _member_weights(left_out: Array, runs_per_parameter: float, runs: Training) 
     errors = squares @ (1 / (runs.known_noise + np.median(squares) + 1e-30)) + 1e-30
     spread = max(ERROR_SPREAD / runs_per_parameter, LEAST_ERROR_SPREAD)
     weights = np.exp(-((np.log(errors / errors.min()) / spread) ** 2))
-    weights[weights < NEGLIGIBLE_WEIGHT] = 0
+    weights[0] *= PLAIN_WEIGHT
+    weights[weights < NEGLIGIBLE_WEIGHT * weights.max()] = 0
     return weights / weights.sum()
 
 

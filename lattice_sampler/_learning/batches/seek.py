@@ -27,25 +27,25 @@ class Stance(NamedTuple):
         By how many deviations the responses may turn out better than predicted.
     is_near : bool
         Whether it stays in the box of the best runs.
-    is_cautious : bool
+    is_strict : bool
         Whether it meets the limits even if they turn out worse by as much. Other picks land on
-        a limit or just past it.
+        a limit or past it.
     gap : float
         The share of the usual gap between runs that it keeps from all of them.
     """
 
     optimism: float
     is_near: bool = False
-    is_cautious: bool = False
+    is_strict: bool = False
     gap: float = 0.0
 
 
 # Picks cycle through these, since no one stance suits both a smooth bowl and a rugged response.
 STANCES = (
-    Stance(0.5, is_near=True, is_cautious=True),
+    Stance(0.5, is_near=True, is_strict=True),
     Stance(2),
     Stance(1, is_near=True),
-    Stance(0),
+    Stance(0, is_strict=True),
 )
 # These take over once the best run has stopped improving.
 STALLED_STANCES = (STANCES[0], Stance(2, gap=1), Stance(1, gap=0.5), Stance(4, gap=1))
@@ -56,9 +56,10 @@ LEAST_GAIN = 1e-5
 # The errors of several scores are tried in so many directions, and in their opposites.
 DIRECTIONS = 4
 # A limit that is missed by one spread of its response costs this many spreads of the value.
-# A mild cost lets a search slide along a limit. A cautious pick pays a multiple of it.
+# A mild cost lets a search slide along a limit. It is multiplied for a strict pick, and
+# for all while no run meets the limits.
 PENALTY = 3.0
-CAUTION = 30.0
+STRICTNESS = 30.0
 # The box holds one run for each factor, and so many more.
 SPARE_LEADERS = 2
 # No side of the box is shorter than this share of its longest.
@@ -88,6 +89,8 @@ class Merit:
         # A few wild runs would inflate a standard deviation, and make a violation look cheap.
         self._limit_units = _typical_spreads(y)
         self._penalty = PENALTY * _typical_spreads(values)[0] / self._unit
+        if not goal.is_met(y).any():
+            self._penalty *= STRICTNESS
 
     def parts(self, y: Array) -> tuple[Array, Array]:
         """Return the values and the penalties."""
@@ -153,8 +156,8 @@ class _Ranking:
         state = self._state
         scores = means[:, None] + steps[:, None] * state.directions
         values, penalties = state.merit.parts(state.beliefs.responses(scores))
-        if self._stance.is_cautious:
-            penalties = CAUTION * penalties.max(axis=1, keepdims=True)
+        if self._stance.is_strict:
+            penalties = STRICTNESS * penalties.max(axis=1, keepdims=True)
         return (values + penalties).min(axis=1)
 
     def __call__(self, points: Array, means: Array, deviations: Array) -> Array:

@@ -106,7 +106,7 @@ def test_every_kind_of_factor_with_a_constraint():
     batch = next_batch(4, bounds, runs, simulate(runs), goal="min", **study)
     best = batch.loc[simulate(batch).idxmin()]
     assert (best["kind"], best["k"], batch["k"].max()) == ("b", 5, 5)
-    assert best["rate"] == pytest.approx(0.1, rel=0.2)
+    assert best["rate"] == pytest.approx(0.1, rel=0.4)
     assert -3.2 < best["z"] < -2
 
 

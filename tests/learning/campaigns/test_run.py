@@ -16,7 +16,7 @@ from scipy.stats import gmean, norm
 
 from lattice_sampler import Campaign, Categorical, Surrogate, make_design, next_batch
 from lattice_sampler._learning.campaigns import report
-from lattice_sampler._learning.campaigns.schedule import batch_size
+from lattice_sampler._learning.campaigns.schedule import Schedule
 
 BOUNDS = {"a": (0, 1), "b": (1, 3)}
 TEST = np.random.default_rng(0).uniform([0, 1], [1, 3], (4000, 2))
@@ -85,7 +85,7 @@ def test_a_seed_repeats_exactly_however_often_it_is_stopped(tmp_path):
 def test_the_budget_is_split_as_documented(n, d, has_tol, start):
     sizes = []
     while sum(sizes) < n:
-        sizes.append(batch_size(sum(sizes), n, d, has_tol))
+        sizes.append(Schedule(n, d, has_tol, has_goal=False).batch_size(sum(sizes)))
     assert (sizes[: len(start)], sum(sizes)) == (start, n)
 
 

@@ -19,6 +19,7 @@ WARPED, PLAIN = OURS
 # Runs per input, and noise as a share of the response's spread.
 CONDITIONS = {
     "n=3d": (3, 0),
+    "n=5d": (5, 0),
     "n=10d": (10, 0),
     "n=30d": (30, 0),
     "n=10d, noise of 20%": (10, 0.2),
@@ -54,8 +55,11 @@ def conditions(seeds=5):
     for label, (size, noise) in CONDITIONS.items():
         columns = [[(Case(name, noise=noise), size) for name in names] for names in groups.values()]
         scores = over_seeds(measure, [cell for column in columns for cell in column], seeds)
-        rows.append([label, *(spread([gain(scores[c]) for c in column]) for column in columns)])
-    write_table("models.md", "conditions", ["", *GROUP_HEADER, "six functions"], rows)
+        errors = [spread([gain(scores[cell]) for cell in column]) for column in columns]
+        shares = [scores[cell][WARPED, "coverage"].mean() for cell in columns[0] + columns[1]]
+        rows.append([label, *errors, spread(shares, worst=min, mean=np.mean)])
+    header = ["", *GROUP_HEADER, "six functions", "coverage on the twelve simulators"]
+    write_table("models.md", "conditions", header, rows)
 
 
 def further(seeds=3):

@@ -27,6 +27,8 @@ MAX_AVERAGED_RUNS = 1000
 # Each member gets a pair of draws for each of these that its runs for each parameter fall below.
 # With more runs, the posterior is so narrow that its mode does as well.
 DRAWN_BELOW = (1.5, 5.0)
+# Leave-one-out errors flatter a member with k parameters by about exp(OPTIMISM k / n).
+OPTIMISM = 3.0
 # With r runs for each parameter, log errors that differ by ERROR_SPREAD / r may do so by chance.
 # Members that are this close are worth averaging, however many runs there are.
 ERROR_SPREAD = 3.2
@@ -104,17 +106,19 @@ def _plain_parameters(few: Training, more: Training, quick: bool) -> Parameters:
     return finish_plain(found, more, len(more.inputs) > len(few.inputs))
 
 
-def _member_weights(left_out: Array, runs_per_parameter: float, runs: Training) -> Array:
-    """Return a weight for each member, the plain one first, given leave-one-out predictions.
+def _member_weights(left_out: Array, counts: Array, runs: Training) -> Array:
+    """Return a weight for each member, the plain one first, given its parameters' count.
 
-    Weights fall as a normal curve in the log of the mean square error. With few runs those
+    Weights fall as a normal curve in the log of the leave-one-out error. With few runs those
     errors say little, so the curve is wide, and the weights are nearly equal.
     """
     squares = (left_out[:, runs.rows, 0] - runs.y[:, 0]) ** 2
     # A run that is known to be noisy says little about which member is best.
     errors = squares @ (1 / (runs.known_noise + np.median(squares) + 1e-30)) + 1e-30
-    spread = max(ERROR_SPREAD / runs_per_parameter, LEAST_ERROR_SPREAD)
-    weights = np.exp(-((np.log(errors / errors.min()) / spread) ** 2))
+    n = len(runs.inputs)
+    logs = np.log(errors) + OPTIMISM * counts / n
+    spread = max(ERROR_SPREAD * counts.max() / n, LEAST_ERROR_SPREAD)
+    weights = np.exp(-(((logs - logs.min()) / spread) ** 2))
     weights[0] *= PLAIN_WEIGHT
     weights[weights < NEGLIGIBLE_WEIGHT * weights.max()] = 0
     return weights / weights.sum()
@@ -128,15 +132,16 @@ def _weighted_fits(
     They are the plain process, and each warped member at its mode and at draws around that.
     """
     n = len(runs.inputs)
-    runs_per_parameter = n / max(len(member.posterior.lows) for member in members)
+    modes = [plain, *(member.mode for member in members)]
+    counts = np.array([sum(map(np.size, mode.values())) for mode in modes])
     is_averaged = n <= MAX_AVERAGED_RUNS
-    pairs = sum(runs_per_parameter < limit for limit in DRAWN_BELOW) if draws and is_averaged else 0
+    pairs = sum(n < limit * counts.max() for limit in DRAWN_BELOW) if draws and is_averaged else 0
     groups = [[condition("matern", plain, runs)]]
     for posterior, mode in members:
         drawn = draw_parameters(posterior, mode, pairs, rng) if pairs else []
         groups.append([condition(posterior.kernel, each, runs) for each in [mode, *drawn]])
     left_out = np.array([np.mean([fit.left_out for fit in group], axis=0) for group in groups])
-    weights = _member_weights(left_out, runs_per_parameter, runs)
+    weights = _member_weights(left_out, counts, runs)
     if not is_averaged:
         return groups[weights.argmax()], np.ones(1)
     kept = np.flatnonzero(weights)

@@ -33,8 +33,10 @@ OPTIMISM = 3.0
 # Members that are this close are worth averaging, however many runs there are.
 ERROR_SPREAD = 3.2
 LEAST_ERROR_SPREAD = 0.7
-# The plain process steadies the others, but takes for noise what warps would explain.
+# The plain process only steadies the others, so its weight is scaled by this. It is left out if it
+# takes this share of the spread for noise that warps explain, which would put doubt on the runs.
 PLAIN_WEIGHT = 0.5
+MISFIT_SHARE = 0.1
 # Below this share of the largest weight, a member is not worth the time of its predictions.
 NEGLIGIBLE_WEIGHT = 0.1
 # With fewer runs for each parameter, the warps of one mode are too unsure to place new runs.
@@ -106,7 +108,7 @@ def _plain_parameters(few: Training, more: Training, quick: bool) -> Parameters:
     return finish_plain(found, more, len(more.inputs) > len(few.inputs))
 
 
-def _member_weights(left_out: Array, counts: Array, runs: Training) -> Array:
+def _member_weights(left_out: Array, counts: Array, has_plain: bool, runs: Training) -> Array:
     """Return a weight for each member, the plain one first, given its parameters' count.
 
     Weights fall as a normal curve in the log of the leave-one-out error. With few runs those
@@ -117,6 +119,8 @@ def _member_weights(left_out: Array, counts: Array, runs: Training) -> Array:
     errors = squares @ (1 / (runs.known_noise + np.median(squares) + 1e-30)) + 1e-30
     n = len(runs.inputs)
     logs = np.log(errors) + OPTIMISM * counts / n
+    if not has_plain:
+        logs[0] = np.inf
     spread = max(ERROR_SPREAD * counts.max() / n, LEAST_ERROR_SPREAD)
     weights = np.exp(-(((logs - logs.min()) / spread) ** 2))
     weights[0] *= PLAIN_WEIGHT
@@ -141,7 +145,9 @@ def _weighted_fits(
         drawn = draw_parameters(posterior, mode, pairs, rng) if pairs else []
         groups.append([condition(posterior.kernel, each, runs) for each in [mode, *drawn]])
     left_out = np.array([np.mean([fit.left_out for fit in group], axis=0) for group in groups])
-    weights = _member_weights(left_out, counts, runs)
+    plain_noise, warped_noise = (_noise(group[0].process, runs)[0] for group in groups[:2])
+    is_misfit = plain_noise - warped_noise > MISFIT_SHARE * runs.y.std()
+    weights = _member_weights(left_out, counts, not is_misfit, runs)
     if not is_averaged:
         return groups[weights.argmax()], np.ones(1)
     kept = np.flatnonzero(weights)

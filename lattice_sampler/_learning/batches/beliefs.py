@@ -17,6 +17,8 @@ from lattice_sampler._learning.responses import spreads, varies
 # A response is noisy if the model misses its median run by this share of its spread. Less may be
 # a misfit at a kink, and matters little.
 NOISY_SHARE = 0.005
+# It keeps the most extreme errors finite.
+LARGEST_EXPONENT = 20.0
 
 
 class Beliefs(NamedTuple):
@@ -28,10 +30,26 @@ class Beliefs(NamedTuple):
         From a column of values for each factor to the scores' means and deviations.
     responses : callable
         From scores to all responses, both along the last axis.
+    asymptotes : ndarray or None
+        What each score levels off toward, if its errors are skewed.
     """
 
     predict: Callable[[list[Array]], tuple[Array, Array]]
     responses: Callable[[Array], Array]
+    asymptotes: Array | None = None
+
+    def erring(self, means: Array, deviations: Array, errors: Array) -> Array:
+        """Return the responses if the scores err by so many deviations. The arrays broadcast.
+
+        A skewed score is taken to be log-normal about its asymptote. Under a normal law, the
+        highest predictions would have the widest errors, and so promise the lowest values too.
+        """
+        if self.asymptotes is None:
+            return self.responses(means + deviations * errors)
+        heights = means - self.asymptotes
+        heights = np.where(heights == 0, 1e-30, heights)
+        exponents = (np.arcsinh(deviations / heights) * errors).clip(max=LARGEST_EXPONENT)
+        return self.responses(means + heights * np.expm1(exponents))
 
     def completed(self, y: Array, modelled: Array) -> "Beliefs":
         """Turn beliefs in some responses into beliefs in all. Others are constant, or unknown."""
@@ -42,7 +60,7 @@ class Beliefs(NamedTuple):
             whole[..., modelled] = self.responses(scores)
             return whole
 
-        return Beliefs(self.predict, responses)
+        return self._replace(responses=responses)
 
     def means(self, values: list[Array]) -> Array:
         """Return the predicted responses, given a column of values for each factor."""
@@ -68,7 +86,7 @@ def own_beliefs(encoder: Encoder, values: list[Array], y: Array, wanted: Array) 
     def predict(new: list[Array]) -> tuple[Array, Array]:
         return model.predict_scores(encoder.of_values(new).values)
 
-    return Beliefs(predict, model.responses).completed(y, modelled)
+    return Beliefs(predict, model.responses, model.asymptotes).completed(y, modelled)
 
 
 def _process_beliefs(user: UserModel, modelled: Array) -> Beliefs:
@@ -82,6 +100,7 @@ def _process_beliefs(user: UserModel, modelled: Array) -> Beliefs:
     return Beliefs(
         lambda new: model.predict_scores(user.encode(new)),
         model.responses,
+        model.asymptotes,
     )
 
 
@@ -97,7 +116,4 @@ def user_beliefs(user: UserModel, y: Array, wanted: Array) -> Beliefs:
         return _process_beliefs(user, modelled).completed(y, modelled)
     # A transformer may mix the responses, so all of them are needed.
     inner = _process_beliefs(user, np.ones(seen.shape[1], dtype=bool))
-    return Beliefs(
-        inner.predict,
-        lambda scores: user.untransformed(inner.responses(scores)),
-    )
+    return inner._replace(responses=lambda scores: user.untransformed(inner.responses(scores)))

@@ -151,11 +151,12 @@ class _Ranking:
         width = np.sqrt(np.mean(sides**2)) if len(sides) else 0.0
         self._least_gap = max(BOX_GAP_SHARE * width, stance.gap * clearance.gap, LEAST_GAP)
 
-    def _merits(self, means: Array, steps: Array) -> Array:
-        """Return each row's best merit, over scores that err by `steps` in each direction."""
+    def _merits(self, means: Array, deviations: Array) -> Array:
+        """Return each row's best merit, over scores that err in each of the directions."""
         state = self._state
-        scores = means[:, None] + steps[:, None] * state.directions
-        values, penalties = state.merit.parts(state.beliefs.responses(scores))
+        errors = self._stance.optimism * state.directions
+        trials = state.beliefs.erring(means[:, None], deviations[:, None], errors)
+        values, penalties = state.merit.parts(trials)
         if self._stance.is_strict:
             penalties = STRICTNESS * penalties.max(axis=1, keepdims=True)
         return (values + penalties).min(axis=1)
@@ -163,15 +164,17 @@ class _Ranking:
     def __call__(self, points: Array, means: Array, deviations: Array) -> Array:
         state, clearance = self._state, self._state.clearance
         gaps = clearance.gaps(points, state.ended)
-        steps = self._stance.optimism * deviations
+        doubts = deviations.copy()
         if state.unfinished:
             # A run that is on its way will remove the doubt around it, as those that ended have.
             to_unfinished = clearance.gaps(points, np.array(state.unfinished))
             is_nearer = to_unfinished < gaps
-            steps[is_nearer] *= (to_unfinished[is_nearer] / gaps[is_nearer])[:, None]
+            doubts[is_nearer] *= (to_unfinished[is_nearer] / gaps[is_nearer])[:, None]
             gaps = np.minimum(gaps, to_unfinished)
         width = len(state.directions) * state.merit.count
-        merits = [self._merits(means[part], steps[part]) for part in row_slices(len(points), width)]
+        merits = [
+            self._merits(means[part], doubts[part]) for part in row_slices(len(points), width)
+        ]
         is_repeat = gaps == 0
         is_unsafe = ~clearance.failures.is_safe(points, gap=0)
         is_crowded = gaps < self._least_gap

@@ -95,11 +95,11 @@ def _floors(parts: list[Component], ensembles: list[Ensemble], y: Array) -> Arra
     floors = np.full(y.shape[1], -np.inf)
     lows, highs = np.nanmin(y, axis=0), np.nanmax(y, axis=0)
     for (columns, _), ensemble in zip(parts, ensembles, strict=True):
-        k, strength = columns[0], ensemble.response_strength
-        if len(columns) == 1 and lows[k] >= 0 and strength > 0:
-            # As a share of the range, the limit lies this far below the lowest response.
-            depth = 1 / math.expm1(strength)
-            if depth - lows[k] / (highs[k] - lows[k]) < FLOOR_REACH:
+        k = columns[0]
+        if len(columns) == 1 and 0 <= lows[k] < highs[k]:
+            # A response that is modelled alone runs from 0 to 1, and these are on that scale.
+            zero = -lows[k] / (highs[k] - lows[k])
+            if zero - FLOOR_REACH < ensemble.asymptotes[0] < 0:
                 floors[k] = 0
     return floors
 

@@ -1,5 +1,6 @@
 """A weighted average of Gaussian processes."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -9,6 +10,9 @@ from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.models.kernels import Parameters
 from lattice_sampler._learning.models.likelihood import response_strength, warped_inputs
 from lattice_sampler._learning.models.process import Process
+
+# It stands in for no warp at all.
+LEAST_GROWTH = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,10 +59,14 @@ class Ensemble:
         return self.origin + self.widths * warped_inputs(first.points, undone)[0]
 
     @property
-    def response_strength(self) -> float:
-        """The mean strength of the response's warp."""
+    def asymptotes(self) -> Array:
+        """The value that each response levels off toward, under the warp of mean strength.
+
+        It lies below the runs if they are skewed upward, and far away if they are not skewed.
+        """
         strengths = [response_strength(member.parameters) for member in self.members]
-        return float(self.weights @ strengths)
+        growth = math.expm1(self.weights @ strengths) or LEAST_GROWTH
+        return self.offsets - self.scales / growth
 
     def _each(self, inputs: Array, with_std: bool) -> tuple[Array, Array, Array]:
         """Return the average, and each member's distance from it and own deviation."""

@@ -64,6 +64,11 @@ class Model:
         means, variances = np.concatenate(parts, axis=2)
         return means, np.sqrt(variances)
 
+    @property
+    def asymptotes(self) -> Array:
+        """Those of the components' scores, as `Ensemble` gives them."""
+        return np.concatenate([part.asymptotes for part in self.ensembles])
+
     def responses(self, scores: Array) -> Array:
         """Return the responses that the components' scores give, both along the last axis."""
         return np.maximum(self.offsets + self.scales * (scores @ self.loadings), self.floors)

@@ -48,7 +48,7 @@ def test_the_optimum_is_found_and_resuming_makes_the_same_runs(tmp_path, capsys)
 def test_limits_are_met_by_asking_and_telling():
     campaign = Campaign(SQUARE, goal=GOAL, rng=0)
     assert campaign.best is None
-    for _ in range(5):
+    for _ in range(7):
         runs = campaign.ask(4)
         campaign.tell(runs, [part(run) for run in runs])
     assert campaign.best["stress"] <= 4

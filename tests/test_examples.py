@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 from numpy.testing import assert_allclose
+from scipy import optimize
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -37,6 +38,19 @@ def test_active_learning(example, tmp_path):
         "select_points",
     ]
     assert (tmp_path / "curves.png").exists()
+
+
+@pytest.mark.slow
+def test_calibration(example, tmp_path):
+    study = example("calibration")
+    best = study.main(tmp_path / "fit.png")
+    pyplot.close("all")
+    least = optimize.least_squares(
+        lambda x: study.simulate(dict(zip(study.BOUNDS, x, strict=True))) - study.MEASURED,
+        list(study.TRUTH.values()),
+    )
+    assert study.misfit(study.simulate(best)[None]) < 1.05 * 2 * least.cost
+    assert (tmp_path / "fit.png").exists()
 
 
 def test_constrained_study(example):

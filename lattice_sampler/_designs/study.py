@@ -78,7 +78,8 @@ class Study(NamedTuple):
 
     def write(self, points: Array, as_frame: bool) -> Array | DataFrame:
         """Return points as runs in the user's units."""
-        space, columns = self.cube.space, self.cube.values(points)
+        space = self.cube.space
+        columns = self.cube.values(points)
         return to_pandas(space, columns, self.names) if as_frame else to_array(space, columns)
 
 

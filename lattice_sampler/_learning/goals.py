@@ -153,7 +153,8 @@ def read_goal(goal: Any, count: int, names: Sequence[str], is_vector: bool) -> G
     """Return a goal that `check_goal` has passed, for `count` responses that may have names."""
     if isinstance(goal, Goal):  # A campaign has read it.
         return goal
-    lows, highs = np.full(count, -np.inf), np.full(count, np.inf)
+    lows = np.full(count, -np.inf)
+    highs = np.full(count, np.inf)
     if callable(goal):
         return Goal(_checked(goal, names, is_vector), lows, highs, np.ones(count, dtype=bool))
     entries = [goal] if isinstance(goal, str) else by_position(goal, names, "goal")

@@ -46,7 +46,9 @@ def _outliers(inputs: Inputs, y: Array, known_std: Array, suspects: Array) -> Ar
     worst = np.abs(estimates.left_out[:, 0] - y[others]).max()
     doubts = np.maximum(np.hypot(np.sqrt(variances), known_std[suspects]), worst)
     # A response that is clipped at a round limit would go on past that limit.
-    values, low, high = y[suspects], y[others].min(), y[others].max()
+    values = y[suspects]
+    low = y[others].min()
+    high = y[others].max()
     clipped = ((predicted < values) & (values <= low)) | ((high <= values) & (values < predicted))
     return suspects[(np.abs(values - predicted) > OUTLIER_RATIO * doubts) & ~clipped]
 
@@ -62,13 +64,17 @@ def warn_of_placeholders(inputs: Inputs, y: Array, known_std: Array, rows: Array
         size = np.abs(np.delete(response[made], suspects)).max()
         with np.errstate(over="ignore"):
             scaled = response[made] / size, known_std[made, k] / size
-        if len(found := made[_outliers(inputs.take(made), *scaled, suspects)]):
-            place = f"row{'s' * (len(found) > 1)} {', '.join(map(str, rows[found]))}"
+        found = made[_outliers(inputs.take(made), *scaled, suspects)]
+        if len(found):
+            column = f"y, column {k}," if y.shape[1] > 1 else "y"
+            noun = "rows" if len(found) > 1 else "row"
+            place = f"{noun} {', '.join(map(str, rows[found]))}"
             warn(
-                f"y{f', column {k},' * (y.shape[1] > 1)} holds {response[found[0]]:g} in {place} "
+                f"{column} holds {response[found[0]]:g} in {place} "
                 "(counting from 0), far from what the other runs predict. It is fitted as given. "
                 "If that marks a failed run, give NaN instead."
             )
             return
-        if (checked := checked + 1) == MAX_CHECKED:
+        checked += 1
+        if checked == MAX_CHECKED:
             return

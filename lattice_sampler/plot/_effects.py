@@ -127,7 +127,8 @@ def _draw_ordered(axes: "Axes", name: str, factor: Factor, effect: MainEffect) -
         if _unevenness(np.log(values) if is_logarithmic else values) <= LABELLED_UNEVENNESS:
             _label_levels(axes, values, effect.values)
     else:
-        low, high = effect.means - effect.half_widths, effect.means + effect.half_widths
+        low = effect.means - effect.half_widths
+        high = effect.means + effect.half_widths
         axes.fill_between(values, low, high, color="C0", alpha=0.25, linewidth=0)
         axes.plot(values, effect.means, color="C0")
         axes.set_xmargin(0)

@@ -72,7 +72,8 @@ def plot_progress(campaign: Campaign, *, ax: "Axes | None" = None) -> "Axes":
     pyplot = import_pyplot()
     if not isinstance(campaign, Campaign):
         raise ValueError(f"campaign must be a Campaign, got {campaign!r}.")
-    learner, runs = campaign._learner, campaign._ended()
+    learner = campaign._learner
+    runs = campaign._ended()
     if learner.goal is None:
         learner.model(runs)  # This refuses too few runs.
     axes = pyplot.subplots(layout="constrained")[1] if ax is None else ax

@@ -62,7 +62,8 @@ def plot_validation(model: Surrogate, *, ax: "Axes | None" = None) -> "Axes":
         label = f"RMSE {np.sqrt(np.mean((predicted - y) ** 2)):.3g}"
         if several:
             label = f"response {k}: {label}"
-            mean, spread = y.mean(), y.std() or 1
+            mean = y.mean()
+            spread = y.std() or 1
             y, predicted = (y - mean) / spread, (predicted - mean) / spread
         axes.scatter(y, predicted, s=16, label=label)
     middle = float(np.mean(axes.get_xlim()))

@@ -103,7 +103,8 @@ class Known:
     ) -> Array:
         """Return n points that seek the goal."""
         assert self.goal is not None
-        runs, values = self.study.runs, self.ended_values
+        runs = self.study.runs
+        values = self.ended_values
         return seek(n, self.goal, beliefs, runs, values, self.y, search, clearance, rng)
 
 
@@ -125,7 +126,8 @@ def choose_in_pool(n: int, pool: Pool, known: Known, rng: np.random.Generator) -
 def choose_in_region(n: int, region: Region, known: Known, rng: np.random.Generator) -> Array:
     """Return n points of the region."""
     known.warn_of_placeholders()
-    cube, runs = region.cube, known.study.runs
+    cube = region.cube
+    runs = known.study.runs
     problem = placement_problem(region, runs, len(runs) + n, region.unconstrained_axes(rng))
     probes = cube.snapped(region.probes)
     clearance = known.clearance(n, problem.spans, probes, rng)

@@ -107,7 +107,8 @@ def _frontier(
 
 
 def _candidates(problem: Problem, n: int, clearance: Clearance, rng: np.random.Generator) -> Array:
-    region, count = problem.region, max(CANDIDATES, CANDIDATES_PER_RUN * n)
+    region = problem.region
+    count = max(CANDIDATES, CANDIDATES_PER_RUN * n)
     if region.rows is not None:
         rows = rng.permutation(region.rows)[: 64 * count]
         return rows[np.argsort(clearance.gaps(rows) == 0, kind="stable")[:count]]
@@ -124,7 +125,8 @@ def batch_in_region(
     n: int, problem: Problem, evidence: Evidence, clearance: Clearance, rng: np.random.Generator
 ) -> Array:
     """Return n points of the region."""
-    region, cube = problem.region, problem.region.cube
+    region = problem.region
+    cube = problem.region.cube
 
     def inputs_of(points: Array) -> Array:
         return evidence.encode(cube.values(points))

@@ -84,8 +84,10 @@ class Failures:
     def __init__(
         self, clearance: Clearance, runs: Array, has_failed: Array, rng: np.random.Generator
     ) -> None:
-        self._place, self._gap = clearance.place, clearance.gap
-        self._runs, self._has_failed = runs, has_failed
+        self._place = clearance.place
+        self._gap = clearance.gap
+        self._runs = runs
+        self._has_failed = has_failed
         self._success = None
         self.has_mixed_outcomes = has_failed.any() and not has_failed.all()
         if self.has_mixed_outcomes:

@@ -72,7 +72,9 @@ def pick_greedily(
     for _ in range(n):
         # The first preference that some candidate meets holds. Only a space with no
         # continuous factor runs out of new rows.
-        clear, new, unused = gaps >= least_gap, gaps > 0, uses == uses.min()
+        clear = gaps >= least_gap
+        new = gaps > 0
+        unused = uses == uses.min()
         preferences = (
             clear & safe,
             new & safe,
@@ -88,7 +90,8 @@ def pick_greedily(
             for worth, part in zip(worths, reductions, strict=True)
             if part.total > 0  # Its response may exist at none of these nodes.
         )
-        picks.append(pick := int(np.where(allowed, gains, -1).argmax()))
+        pick = int(np.where(allowed, gains, -1).argmax())
+        picks.append(pick)
         uses[pick] += 1
         for part in reductions:
             part.add(pick)

@@ -59,7 +59,8 @@ def _coordinates(ensemble: Ensemble, inputs: Array) -> Array:
 
 def geometry_of(ensemble: Ensemble) -> Geometry:
     """Return the geometry of an ensemble's warped Matérn process, with its extremes capped."""
-    parameters, member = ensemble.guide, ensemble.members[0]
+    parameters = ensemble.guide
+    member = ensemble.members[0]
     lengths = np.exp(parameters["log_lengths"])[member.owners]
     noise = nugget(parameters)
     if "log_variance" in parameters:
@@ -87,7 +88,8 @@ def _scores_and_shares(
 
 def guides_of_model(model: Model, y: Array, probes: Array) -> list[Guide]:
     """Return the guides of a model of the responses y, given the inputs of uniform points."""
-    ensembles, unit = model.ensembles, (y - model.offsets) / model.scales
+    ensembles = model.ensembles
+    unit = (y - model.offsets) / model.scales
     # A response that is modelled alone owes all its error to one guide, however large that is.
     variances = [
         ensemble.variances(probes).mean() if len(part.columns) > 1 else 1.0

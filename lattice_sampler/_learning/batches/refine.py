@@ -34,7 +34,9 @@ def _descended(
     objective: Objective,
     rng: np.random.Generator,
 ) -> Array:
-    cube, m, total = problem.region.cube, len(batch), len(batch) + len(objective.runs)
+    cube = problem.region.cube
+    m = len(batch)
+    total = len(batch) + len(objective.runs)
     cost = total * ((400 + 2 * m) * (total + NODES_PER_STEP) + total**2 / 6)
     steps = min(BATCH_STEPS, int(BATCH_WORK / cost / len(objective.guides)))
     if steps < MIN_BATCH_STEPS:
@@ -53,7 +55,8 @@ def _descended(
         inward = np.where(points > 0.5, -1, 1)
         inputs = encode(cube.values(np.vstack([points, *(points + inward * n for n in nudges)])))
         start = NODES_PER_STEP * rng.integers(max(len(objective.nodes) // NODES_PER_STEP, 1))
-        part, slopes = slice(start, start + NODES_PER_STEP), np.zeros_like(points)
+        part = slice(start, start + NODES_PER_STEP)
+        slopes = np.zeros_like(points)
         for guide, runs, nodes, weights in terms:
             here, *beside = guide.geometry.coordinates(inputs).reshape(len(nudges) + 1, m, -1)
             scales = np.exp(JITTER * rng.normal(size=here.shape[1]))

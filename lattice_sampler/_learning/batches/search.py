@@ -64,7 +64,9 @@ class RegionSearch:
     """Searches a region that is too large to list."""
 
     def __init__(self, region: Region, beliefs: Beliefs, rng: np.random.Generator) -> None:
-        self._region, self._beliefs, self._rng = region, beliefs, rng
+        self._region = region
+        self._beliefs = beliefs
+        self._rng = rng
         factors = region.cube.factors
         self._unbounded = [
             a for a in region.cube.continuous if np.isinf(factors[a].high - factors[a].low)
@@ -133,7 +135,8 @@ class ListSearch:
     """
 
     def __init__(self, points: Array, values: list[Array], beliefs: Beliefs, n: int) -> None:
-        self._points, self._n = points, n
+        self._points = points
+        self._n = n
         self._means, self._deviations = beliefs.predict(values)
         self._shortlists: dict[Ranking, Array] = {}
         self.picked: list[int] = []

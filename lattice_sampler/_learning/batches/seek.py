@@ -56,8 +56,8 @@ LEAST_GAIN = 1e-5
 # The errors of several scores are tried in so many directions, and in their opposites.
 DIRECTIONS = 4
 # A limit that is missed by one spread of its response costs this many spreads of the value.
-# A mild cost lets a search slide along a limit. It is multiplied for a strict pick, and
-# for all while no run meets the limits.
+# A mild cost lets a search slide along a limit. It is multiplied for a strict pick, and for every
+# pick until some run meets the limits.
 PENALTY = 3.0
 STRICTNESS = 30.0
 # The box holds one run for each factor, and so many more.
@@ -143,9 +143,11 @@ class _Ranking:
     """Orders points for one stance: by the preferences that they meet, and then by merit."""
 
     def __init__(self, stance: Stance, box: Box, state: _Batch) -> None:
-        self.box, self.is_near = box, stance.is_near
+        self.box = box
+        self.is_near = stance.is_near
         self.has_limits = state.merit.has_limits
-        self._stance, self._state = stance, state
+        self._stance = stance
+        self._state = state
         clearance = state.clearance
         sides = 2 * box.reach[clearance.cube.continuous]
         width = np.sqrt(np.mean(sides**2)) if len(sides) else 0.0
@@ -162,7 +164,8 @@ class _Ranking:
         return (values + penalties).min(axis=1)
 
     def __call__(self, points: Array, means: Array, deviations: Array) -> Array:
-        state, clearance = self._state, self._state.clearance
+        state = self._state
+        clearance = self._state.clearance
         gaps = clearance.gaps(points, state.ended)
         doubts = deviations.copy()
         if state.unfinished:
@@ -184,6 +187,16 @@ class _Ranking:
         )
 
 
+def _is_moved(runs: Array, values: list[Array], images: Array, cube: Cube) -> Array:
+    """Tell which runs differ from their feasible images, also in a factor that is now fixed."""
+    is_moved = np.asarray((images != runs).any(axis=1))
+    image = cube.values(images[:1])
+    for k, factor in enumerate(cube.space.factors):
+        if factor.fixed:
+            is_moved |= differs(values[k], plain(image[k][0]))
+    return is_moved
+
+
 def seek(
     n: int,
     goal: Goal,
@@ -196,17 +209,15 @@ def seek(
     rng: np.random.Generator,
 ) -> Array:
     """Return n points. The first of the runs have these values and responses, and the rest pend."""
-    cube, ended = clearance.cube, runs[: len(y)]
+    cube = clearance.cube
+    ended = runs[: len(y)]
     merit = Merit(goal, y)
-    # A run that could not be made now, such as one outside the bounds, is judged by the
-    # prediction at the nearest one that could.
+    # A noisy run is judged by the model's mean. So is one that could not be made now, such as
+    # one outside the bounds, at the nearest point that could.
     images = search.images(ended)
-    image_values = cube.values(images)
-    is_moved = np.asarray((images != ended).any(axis=1))
-    for k in set(range(len(values))) - set(cube.columns):
-        is_moved |= differs(values[k], plain(image_values[k][0]))
-    means = beliefs.predict(image_values)[0]
+    means = beliefs.predict(cube.values(images))[0]
     predicted = beliefs.responses(means)
+    is_moved = _is_moved(ended, values, images, cube)
     at_runs = beliefs.means(values) if is_moved.any() else predicted
     is_predicted = is_noisy(y, at_runs) | (is_moved[:, None] & ~np.isnan(y))
     merits = merit(np.where(is_predicted, predicted, y))

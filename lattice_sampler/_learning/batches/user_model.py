@@ -115,7 +115,8 @@ def _table_for(
 
 
 def _warn_of_other_units(inputs: Array, trained: Array) -> None:
-    low, width = trained.min(axis=0), np.ptp(trained, axis=0)
+    low = trained.min(axis=0)
+    width = np.ptp(trained, axis=0)
     places, known = ((rows - low)[:, width > 0] / width[width > 0] for rows in (inputs, trained))
     if not width.any() or np.median(nearest(known, places)[0]) < 1e-6:
         return  # It was fitted to some of these very runs.

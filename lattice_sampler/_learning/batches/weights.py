@@ -25,20 +25,24 @@ WIDENING = 1.25
 
 
 def _covariances(kernel: Kernel, points: Array) -> Array:
-    return np.vstack([kernel(points[part], points) for part in row_slices(*[len(points)] * 2)])
+    n = len(points)
+    return np.vstack([kernel(points[part], points) for part in row_slices(n, n)])
 
 
 def _local_errors(guide: Guide, inputs: Array, nodes: Array) -> Array:
     """Return the mean squared leave-one-out residual near each node, where 1 is typical."""
-    (kernel, coordinates, strength), made = guide.geometry, np.flatnonzero(~np.isnan(guide.y))
+    kernel, coordinates, strength = guide.geometry
+    made = np.flatnonzero(~np.isnan(guide.y))
     distinct, rows = np.unique(inputs[made], axis=0, return_inverse=True)
     z = warp_response(guide.y[made], strength)[0]
-    points, z = coordinates(distinct), np.bincount(rows.ravel(), z) / np.bincount(rows.ravel())
+    points = coordinates(distinct)
+    z = np.bincount(rows.ravel(), z) / np.bincount(rows.ravel())
     kriging = krige(_covariances(kernel, points), kernel.nugget, z[:, None])
     residuals, precisions = kriging.leave_one_out()
     squares = residuals[:, 0] ** 2 * precisions + 1e-100
     squares /= squares.mean()
-    count, errors = min(NEIGHBOURS, len(z)), np.empty(len(nodes))
+    count = min(NEIGHBOURS, len(z))
+    errors = np.empty(len(nodes))
     for part in row_slices(len(nodes), len(z)):
         # This is the kernel's own squared distance, less a term that all runs share.
         distances = kernel.variances(points) - 2 * kernel(coordinates(nodes[part]), points)
@@ -54,7 +58,8 @@ def relative_weights(guide: Guide, nodes: Array, losses: Array) -> Array:
     further runs, such as pending ones, have then already removed their part.
     """
     kernel, coordinates, _ = guide.geometry
-    points, variances = coordinates(guide.trained), np.empty(len(nodes))
+    points = coordinates(guide.trained)
+    variances = np.empty(len(nodes))
     lower = cholesky(_covariances(kernel, points), kernel.nugget)[0]
     for part in row_slices(len(nodes), min(len(points), 512)):
         some = coordinates(nodes[part])
@@ -80,13 +85,15 @@ def error_weights(guide: Guide, inputs: Array, nodes: Array) -> Array:
 
 def _log_chances(distances: Array) -> Array:
     """Return the log of each point's chance of lying on the wrong side, as a share of all."""
-    distances, least = np.abs(distances), min(LEAST_DOUBTFUL, len(distances) / 10)
+    distances = np.abs(distances)
+    least = min(LEAST_DOUBTFUL, len(distances) / 10)
     # The search starts where the nearest points are within reach of the threshold.
     rank = min(int(4 * least), len(distances) - 1)
     distances = distances / max(np.partition(distances, rank)[rank] / 5, 1)
-    while (total := logsumexp(logs := log_ndtr(-distances))) < np.log(least):
+    while logsumexp(log_ndtr(-distances)) < np.log(least):
         distances = distances / WIDENING
-    return logs - total
+    logs = log_ndtr(-distances)
+    return logs - logsumexp(logs)
 
 
 def doubtful_points(
@@ -104,5 +111,6 @@ def doubtful_points(
     sizes = chances.sum(axis=1) + 1e-300
     priorities = sizes / (1 - rng.random(len(sizes)))
     order = np.argsort(-priorities)
-    drawn, cut = order[:count], priorities[order[count]] if count < len(order) else 0
+    drawn = order[:count]
+    cut = priorities[order[count]] if count < len(order) else 0
     return drawn, chances[drawn] * np.maximum(cut / sizes[drawn], 1)[:, None]

@@ -346,7 +346,8 @@ class Campaign:
         return copy.copy(self)
 
     def __getstate__(self) -> dict[str, Any]:
-        learner, path = self._learner, self._record.path
+        learner = self._learner
+        path = self._record.path
         return {
             "format_version": FORMAT_VERSION,
             "bounds": learner.bounds,

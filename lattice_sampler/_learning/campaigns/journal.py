@@ -59,7 +59,8 @@ class Journal:
         unfinished = bool(lines) and not lines[-1].endswith((b"\n", b"\r"))
         torn = lines.pop() if unfinished and _is_torn(lines[-1]) else b""
         self._on_read(lines, torn)
-        self._size, self._end = len(data), len(data) - len(torn)
+        self._size = len(data)
+        self._end = len(data) - len(torn)
         self._lacks_newline = unfinished and not torn
         self.is_blank = not any(map(bytes.strip, lines))
         self._seen = stamp

@@ -141,7 +141,8 @@ class Learner:
                     f"A model needs {MIN_FITTED_RUNS} runs that succeeded, and this campaign "
                     f"has {usable}."
                 )
-            X, y = factor_array(ended, self.space), _modelled_table(ended)
+            X = factor_array(ended, self.space)
+            y = _modelled_table(ended)
             fit = self._fit = ended, Surrogate(self.bounds).fit(X, y)
         return fit[1]
 

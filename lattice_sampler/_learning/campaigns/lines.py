@@ -82,7 +82,9 @@ class LineFormat:
         if not filled and self.header.startswith(torn):
             return {}, []
         self._check_header(filled[0][1] if filled else torn)
-        runs, line_numbers, states = {}, {}, []
+        runs = {}
+        line_numbers = {}
+        states = []
         try:
             for number, line in filled[1:]:
                 run = self._run(_object(line))

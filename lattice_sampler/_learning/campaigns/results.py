@@ -118,7 +118,8 @@ def _entries(value: Any) -> tuple[list[Any], Form]:
     elif has_names(value) and not isinstance(value, list | tuple):
         cells, names = _table_entries(value)
     elif isinstance(value, list | tuple) or len(getattr(value, "shape", ())) > 0:
-        cells, names = list(value), []
+        cells = list(value)
+        names = []
     else:
         return [value], Form(1, is_vector=True)
     if len(set(map(str, names))) < len(names):

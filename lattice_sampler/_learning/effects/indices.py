@@ -75,7 +75,8 @@ class Indices:
 
     def intervals(self) -> tuple[Array, Array]:
         """Return the low and the high ends of the 95% intervals."""
-        drawn, estimates = self._drawn(), self.estimates
+        drawn = self._drawn()
+        estimates = self.estimates
         sampling_variance = self._by_part.var(axis=0, ddof=1) / PARTS
         half_width = SPREAD * np.sqrt(drawn.var(axis=0, ddof=1) + sampling_variance)
         low = np.minimum(drawn.mean(axis=0) - half_width, estimates)

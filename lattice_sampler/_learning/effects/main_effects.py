@@ -53,7 +53,8 @@ class MainEffects:
     @tight_loop()
     def __init__(self, model: Model, laws: Laws) -> None:
         rng = np.random.default_rng(0)
-        self._model, self._laws = model, laws
+        self._model = model
+        self._laws = laws
         self._rows = laws.samples(1, CURVE_ROWS, rng)[0]
         self._draws = Draws(model, laws, rng)
         self.mean = float(self._predict(self._rows).mean())

@@ -33,7 +33,9 @@ def variances(function: Callable[[Array], Array], a: Array, b: Array, laws: Laws
         rows_a, rows_b = a[start : start + step], b[start : start + step]
         inputs = np.concatenate([rows_a, rows_b, *np.where(from_b, rows_b, rows_a)])
         values = function(inputs).reshape(-1, len(rows_a), *shape)
-        at_a, at_b, changes = values[0], values[1], values[2:] - values[0]
+        at_a = values[0]
+        at_b = values[1]
+        changes = values[2:] - values[0]
         sums[0, laws.varying] += np.einsum("r...,kr...->k...", at_b, changes)
         sums[1, laws.varying] += np.einsum("kr...,kr...->k...", changes, changes) / 2
         sums[2] += (at_a**2 + at_b**2).sum(axis=0) / 2
@@ -45,5 +47,6 @@ def variances(function: Callable[[Array], Array], a: Array, b: Array, laws: Laws
 
 def shares(variances: Array) -> Array:
     """Return the first-order and the total indices. Those of a constant function are 0."""
-    parts, whole = variances[:2], variances[2]
+    parts = variances[:2]
+    whole = variances[2]
     return np.divide(parts, whole, out=np.zeros_like(parts), where=whole > 0)

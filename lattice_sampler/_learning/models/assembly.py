@@ -67,7 +67,8 @@ def _scores(part: Component, data: Observations, unit: Array, scales: Array) -> 
     estimates_noise = bool(data.estimates_noise[columns[0]])
     if len(loadings) > 1 and known.any():
         # One kernel cannot hold the same known noise beside signals of many sizes.
-        known, estimates_noise = np.zeros(len(made)), True
+        known = np.zeros(len(made))
+        estimates_noise = True
     low, high = data.y[cells].min(), data.y[cells].max()
     log_strength = math.log(high) - math.log(low) if len(columns) == 1 and low > 0 else 0.0
     return _Scores(made, unit[cells] @ loadings.T, known, estimates_noise, log_strength)

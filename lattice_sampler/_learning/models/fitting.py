@@ -195,10 +195,12 @@ def fit_ensemble(
         fits, weights = _weighted_fits(plain, members, more, not quick, rng)
     else:
         guide = plain
-        fits, weights = [condition("matern", plain, more)], np.ones(1)
+        fits = [condition("matern", plain, more)]
+        weights = np.ones(1)
     if len(runs.inputs) > len(more.inputs):
         best = fits[weights.argmax()].process
-        fits, weights = [condition(best.kernel_name, best.parameters, runs)], np.ones(1)
+        fits = [condition(best.kernel_name, best.parameters, runs)]
+        weights = np.ones(1)
 
     processes = [fit.process for fit in fits]
     least = 1 / math.sqrt((1 / runs.known_noise).sum()) if runs.known_noise.all() else 0.0

@@ -17,7 +17,8 @@ class ForeignKernel:
     """A fitted kernel of any kind, with its white noise set apart as the nugget."""
 
     def __init__(self, process: GaussianProcessRegressor) -> None:
-        self.kernel, train = process.kernel_, np.asarray(process.X_train_, dtype=float)
+        self.kernel = process.kernel_
+        train = np.asarray(process.X_train_, dtype=float)
         # Given two arrays, a scikit-learn kernel leaves its white noise out.
         signal = float(self.kernel(train[:1], train[:1])[0, 0])
         self.white = float(self.kernel.diag(train[:1])[0]) - signal

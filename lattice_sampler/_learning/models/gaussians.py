@@ -44,8 +44,10 @@ class Gaussians:
     """
 
     def __init__(self, a: Array, b: Array, owners: Array, shares: Array, offset: float) -> None:
-        self._a, self._b = a, b
-        self._shares, self._offset = shares, offset
+        self._a = a
+        self._b = b
+        self._shares = shares
+        self._offset = offset
         ends = np.bincount(owners).cumsum().tolist()
         self.columns = [slice(*pair) for pair in itertools.pairwise([0, *ends])]
         reach = np.maximum(np.abs(a).max(axis=0), np.abs(b).max(axis=0))
@@ -66,7 +68,8 @@ class Gaussians:
     def term(self, factor: int, out: Array, first_row: int = 0) -> Array:
         """Write as much of one factor's matrix as fits into `out`, from a row on, and return it."""
         columns = self.columns[factor]
-        rows, others = slice(first_row, first_row + len(out)), slice(out.shape[1])
+        rows = slice(first_row, first_row + len(out))
+        others = slice(out.shape[1])
         if length := self._lengths[columns.start]:
             left = self._left[:length, columns.start, rows]
             return np.matmul(left.T, self._right[:length, columns.start, others], out=out)

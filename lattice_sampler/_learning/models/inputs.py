@@ -50,7 +50,8 @@ class Inputs(NamedTuple):
 def _normal_scores(factor: Distribution, x: Array) -> Array:
     scores = ndtri(factor.distribution.cdf(x).clip(TAILS[0], 1 - TAILS[0]))
     for sign, ends in ((-1, factor.quantile(TAILS)), (1, factor.quantile(1 - TAILS))):
-        beyond, gap = (sign * (x - ends[0])).clip(0), abs(ends[0] - ends[1]) or factor.slope
+        beyond = (sign * (x - ends[0])).clip(0)
+        gap = abs(ends[0] - ends[1]) or factor.slope
         scores += sign * beyond * np.ptp(ndtri(TAILS)) / gap
     return scores
 
@@ -103,7 +104,8 @@ class Encoder:
     """
 
     def __init__(self, space: Space, widenings: Widenings) -> None:
-        self.space, self.widenings = space, widenings
+        self.space = space
+        self.widenings = widenings
         self.cube = Cube(widened(space, widenings))
 
     @classmethod
@@ -135,7 +137,8 @@ def spanned_ranges(inputs: Array, ordered: int) -> tuple[Array, Array]:
         values = np.unique(inputs[:, k])
         lower, upper = values[[len(values) // 4, -1 - len(values) // 4]]
         reach = FENCE * (upper - lower)
-        low, high = max(values[0], lower - reach), min(values[-1], upper + reach)
+        low = max(values[0], lower - reach)
+        high = min(values[-1], upper + reach)
         varies = high - low > 1e-12 * max(abs(low), abs(high))
         origin[k], widths[k] = (low, high - low) if varies else (low - 0.5, 1)
     return origin, widths

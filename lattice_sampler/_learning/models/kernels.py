@@ -45,7 +45,8 @@ class RidgeMatern:
     """
 
     def __init__(self, parameters: Parameters, owners: Array) -> None:
-        self.owners, self.directions = owners, parameters.get("directions")
+        self.owners = owners
+        self.directions = parameters.get("directions")
         self.scales = ROOT_5 * np.exp(-parameters["log_lengths"])[owners]
 
     def _coordinates(self, points: Array) -> Array:
@@ -82,7 +83,8 @@ class RidgeMatern:
         return self._variogram(distances(self._coordinates(a), self._coordinates(b)))
 
     def among(self, points: Array) -> tuple[Array, Backward]:
-        x, columns = self._coordinates(points), len(self.owners)
+        x = self._coordinates(points)
+        columns = len(self.owners)
         correlations, slopes = self._with_slopes(distances(x, x))
         correlations.flat[:: len(x) + 1], slopes.flat[:: len(x) + 1] = 1, 0
 
@@ -90,9 +92,11 @@ class RidgeMatern:
             pulls = sensitivity * slopes
             by_x = 2 * (pulls @ x - pulls.sum(axis=1, keepdims=True) * x)
             by_lengths = -np.bincount(self.owners, np.vecdot(by_x.T, x.T)[:columns])
-            gradient, by_points = {"log_lengths": by_lengths}, by_x[:, :columns] * self.scales
+            gradient = {"log_lengths": by_lengths}
+            by_points = by_x[:, :columns] * self.scales
             if self.directions is not None:
-                by_along, ordered = ROOT_5 * by_x[:, columns:], self.directions.shape[1]
+                by_along = ROOT_5 * by_x[:, columns:]
+                ordered = self.directions.shape[1]
                 by_points[:, :ordered] += by_along @ self.directions
                 gradient["directions"] = by_along.T @ (points[:, :ordered] - 0.5)
             return gradient, by_points
@@ -160,7 +164,8 @@ class Anova:
             # A term's Gaussian part is the term less 1 - w. So its slopes follow from sums
             # over the whole product, and over the product without that term.
             whole = sensitivity * correlations
-            totals, moments = whole.sum(axis=1), whole @ x
+            totals = whole.sum(axis=1)
+            moments = whole @ x
             other_totals, other_moments = _sums_without_each(gaussians, whole, x, strips)
             rests = 1 - self.shares
             pulls = moments - totals[:, None] * x

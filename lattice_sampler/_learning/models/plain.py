@@ -108,7 +108,8 @@ def estimate_plain(runs: Training) -> Parameters:
         best = _best(best, posterior.search(probe.parameters))
     # and a restart finds a weak one.
     logs = best.parameters["log_lengths"]
-    if logs.max() > (longest := logs.min() + math.log(RESTART_RATIO)):
+    longest = logs.min() + math.log(RESTART_RATIO)
+    if logs.max() > longest:
         restart = best.parameters | {"log_lengths": logs.clip(max=longest)}
         best = _best(best, posterior.search(restart))
     return best.parameters

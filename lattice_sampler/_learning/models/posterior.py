@@ -50,7 +50,8 @@ class Posterior:
     def __init__(
         self, kernel: str, priors: dict[str, Prior], runs: Training, example: Parameters
     ) -> None:
-        self.kernel, self.runs = kernel, runs
+        self.kernel = kernel
+        self.runs = runs
         sizes = [np.size(values) for values in example.values()]
         ends = itertools.accumulate(sizes)
         self._places = {

@@ -22,7 +22,8 @@ def cross_validated(data: Observations, warp: bool, n_jobs: int | None) -> Array
     folds = np.random.default_rng(0).permutation(rows.max() + 1)[rows] % FOLDS
     predictions = np.full(data.y.shape, np.nan)
     for fold in np.unique(folds):
-        held, rest = folds == fold, folds != fold
+        held = folds == fold
+        rest = folds != fold
         known = ~np.isnan(data.y[rest]).all(axis=0)
         if not known.any():
             continue

@@ -18,7 +18,8 @@ def warp_inputs(u: Array, strengths: Array) -> tuple[Array, Array]:
     This family makes 1/x linear, and log x nearly so. It has a pole outside [0, 1],
     so there it continues as a straight line.
     """
-    inside, odds = u.clip(0, 1), np.exp(strengths)
+    inside = u.clip(0, 1)
+    odds = np.exp(strengths)
     g = inside / (inside + (1 - inside) * odds)
     beyond = (u - inside) * np.where(u < 0, 1 / odds, odds)
     return g + beyond, g * (g - 1) + np.abs(beyond)

@@ -1,4 +1,4 @@
-"""Calibrate a differential equation to noisy measurements, in 28 runs, and draw the fit.
+"""Calibrate a differential equation to noisy measurements, in 20 runs, and draw the fit.
 
 The model is an epidemic's. It needs matplotlib, from the ``plot`` extra.
 """
@@ -14,7 +14,7 @@ BOUNDS = {"contact": (0.3, 1.2), "recovery": (0.05, 0.4), "first cases": logunif
 TRUTH = {"contact": 0.62, "recovery": 0.17, "first cases": 0.006}
 DAYS = np.linspace(2, 40, 20)
 NOISE = 0.012
-RUNS = 28
+RUNS = 20
 
 
 def simulate(run, days=DAYS):

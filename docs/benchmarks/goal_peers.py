@@ -1,6 +1,6 @@
 """Run other libraries' optimisers on each problem with a goal: appends to goal_peers.csv.
 
-It takes about an hour on two cores, and resumes where it stopped.
+It takes about 45 minutes on two cores, and resumes where it stopped.
 Delete the file to record everything again. A row is one job, with its improvements as
 "runs made:gap to the best known value".
 """

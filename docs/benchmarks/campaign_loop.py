@@ -1,25 +1,20 @@
-"""Fill campaigns.md. Name tables to make only those: busy, accuracy, stops, opening."""
+"""Fill campaigns.md. Name tables to make only those: busy, stops."""
 
 import itertools
-import json
 import tempfile
 import time
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 from cases import SIMULATOR_GROUPS, Case, Trial, test_set
 from pages import write_table
 from running import first_seeds, in_parallel, run_tables
-from scipy.stats import gmean
-from strategies import imse, in_batches, our_batch
 
-from lattice_sampler import Campaign, Surrogate
+from lattice_sampler import Campaign
 
 PAGE = "campaigns.md"
 WORKERS = 8
 SHORTEST, LONGEST = 0.6, 6.0
-TUNED = SIMULATOR_GROUPS["tuned on"]
 SIMULATORS = [name for group in SIMULATOR_GROUPS.values() for name in group]
 # As a share of the response's standard deviation, or for an event, of the region.
 TOLERANCES = {"RMSE, 10%": 0.1, "RMSE, 3%": 0.03, "5% event, 0.01": 0.01}
@@ -65,34 +60,6 @@ def busy():
     write_table(PAGE, "busy", header, rows)
 
 
-def error_ratios(name, seed):
-    """Return the test error with one worker and with eight, over that of the loop by hand."""
-    trial = Trial(Case(name), seed)
-    n, simulate = 10 * trial.d, one_run(trial)
-    by_hand = Surrogate((0, 1)).fit(*in_batches(imse, our_batch)(trial, n))
-    alone = Campaign(unit_bounds(trial.d), rng=seed).run(simulate, n, verbose=False)
-    # Its one thread ends runs slowly, so that each batch is chosen with seven or more pending.
-    with ThreadPoolExecutor(1) as executor:
-        together = Campaign(unit_bounds(trial.d), rng=seed).run(
-            lambda run: time.sleep(0.02) or simulate(run),
-            n,
-            workers=WORKERS,
-            executor=executor,
-            verbose=False,
-        )
-    errors = [trial.rmse(m.predict(trial.test)) for m in (alone.model, together.model, by_hand)]
-    return np.divide(errors[:2], errors[2])
-
-
-def accuracy(seeds=3):
-    jobs = itertools.product(TUNED, first_seeds(seeds))
-    ratios = np.reshape(in_parallel(error_ratios, jobs), (len(TUNED), seeds, 2))
-    means = np.vstack([gmean(ratios, axis=1), gmean(ratios, axis=(0, 1))]).T
-    labels = ["one worker", "eight workers"]
-    rows = [[label, *(f"{r:.2f}" for r in row)] for label, row in zip(labels, means, strict=True)]
-    write_table(PAGE, "accuracy", ["", *TUNED, "all"], rows)
-
-
 def stopped(name, label, seed):
     """Return the runs a factor, and the true error over tol, which is NaN if it never stopped."""
     trial, tol, threshold = Trial(Case(name), seed), TOLERANCES[label], None
@@ -130,29 +97,5 @@ def stops(seeds=2):
     write_table(PAGE, "stops", header, rows)
 
 
-def least_seconds(call):
-    times = []
-    for _ in range(5):
-        start = time.perf_counter()
-        call()
-        times.append(time.perf_counter() - start)
-    return min(times)
-
-
-def opening_row(d, n=5000):
-    with tempfile.TemporaryDirectory() as folder:
-        path, X = Path(folder, "runs"), np.random.default_rng(0).random((n, d))
-        Campaign(unit_bounds(d), path).tell(X, X[:, 0])
-        Campaign(unit_bounds(d), path).tell({"id": range(1, n + 1)}, X[:, 1])
-        ours = least_seconds(lambda: Campaign(unit_bounds(d), path).X)
-        bare = least_seconds(lambda: list(map(json.loads, path.read_text().splitlines())))
-        return [d, f"{path.stat().st_size / 1e6:.1f}", f"{ours:.2f}", f"{ours / bare:.1f}"]
-
-
-def opening():
-    header = ["factors", "MB", "seconds", "times json.loads"]
-    write_table(PAGE, "opening", header, [opening_row(d) for d in (8, 30)])
-
-
 if __name__ == "__main__":
-    run_tables(busy, accuracy, stops, opening)
+    run_tables(busy, stops)

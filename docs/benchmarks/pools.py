@@ -50,25 +50,22 @@ def measure(problem, seed):
     U, y, scores = pool[:made], truth[:made], {}
     for label, new in picks(PICKED * trial.d, U, y, pool[made:], rng).items():
         model = Surrogate((0, 1)).fit(np.vstack([U, new]), np.append(y, trial.simulate(new)))
-        means, deviations = model.predict(pool, return_std=True)
-        scores[label, "deviation"] = deviations.mean()
-        scores[label, "error"] = np.sqrt(np.mean((means - truth) ** 2))
+        scores[label] = np.sqrt(np.mean((model.predict(pool) - truth) ** 2))
     return scores
 
 
 def pools(seeds=3):
     scores = over_seeds(measure, [(name, kind) for name in ALL_SIMULATORS for kind in POOLS], seeds)
-    labels = dict.fromkeys(label for label, _ in next(iter(scores.values())) if label != RANDOM)
+    labels = [label for label in next(iter(scores.values())) if label != RANDOM]
 
-    def row(kind, label, score):
+    def row(kind, label):
         def ratio(name):
-            return gmean(scores[name, kind][label, score] / scores[name, kind][RANDOM, score])
+            return gmean(scores[name, kind][label] / scores[name, kind][RANDOM])
 
         return [kind, label, *by_group(ratio)]
 
-    for score in ("error", "deviation"):
-        rows = [row(kind, label, score) for kind in POOLS for label in labels]
-        write_table("pools.md", score, ["pool", "", *GROUP_HEADER], rows)
+    rows = [row(kind, label) for kind in POOLS for label in labels]
+    write_table("pools.md", "error", ["pool", "", *GROUP_HEADER], rows)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,6 @@
 """Time, scaling, memory and threads: fills speed.md. Run it on an idle machine."""
 
 import itertools
-import subprocess
-import sys
 import tracemalloc
 import warnings
 
@@ -224,19 +222,6 @@ def memory():
     write_table("speed.md", "memory", header, rows)
 
 
-def imports():
-    script = (
-        "import time; a = time.perf_counter(); import scipy.stats, sklearn.base;"
-        "b = time.perf_counter(); import lattice_sampler; print(b - a, time.perf_counter() - b)"
-    )
-    runs = [subprocess.check_output([sys.executable, "-c", script]).split() for _ in range(5)]
-    base, own = np.median(np.array(runs, dtype=float), axis=0)
-    header = ["`scipy.stats` and `sklearn.base`, seconds", "then `lattice_sampler`", "ratio"]
-    write_table("speed.md", "imports", header, [[f"{base:.2f}", f"{own:.3f}", f"{own / base:.3f}"]])
-
-
 if __name__ == "__main__":
     with threadpool_limits(1):
-        run_tables(
-            designs, models, responses, large_models, large_designs, scaling, memory, imports
-        )
+        run_tables(designs, models, responses, large_models, large_designs, scaling, memory)

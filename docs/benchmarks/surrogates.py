@@ -1,7 +1,7 @@
 """How many runs the designs, `next_batch` and the model each save: fills surrogates.md."""
 
 import numpy as np
-from cases import ALL_SIMULATORS, SIMULATOR_GROUPS, Case, Trial
+from cases import ALL_SIMULATORS, Case, Trial
 from designs import ours, random_cd, sobol
 from functions import FUNCTIONS
 from hetgpy_errors import hetgpy_errors
@@ -62,7 +62,7 @@ def show_multiple(multiple):
 def runs(seeds=5):
     scores = over_seeds(measure_runs, ALL_SIMULATORS, seeds)
     keys = [(strategy, model) for model in MODELS for strategy in STRATEGIES]
-    baseline, best = keys[0], keys[-1]
+    baseline = keys[0]
 
     def error(name, key):
         return gmean(scores[name][key] / scores[name][baseline])
@@ -78,20 +78,6 @@ def runs(seeds=5):
         cells = by_group(multiples.get, worst=min, show=show_multiple)
         rows.append([*key, *cells, sum(map(is_capped, multiples.values()))])
     write_table("surrogates.md", "runs", ["runs", "model", *GROUP_HEADER, "capped"], rows)
-
-    shown = [("the loop", "plain"), ("Sobol", "`Surrogate()`"), best]
-    rows = [
-        [
-            name,
-            group,
-            *(f"{error(name, key):.2f}" for key in shown),
-            show_multiple(runs_to_match(scores[name], best)),
-        ]
-        for group, names in SIMULATOR_GROUPS.items()
-        for name in names
-    ]
-    header = ["", "", *(", ".join(key) for key in shown), "runs to match the last"]
-    write_table("surrogates.md", "each", header, rows)
 
     def estimate(key):
         ratios = [each[key] for each in scores.values()]

@@ -73,7 +73,7 @@ def accuracy():
         [name, d, *summary(each)] for (name, d), each in zip(FACTORS.items(), scores, strict=True)
     ]
     rows.append(["the first four, tuned on", "", *summary(scores[: len(TUNED)])])
-    rows.append(["the last four, never tuned on", "", *summary(scores[len(TUNED) :])])
+    rows.append(["the last four", "", *summary(scores[len(TUNED) :])])
     rows.append(["all", "", *summary(scores)])
     header = ["table", "d", "error: mean; worst", "coverage: mean; worst"]
     write_table(PAGE, "accuracy", [*header, "leave-one-out", "cross-validated"], rows)

@@ -76,7 +76,9 @@ def test_parallel_campaign(example, capsys):
 
 # The recipes for other tools need those tools, and have their own tests.
 RUN = [
-    page for page in PAGES if "```python" in page.read_text("utf-8") and page.stem != "other-tools"
+    pytest.param(page, marks=[] if page.stem == "README" else pytest.mark.slow)
+    for page in PAGES
+    if "```python" in page.read_text("utf-8") and page.stem != "other-tools"
 ]
 
 

@@ -74,6 +74,7 @@ def test_validation_of_a_model_that_was_stored_without_its_runs_says_what_it_sho
     assert_allclose(axes.collections[0].get_offsets()[:, 1], model.loo_predictions_)
 
 
+@pytest.mark.slow
 def test_progress_is_the_error_that_the_campaign_had_at_each_stage():
     def told(count):
         campaign = Campaign(dict.fromkeys("abc", (0, 1)), threshold={"v": 0.5}, rng=0)
@@ -114,6 +115,7 @@ def test_bad_input_opens_no_figure(call, message):
     assert not pyplot.get_fignums()
 
 
+@pytest.mark.slow
 def test_the_extras_are_optional():
     script = """
 import sys

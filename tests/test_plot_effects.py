@@ -107,6 +107,7 @@ def test_several_responses_get_a_row_each_or_one_is_chosen():
     assert_allclose(curve(chosen), curve(grid[1, 0]))
 
 
+@pytest.mark.slow
 def test_a_campaigns_responses_are_known_by_name():
     campaign = Campaign({"a": (0, 1), "b": (0, 1)}, rng=0)
     campaign.run(lambda run: {"mass": run["a"], "stress": run["b"]}, 6, verbose=False)

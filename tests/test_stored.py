@@ -100,13 +100,19 @@ def test_released_formats_open_whole(path):
     for sampler, drawn, following in stored["samplers"]:
         assert sampler.num_generated == drawn
         assert_array_equal(sampler.random(len(following)), following)
-        assert sampler.random(100).shape == (100, sampler.d)
     for scaler, given, expected in stored["scalers"]:
         assert_allclose(scaler.transform(given), expected)
     for model, given, expected in stored.get("surrogates", []):
         assert_allclose(model.predict(given, return_std=True), expected, rtol=1e-4)
     for campaign, best in stored.get("campaigns", []):
         assert campaign.best == best
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", RELEASED, ids=lambda path: path.stem)
+def test_released_samplers_go_on_past_their_stored_points(path):
+    for sampler, _, _ in pickle.loads(path.read_bytes())["samplers"]:
+        assert sampler.random(100).shape == (100, sampler.d)
 
 
 def test_a_surrogate_of_format_2_gains_what_is_new():

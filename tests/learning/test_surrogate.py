@@ -88,6 +88,7 @@ def test_the_fit_is_scikit_learns():
 
 
 @pytest.mark.parametrize("noise", ["auto", 0])
+@pytest.mark.slow
 def test_a_simulator_without_noise_is_interpolated(noise):
     model = Surrogate(BOUNDS, noise=noise).fit(scaled(U), truth(U))
     assert_allclose(model.predict(scaled(U)), truth(U), atol=0.01)

@@ -51,6 +51,7 @@ def test_with_one_success_the_batch_stays_near_it():
 
 
 @pytest.mark.parametrize("options", [{}, {"pool": POOL[:, :2]}, {"threshold": [0.3, 0.6]}])
+@pytest.mark.slow
 def test_a_missing_response_keeps_no_run_from_where_another_is_needed(options):
     X = make_design(24, (0, 1), d=2, rng=0)
     everywhere = np.sin(9 * X[:, 0] ** 2) * np.cos(4 * X[:, 1]) * X[:, 0]

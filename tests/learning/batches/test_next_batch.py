@@ -50,6 +50,7 @@ def test_a_campaign_beats_sobol_with_as_many_runs():
 
 
 @pytest.mark.parametrize("centre", [(0.2, 0.8), (0.75, 0.3)])
+@pytest.mark.slow
 def test_runs_go_where_the_model_errs(centre):
     shares = [
         share_near(next_batch(10, SQUARE, X, bump(X, centre), rng=s), centre) for s in range(3)
@@ -85,6 +86,7 @@ def test_several_responses_share_the_batch_whatever_their_scales():
     assert min(share_near(batch), share_near(batch, (0.8, 0.2))) > 0.3
 
 
+@pytest.mark.slow
 def test_nothing_lands_beside_a_failed_run():
     failed = cdist(X, [(0.2, 0.8)])[:, 0] < 0.25
     y = np.sin(5 * X[:, 0]) * X[:, 1]
@@ -100,6 +102,7 @@ def test_a_run_that_the_descent_crowds_goes_back(monkeypatch):
     assert min(pdist(batch).min(), cdist(batch, X).min()) > 0.015
 
 
+@pytest.mark.slow
 def test_a_response_counts_by_its_share_of_error_however_easy_it_is(monkeypatch):
     y = np.column_stack([bump(X), np.sin(X[:, 0] + 2 * X[:, 1])])
     usual = next_batch(6, SQUARE, X, y, rng=0)
@@ -189,6 +192,7 @@ def test_a_users_kernel_is_used(active, extra):
     assert pdist(batch[:, [active]]).min() > 0.4
 
 
+@pytest.mark.slow
 def test_a_pipeline_on_frames_and_a_surrogate_as_model():
     encode = make_column_transformer(
         (StandardScaler(), ["k", "rate", "load"]), (OneHotEncoder(sparse_output=False), ["kind"])
@@ -224,6 +228,7 @@ def test_passing_the_default_surrogate_changes_nothing(threshold):
     "inner", [Surrogate(), GaussianProcessRegressor(Matern(0.4), optimizer=None)]
 )
 @pytest.mark.parametrize("threshold", [None, 0.5])
+@pytest.mark.slow
 def test_a_transformed_target_is_seen_through(inner, threshold):
     logs = np.where(np.arange(24) == 5, np.nan, np.sin(4 * X[:, 0]) * X[:, 1])
     made, y = ~np.isnan(logs), np.exp(logs)

@@ -40,6 +40,7 @@ def test_each_response_has_its_own_threshold_or_none():
 
 
 @pytest.mark.parametrize("threshold", [2.6, 50, 1e200])
+@pytest.mark.slow
 def test_a_threshold_that_no_run_is_near_is_approached(threshold):
     runs = 0.6 * make_design(14, (0, 1), d=3, rng=0)
     y = runs.sum(axis=1) + 0.05 * np.sin(5 * runs[:, 0])

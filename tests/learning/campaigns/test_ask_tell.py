@@ -21,6 +21,7 @@ def campaign(tmp_path):
     return Campaign(BOUNDS, tmp_path / "runs.jsonl", rng=0)
 
 
+@pytest.mark.slow
 def test_asking_again_gives_new_runs_far_from_the_pending(tmp_path):
     square = {"a": (0, 1), "b": (0, 1)}
     asked = [run for _ in range(3) for run in Campaign(square, tmp_path / "runs", rng=0).ask(4)]

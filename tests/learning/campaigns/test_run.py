@@ -51,6 +51,7 @@ class Counted:
         return self.simulate(run)
 
 
+@pytest.mark.slow
 def test_a_second_call_extends_and_repeats_nothing():
     simulate = Counted()
     campaign = finished(simulate, 8)
@@ -61,6 +62,7 @@ def test_a_second_call_extends_and_repeats_nothing():
     assert_allclose(campaign.y, truth(campaign.X))
 
 
+@pytest.mark.slow
 def test_a_seed_repeats_exactly_however_often_it_is_stopped(tmp_path):
     whole, simulate = finished(wave, 16), Counted(stop_at={1, 4, 9, 13})
     for _ in simulate.stop_at:
@@ -101,6 +103,7 @@ def test_it_is_as_accurate_as_the_loop_by_hand():
     assert gmean(ratios) < 1.3
 
 
+@pytest.mark.slow
 def test_every_kind_of_factor_reaches_the_simulator_in_its_own_type():
     bounds = {
         "x": norm(),
@@ -131,6 +134,7 @@ def test_a_small_grid_and_a_single_point_can_be_run():
     assert finished(lambda run: 1.0, 3, {"f": (2, 2)}).X.tolist() == [[2.0]] * 3
 
 
+@pytest.mark.slow
 def test_the_error_is_that_of_the_feasible_region():
     campaign = finished(wave, 16, constraint=LinearConstraint([4, 1], ub=3.5))
     assert (campaign.X @ [4, 1] <= 3.5).all()
@@ -195,6 +199,7 @@ def test_a_failed_run_is_kept_with_its_message(bad, message, quick_choices):
     assert (frame["seconds"] >= 0).all()
 
 
+@pytest.mark.slow
 def test_a_run_that_lacks_one_response_keeps_the_other():
     campaign = finished(lambda run: [run["a"], np.inf if run["a"] > 0.7 else 1], 8)
     assert_array_equal(campaign.y[:, 0], campaign.X[:, 0])
@@ -203,6 +208,7 @@ def test_a_run_that_lacks_one_response_keeps_the_other():
 
 
 @pytest.mark.parametrize("threshold", [None, {"life": 1}])
+@pytest.mark.slow
 def test_a_response_that_no_run_gives_stops_nothing(threshold):
     simulate = Counted(lambda run: {"life": None, "sag": run["a"] + run["b"]})
     campaign = finished(simulate, 7, threshold=threshold)
@@ -213,6 +219,7 @@ def test_a_response_that_no_run_gives_stops_nothing(threshold):
 
 
 @pytest.mark.parametrize("threshold", [None, {" Life": 2}])
+@pytest.mark.slow
 def test_simulate_may_add_a_response_that_earlier_runs_lack(threshold):
     campaign = Campaign(BOUNDS, threshold=threshold, rng=0)
     campaign.tell(TEST[:6], {"sag": TEST[:6, 0]})
@@ -326,6 +333,7 @@ def test_a_bad_campaign_makes_no_file(options, message, tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.slow
 def test_progress_is_one_short_line(capsys, monkeypatch):
     monkeypatch.setattr(report, "LOG_SECONDS", 0)
     calls = iter(range(10))
@@ -343,6 +351,7 @@ def test_progress_is_one_short_line(capsys, monkeypatch):
     assert capsys.readouterr() == ("", "")
 
 
+@pytest.mark.slow
 def test_the_model_is_fitted_only_when_needed(monkeypatch):
     fits, fit = [], Surrogate.fit
     monkeypatch.setattr(Surrogate, "fit", lambda *given: fits.append(len(given[1])) or fit(*given))
@@ -363,6 +372,7 @@ def test_before_any_run_there_is_no_model():
 
 
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda c: pickle.loads(pickle.dumps(c))])
+@pytest.mark.slow
 def test_a_copy_goes_on_as_the_original_would(clone, tmp_path):
     campaign = finished(wave, 5, rng=None)
     twin = clone(campaign)

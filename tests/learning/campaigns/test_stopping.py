@@ -20,6 +20,7 @@ def finished(simulate, n, tol=None, threshold=None):
     return Campaign(BOUNDS, threshold=threshold, rng=0).run(simulate, n, tol=tol, verbose=False)
 
 
+@pytest.mark.slow
 def test_tol_stops_early_and_truly(capsys):
     campaign = Campaign(BOUNDS, rng=0).run(wave, 2000, tol=0.05)
     assert campaign.error <= 0.05
@@ -48,12 +49,14 @@ def test_tol_can_name_the_responses_that_count():
         (len, None),
     ],
 )
+@pytest.mark.slow
 def test_tol_never_stops_on_an_event_that_no_run_has_shown(simulate, threshold):
     campaign = finished(simulate, 20, threshold=threshold, tol=0.1)
     assert campaign.error < 0.1
     assert len(campaign.y) == 20
 
 
+@pytest.mark.slow
 def test_with_a_threshold_the_error_is_a_share_and_runs_gather_at_it():
     campaign = finished(lambda run: {"mass": run["b"], "y": wave(run)}, 24, threshold={"y": 2.5})
     wrong = (campaign.model.predict(TEST)[:, 1] > 2.5) != (TRUTH > 2.5)
@@ -61,6 +64,7 @@ def test_with_a_threshold_the_error_is_a_share_and_runs_gather_at_it():
     assert np.median(np.abs(campaign.y[-8:, 1] - 2.5)) < 0.3
 
 
+@pytest.mark.slow
 def test_a_single_tol_is_for_the_responses_with_a_threshold():
     campaign = finished(lambda run: [run["a"], 1e6 * wave(run)], 40, 0.02, [0.5, None])
     assert campaign.error[0] <= 0.02 < campaign.error[1]

@@ -31,6 +31,7 @@ def threads():
         yield executor
 
 
+@pytest.mark.slow
 def test_as_many_runs_as_workers_are_in_flight_and_no_more(threads):
     together, active, counts = threading.Barrier(4), set(), []
 
@@ -48,6 +49,7 @@ def test_as_many_runs_as_workers_are_in_flight_and_no_more(threads):
     assert threads.submit(int).result() == 0  # It is still open.
 
 
+@pytest.mark.slow
 def test_a_slow_run_holds_up_no_other(threads):
     calls, last = itertools.count(1), threading.Event()
 
@@ -61,6 +63,7 @@ def test_a_slow_run_holds_up_no_other(threads):
     assert not np.isnan(campaign.y).any()
 
 
+@pytest.mark.slow
 def test_a_result_reaches_the_disk_during_a_fit(threads, tmp_path, monkeypatch):
     calls, fitting, fit, seen = itertools.count(), threading.Event(), Surrogate.fit, []
 
@@ -81,6 +84,7 @@ def test_a_result_reaches_the_disk_during_a_fit(threads, tmp_path, monkeypatch):
     assert seen[0][0] < seen[0][1] == 8
 
 
+@pytest.mark.slow
 def test_quick_failures_do_not_stop_a_call_whose_slow_runs_succeed(threads):
     calls, enough = itertools.count(), threading.Event()
 
@@ -217,6 +221,7 @@ def test_classes_that_only_workers_can_import_fail_only_their_runs(tmp_path, qui
     assert "No module named 'only_there'" in frame["message"][1]
 
 
+@pytest.mark.slow
 def test_a_dead_process_costs_no_other_run_and_a_deadly_run_ends(tmp_path):
     def simulate(run):  # A nested function travels as one from a notebook does.
         with open(tmp_path / str(run["k"]), "a") as log:

@@ -72,6 +72,7 @@ def test_unrelated_responses_are_modelled_apart():
     assert len(Surrogate(warp=False).fit(U, y)._fitted.model.ensembles) == 18
 
 
+@pytest.mark.slow
 def test_a_batch_for_a_curve(model):
     for threshold in (None, [None] * 50 + [5e5] + [None] * 251):
         batch = next_batch(4, (0, 1), U, curves(U), model=model, threshold=threshold, rng=0)

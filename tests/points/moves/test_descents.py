@@ -132,6 +132,7 @@ def test_few_steps_are_warned_of(monkeypatch):
         DensestPackingSampler(2, optimization="imse", rng=0).random(20)
 
 
+@pytest.mark.slow
 def test_a_long_continuation_warns_and_goes_on(monkeypatch):
     monkeypatch.setattr(optimised, "MAX_CONTINUED", 15)
     sampler = DensestPackingSampler(2, design_size=10, optimization="maxpro", rng=0)

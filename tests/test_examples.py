@@ -60,6 +60,7 @@ def test_constrained_study(example):
     assert after < before / 2
 
 
+@pytest.mark.slow
 def test_hyperparameter_search(example):
     assert example("hyperparameter_search").main().best_score_ > 0.97
 

@@ -44,6 +44,7 @@ class PublicClassesOnly(pickle.Unpickler):
         {"d": 18},
     ],
 )
+@pytest.mark.slow
 def test_a_copy_in_mid_run_goes_on_with_the_same_points(options, drawn):
     sampler = DensestPackingSampler(design_size=20, **options)
     first = sampler.random(drawn)

@@ -20,6 +20,7 @@ def test_a_placeholder_is_named_and_kept(value, y):
     assert not np.isnan(model.loo_predictions_).any()
 
 
+@pytest.mark.slow
 def test_next_batch_warns_too_and_rows_are_the_users():
     y = np.column_stack([A, np.where(np.isin(np.arange(40), [3, 30]), 0, F)])
     X, y = np.vstack([[np.nan] * 3, U]), np.vstack([[np.nan] * 2, y])

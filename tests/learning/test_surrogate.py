@@ -230,6 +230,7 @@ def test_the_average_beats_the_plain_process_and_its_intervals_cover(function, g
     assert error(std, 0) < 8 * error(mean, expected)
 
 
+@pytest.mark.slow
 def test_with_three_runs_a_factor_the_intervals_still_cover():
     shares = []
     for rows in np.split(np.arange(54), 6):

@@ -91,6 +91,7 @@ def check_paint(runs):
         slow({"edge_weight": 0.5}),
     ],
 )
+@pytest.mark.slow
 def test_a_mixture_beside_other_factors(options):
     study = {"constraint": RECIPE, "as_frame": True, "rng": 0}
     old = make_design(30, PAINT, **study, **options)

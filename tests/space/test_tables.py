@@ -64,6 +64,7 @@ def test_every_form_is_the_same_runs(form, reader):
 
 
 @pytest.mark.parametrize("form", ["names", slow("records"), slow("typed"), slow("levels")])
+@pytest.mark.slow
 def test_next_batch_reads_them_too(form):
     assert_array_equal(
         *(next_batch(2, BOUNDS, X, Y, pending=X[:2], rng=0) for X in (FORMS[form], RUNS))

@@ -99,6 +99,7 @@ def test_empty_columns_go_before_the_index():
     assert_array_equal(READERS["scaler"]([(0, 1)] * 3, table), saved(RUNS))
 
 
+@pytest.mark.slow
 def test_responses_without_a_heading_are_kept():
     both = np.column_stack([Y, Y**2])
     model = Surrogate((0, 1)).fit(RUNS, pd.DataFrame(both, columns=["", "b"]))

@@ -13,6 +13,7 @@ POOL = np.random.default_rng(0).random((3000, 8))
     "seed", [0, *(pytest.param(s, marks=pytest.mark.slow) for s in range(1, 6))]
 )
 @pytest.mark.parametrize("route", ["few runs", "constant", "fitted", "model", "threshold", "pool"])
+@pytest.mark.slow
 def test_a_failing_part_of_many_factors_is_avoided(route, seed):
     X = make_design(40 if route in ("fitted", "threshold") else 20, (0, 1), d=8, rng=seed)
     y = np.where(

@@ -133,6 +133,7 @@ def test_pending_runs_count_as_made():
         (X, np.random.default_rng(0).normal(size=24)),
     ],
 )
+@pytest.mark.slow
 def test_uninformative_data_still_give_distinct_useful_runs(runs, y):
     batch = next_batch(10, SQUARE, runs, y, rng=0)
     assert batch.shape == (10, 2)
@@ -152,6 +153,7 @@ FRAME = make_design(30, MIXED, as_frame=True, rng=0)
 RESPONSE = np.log(FRAME["rate"]) * FRAME["load"] + (FRAME["kind"] == "b") * np.sqrt(FRAME["k"])
 
 
+@pytest.mark.slow
 def test_every_kind_of_factor_with_a_constraint_and_frames_by_name():
     def constraint(runs):
         return runs["rate"] * runs["k"] < 5

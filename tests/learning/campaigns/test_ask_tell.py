@@ -126,6 +126,7 @@ def test_tables_that_do_not_match_are_refused(campaign):
         campaign.tell([{"id": 1, "Load (kN)": 2}], [1])
 
 
+@pytest.mark.slow
 def test_ask_adapts_once_it_has_enough_runs():
     def asked(count, y):
         campaign, X = Campaign({"a": (0, 1), "b": (0, 1)}, rng=0), points[:count]
@@ -138,6 +139,7 @@ def test_ask_adapts_once_it_has_enough_runs():
     assert asked(12, first) != asked(12, second)
 
 
+@pytest.mark.slow
 def test_run_leaves_pending_runs_alone_and_ask_takes_over_interrupted_ones(campaign):
     def interrupt(run):
         raise KeyboardInterrupt

@@ -256,6 +256,7 @@ def test_opening_many_runs_fits_nothing(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("error", [OSError(errno.ENOSPC, "full"), KeyboardInterrupt()])
+@pytest.mark.slow
 def test_a_failing_write_leaves_the_file_and_the_object_as_they_were(error, path, monkeypatch):
     def fail(_):
         raise error
@@ -370,6 +371,7 @@ def is_alive(pid):
     ],
     ids=["kill", "kill with workers", "a notebook's interrupt", "a terminal's Ctrl-C"],
 )
+@pytest.mark.slow
 def test_after_a_kill_only_runs_in_flight_are_made_again(workers, stop, tmp_path):
     process = start(f"campaign.run(simulate, 25, workers={workers})", tmp_path)
     try:

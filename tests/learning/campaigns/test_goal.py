@@ -45,6 +45,7 @@ def test_the_optimum_is_found_and_resuming_makes_the_same_runs(tmp_path, capsys)
     assert pickle.loads(pickle.dumps(resumed)).best == whole.best
 
 
+@pytest.mark.slow
 def test_limits_are_met_by_asking_and_telling():
     campaign = Campaign(SQUARE, goal=GOAL, rng=0)
     assert campaign.best is None
@@ -79,6 +80,7 @@ def test_with_noise_the_best_is_not_the_luckiest():
     assert truth[row] < truth[lucky] - 0.03
 
 
+@pytest.mark.slow
 def test_workers_and_failures():
     def fragile(run):
         return np.nan if run["a"] > 0.7 else bowl(run)

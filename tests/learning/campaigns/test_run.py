@@ -251,6 +251,7 @@ def test_a_handler_of_sigterm_can_stop_the_campaign():
 
 
 @pytest.mark.parametrize(("n", "earlier"), [(40, 0), (3, 0), (24, 4)])
+@pytest.mark.slow
 def test_a_broken_simulator_stops_the_call_and_its_runs_are_made_again(n, earlier, tmp_path):
     broken, mended = Counted(lambda run: run["typo"]), Counted(stop_at={7})
     campaign = Campaign(BOUNDS, tmp_path / "runs", rng=0).run(wave, earlier)

@@ -197,6 +197,7 @@ class Died(BaseException):
     """No simulator can catch the death of its process."""
 
 
+@pytest.mark.slow
 def test_a_suspect_is_tried_alone_before_it_is_blamed(quick_choices):
     with SharedProcess() as pool:
         campaign = Campaign(BOUNDS).run(pool.simulate, 4, workers=4, executor=pool, pass_id=True)
@@ -204,6 +205,7 @@ def test_a_suspect_is_tried_alone_before_it_is_blamed(quick_choices):
     assert pool.crowds == [1] * 4
 
 
+@pytest.mark.slow
 def test_classes_that_only_workers_can_import_fail_only_their_runs(tmp_path, quick_choices):
     (tmp_path / "only_there.py").write_text("class Diverged(Exception): ...\nclass Odd: ...")
 

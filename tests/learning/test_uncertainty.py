@@ -171,8 +171,9 @@ def test_extreme_standard_errors_pin_a_run_or_leave_it_out():
     assert_allclose(model.predict(U), f(U), atol=0.02)
 
 
-def test_no_prediction_is_surer_than_the_mean_of_all_runs():
-    """Where the warp is flat, the process alone would claim to be."""
-    y = np.exp(6 * X1[:, 0]) + np.random.default_rng(0).normal(0, 0.3, 20)
-    found = deviations(Surrogate(noise=0.3).fit(X1, y), np.linspace(-1, 1, 50)[:, None])
-    assert found.min() >= 0.999 * 0.3 / np.sqrt(20)
+@pytest.mark.parametrize("seed", range(5, 9))
+def test_no_prediction_is_surer_than_the_mean_of_all_runs(seed):
+    """Where a strong warp is flat, the processes alone sometimes claim to be."""
+    y = np.exp(10 * X1[:, 0] - 5) + np.random.default_rng(seed).normal(0, 0.01, 20)
+    found = deviations(Surrogate(noise=0.01).fit(X1, y), np.linspace(-1, 1, 50)[:, None])
+    assert found.min() >= 0.999 * 0.01 / np.sqrt(20)

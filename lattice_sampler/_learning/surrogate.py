@@ -20,7 +20,6 @@ from lattice_sampler._common.validation import (
     check_size,
     draw_entropy,
 )
-from lattice_sampler._learning.effects.sensitivity import Sensitivity, sensitivity
 from lattice_sampler._learning.fitted import Fitted, seen_constants
 from lattice_sampler._learning.models.assembly import Observations, fit_model
 from lattice_sampler._learning.models.inputs import Encoder, Inputs
@@ -31,6 +30,7 @@ from lattice_sampler._learning.responses import (
     read_responses,
     read_standard_errors,
 )
+from lattice_sampler._learning.sensitivity.result import Sensitivity, sensitivity
 from lattice_sampler._space.factors.bounds import parse_bounds
 from lattice_sampler._space.tables.estimators import (
     columns_as_fitted,

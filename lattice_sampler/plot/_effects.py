@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lattice_sampler._common.typing import Array
-from lattice_sampler._learning.effects.indices import Indices
-from lattice_sampler._learning.effects.laws import Laws
-from lattice_sampler._learning.effects.main_effects import MainEffect, MainEffects
-from lattice_sampler._learning.effects.sensitivity import check_effects
 from lattice_sampler._learning.models.model import Model
+from lattice_sampler._learning.sensitivity.distributions import Distributions
+from lattice_sampler._learning.sensitivity.indices import Indices
+from lattice_sampler._learning.sensitivity.main_effects import MainEffect, MainEffects
+from lattice_sampler._learning.sensitivity.result import check_effects
 from lattice_sampler._learning.surrogate import Surrogate
 from lattice_sampler._space.factors.continuous import Factor, LogRange
 from lattice_sampler._space.factors.discrete import Discrete
@@ -134,18 +134,18 @@ def _draw_ordered(axes: "Axes", name: str, factor: Factor, effect: MainEffect) -
         axes.set_xmargin(0)
 
 
-def _draw_response(grid: Array, model: Model, laws: Laws, label: str) -> float:
+def _draw_response(grid: Array, model: Model, distributions: Distributions, label: str) -> float:
     """Fill a grid of axes, and return the largest total index of a factor that is left out."""
-    first, total = Indices(model, laws).estimates[..., 0]
-    ranked = sorted(laws.varying, key=lambda k: -total[k])
-    effects = MainEffects(model, laws)
+    first, total = Indices(model, distributions).estimates[..., 0]
+    ranked = sorted(distributions.varying, key=lambda k: -total[k])
+    effects = MainEffects(model, distributions)
     for axes, k in zip(grid.flat, ranked, strict=False):
-        factor = laws.cube.factors[laws.varying.index(k)]
+        factor = distributions.cube.factors[distributions.varying.index(k)]
         axes.axhline(effects.mean, color="0.6", linewidth=0.8, linestyle="--")
         if isinstance(factor, Discrete) and not factor.ordered:
-            _draw_category(axes, laws.names[k], factor, effects.of(k))
+            _draw_category(axes, distributions.names[k], factor, effects.of(k))
         else:
-            _draw_ordered(axes, laws.names[k], factor, effects.of(k))
+            _draw_ordered(axes, distributions.names[k], factor, effects.of(k))
         axes.set_title(f"total {_percent(total[k])}, alone {_percent(first[k])}", fontsize="medium")
         axes.grid(axis="y", color="0.92")
         axes.set_axisbelow(True)
@@ -161,9 +161,10 @@ def _draw_response(grid: Array, model: Model, laws: Laws, label: str) -> float:
 def plot_effects(model: Surrogate, *, response: int | str | None = None) -> "Figure":
     """Draw each factor's main effect: the mean response at each of its values.
 
-    The mean is over the laws of the other factors, and its band is a 95% interval. Panels share
-    one scale, and are ordered by total Sobol index. Each gives that index, and the first-order
-    one as "alone". Up to eight factors are shown, or four for each of several responses.
+    The mean is over the distributions of the other factors, and its band is a 95% interval.
+    Panels share one scale, and are ordered by total Sobol index. Each gives that index, and the
+    first-order one as "alone". Up to eight factors are shown, or four for each of several
+    responses.
 
     Parameters
     ----------
@@ -180,15 +181,15 @@ def plot_effects(model: Surrogate, *, response: int | str | None = None) -> "Fig
     if not isinstance(model, Surrogate):
         raise ValueError(f"model must be a fitted Surrogate, got {model!r}.")
     fitted = model._learnt()
-    laws = Laws(fitted.encoder, getattr(model, "feature_names_in_", None))
+    distributions = Distributions(fitted.encoder, getattr(model, "feature_names_in_", None))
     whole, names = fitted.model, fitted.response_names
     count = len(whole.scales)
     chosen = _chosen_responses(response, count, names)
-    check_effects(whole, laws)
+    check_effects(whole, distributions)
     labels = names or (["response"] if count == 1 else [f"response {k}" for k in range(count)])
 
-    rows_each = 2 if len(chosen) == 1 and len(laws.varying) > COLUMNS else 1
-    columns = min(math.ceil(len(laws.varying) / rows_each), COLUMNS)
+    rows_each = 2 if len(chosen) == 1 and len(distributions.varying) > COLUMNS else 1
+    columns = min(math.ceil(len(distributions.varying) / rows_each), COLUMNS)
     rows = rows_each * len(chosen)
     figure, grid = pyplot.subplots(
         rows,
@@ -200,13 +201,13 @@ def plot_effects(model: Surrogate, *, response: int | str | None = None) -> "Fig
         gridspec_kw={"hspace": 0.1, "wspace": 0.06},
     )
     largest_hidden = max(
-        _draw_response(own, whole.only(np.arange(count) == k), laws, f"mean {labels[k]}")
+        _draw_response(own, whole.only(np.arange(count) == k), distributions, f"mean {labels[k]}")
         for k, own in zip(chosen, np.split(grid, len(chosen)), strict=True)
     )
     caption = "Main effects with 95% intervals, about the dashed mean. Shares are of the variance."
-    if (hidden := len(laws.varying) - rows_each * columns) > 0:
+    if (hidden := len(distributions.varying) - rows_each * columns) > 0:
         caption += (
-            f"\nNot shown: {hidden} of {len(laws.varying)} factors, "
+            f"\nNot shown: {hidden} of {len(distributions.varying)} factors, "
             f"with totals of up to {_percent(largest_hidden)}."
         )
     figure.align_ylabels()

@@ -4,7 +4,7 @@ import numpy as np
 
 from lattice_sampler._common.progress import warn
 from lattice_sampler._common.typing import Array
-from lattice_sampler._learning.effects.laws import Laws
+from lattice_sampler._learning.sensitivity.distributions import Distributions
 
 # So many probes measure a share to about 0.02.
 PROBES = 1024
@@ -21,16 +21,18 @@ def _within(runs: Array, probes: Array) -> Array:
     return (runs.min(axis=0) - ROUNDING <= probes) & (probes <= runs.max(axis=0) + ROUNDING)
 
 
-def _spanned_shares(runs: Array, probes: Array, laws: Laws) -> Array:
+def _spanned_shares(runs: Array, probes: Array, distributions: Distributions) -> Array:
     """Return the share of probes that the runs span in each varying factor, and then obliquely.
 
     A constraint on several factors flattens the runs along one of their principal axes.
     """
     within = _within(runs, probes)
-    shares = [within[:, laws.owners == k].all(axis=1).mean() for k in laws.varying]
+    shares = [
+        within[:, distributions.owners == k].all(axis=1).mean() for k in distributions.varying
+    ]
 
-    ordered = [laws.cube.columns[axis] for axis in laws.cube.ordered]
-    columns = np.isin(laws.owners, ordered) & (np.ptp(probes, axis=0) > 0)
+    ordered = [distributions.cube.columns[axis] for axis in distributions.cube.ordered]
+    columns = np.isin(distributions.owners, ordered) & (np.ptp(probes, axis=0) > 0)
     spreads = probes[:, columns].std(axis=0)
     runs, probes = runs[:, columns] / spreads, probes[:, columns] / spreads
     centred = runs - runs.mean(axis=0)
@@ -39,17 +41,19 @@ def _spanned_shares(runs: Array, probes: Array, laws: Laws) -> Array:
     return np.array([*shares, oblique])
 
 
-def warn_of_short_reach(runs: Array, laws: Laws) -> None:
+def warn_of_extrapolation(runs: Array, distributions: Distributions) -> None:
     """Warn if the inputs of some runs span plainly less than as many random runs would."""
     rng = np.random.default_rng(0)
-    probes = laws.samples(1, PROBES, rng)[0]
-    shares = _spanned_shares(runs, probes, laws)
+    probes = distributions.samples(1, PROBES, rng)[0]
+    shares = _spanned_shares(runs, probes, distributions)
     designs = [probes[rng.permutation(PROBES)[: len(runs)]] for _ in range(RANDOM_DESIGNS)]
-    usual = np.min([_spanned_shares(design, probes, laws) for design in designs], axis=0)
+    usual = np.min([_spanned_shares(design, probes, distributions) for design in designs], axis=0)
     # Hardly more runs than factors are always flat, so nothing can be told from that.
     is_short = (shares < PLAINLY_LESS * usual) & (usual > 0.1)
 
-    if short := [repr(laws.names[laws.varying[k]]) for k in np.flatnonzero(is_short[:-1])]:
+    if short := [
+        repr(distributions.names[distributions.varying[k]]) for k in np.flatnonzero(is_short[:-1])
+    ]:
         warn(
             f"The runs cover only part of the bounds of {', '.join(short)}, so the indices and "
             "effects rest on extrapolation. Add runs, or fit with narrower bounds."

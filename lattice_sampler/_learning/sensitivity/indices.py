@@ -6,10 +6,10 @@ import numpy as np
 
 from lattice_sampler._common.tight_loop import tight_loop
 from lattice_sampler._common.typing import Array
-from lattice_sampler._learning.effects import sobol
-from lattice_sampler._learning.effects.draws import Draws
-from lattice_sampler._learning.effects.laws import Laws
 from lattice_sampler._learning.models.model import Model
+from lattice_sampler._learning.sensitivity import sobol
+from lattice_sampler._learning.sensitivity.distributions import Distributions
+from lattice_sampler._learning.sensitivity.sample_paths import SamplePaths
 
 # About so many predictions leave a sampling error of 0.003, well below a usual model's error.
 PREDICTIONS = 50_000
@@ -42,16 +42,16 @@ class Indices:
     """The first-order and total indices of a model, in the shape (2, factors, responses)."""
 
     @tight_loop()
-    def __init__(self, model: Model, laws: Laws) -> None:
-        self._laws = laws
-        rows = max(PREDICTIONS // (len(laws.varying) + 2), LEAST_ROWS)
+    def __init__(self, model: Model, distributions: Distributions) -> None:
+        self._distributions = distributions
+        rows = max(PREDICTIONS // (len(distributions.varying) + 2), LEAST_ROWS)
         power_of_two = 1 << (rows.bit_length() - 1)
-        a, b = laws.samples(2, power_of_two, np.random.default_rng(0))
+        a, b = distributions.samples(2, power_of_two, np.random.default_rng(0))
         self._parts = list(zip(np.split(a, PARTS), np.split(b, PARTS), strict=True))
 
         self._model = _centred(model, self._parts[0][0])
 
-        by_part = [sobol.variances(self._predict, *part, laws) for part in self._parts]
+        by_part = [sobol.variances(self._predict, *part, distributions) for part in self._parts]
         self._by_part = np.array([sobol.shares(part) for part in by_part])
         self._whole = sobol.shares(np.mean(by_part, axis=0))
 
@@ -67,8 +67,10 @@ class Indices:
     @tight_loop()
     def _drawn(self) -> Array:
         """Return the indices of functions drawn from the posterior, on a first axis."""
-        draws = Draws(self._model, self._laws, np.random.default_rng(1))
-        on_first_part = sobol.shares(sobol.variances(draws.predict, *self._parts[0], self._laws))
+        draws = SamplePaths(self._model, self._distributions, np.random.default_rng(1))
+        on_first_part = sobol.shares(
+            sobol.variances(draws.predict, *self._parts[0], self._distributions)
+        )
         # A draw and the predictions have much the same sampling error on one part, so their
         # difference needs no more rows.
         return self._whole + (np.moveaxis(on_first_part, 2, 0) - self._by_part[0])

@@ -10,12 +10,12 @@ from dataclasses import replace
 import numpy as np
 
 from lattice_sampler._common.typing import Array
-from lattice_sampler._learning.effects.laws import Laws
 from lattice_sampler._learning.models.ensemble import Ensemble
 from lattice_sampler._learning.models.kriging import krige
 from lattice_sampler._learning.models.likelihood import LEAST_NUGGET, warped_inputs
 from lattice_sampler._learning.models.model import Model
 from lattice_sampler._learning.models.process import Process, correlations_among
+from lattice_sampler._learning.sensitivity.distributions import Distributions
 from lattice_sampler._points.energies.variance import cholesky
 
 # So many draws give a standard deviation to within a tenth.
@@ -50,7 +50,7 @@ def _draw(member: Process, anchors: Array, count: int, rng: np.random.Generator)
     )
 
 
-class _EnsembleDraws:
+class _EnsemblePaths:
     """Draws from an ensemble, which its members share by their weights."""
 
     def __init__(self, ensemble: Ensemble, anchors: Array, rng: np.random.Generator) -> None:
@@ -74,13 +74,15 @@ class _EnsembleDraws:
         return ensemble.offsets + ensemble.scales * values.swapaxes(1, 2)
 
 
-class Draws:
+class SamplePaths:
     """`DRAWS` functions, each of which the simulator might be, given its runs."""
 
-    def __init__(self, model: Model, laws: Laws, rng: np.random.Generator) -> None:
+    def __init__(
+        self, model: Model, distributions: Distributions, rng: np.random.Generator
+    ) -> None:
         self._model = model
-        anchors = np.unique(laws.samples(1, ANCHORS, rng)[0], axis=0)
-        self._parts = [_EnsembleDraws(ensemble, anchors, rng) for ensemble in model.ensembles]
+        anchors = np.unique(distributions.samples(1, ANCHORS, rng)[0], axis=0)
+        self._parts = [_EnsemblePaths(ensemble, anchors, rng) for ensemble in model.ensembles]
 
     def predict(self, inputs: Array) -> Array:
         """Return their values, in the shape (rows, draws, responses)."""

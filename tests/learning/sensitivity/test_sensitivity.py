@@ -13,10 +13,10 @@ from scipy import stats
 from sklearn.exceptions import NotFittedError
 
 from lattice_sampler import Surrogate, make_design
-from lattice_sampler._learning.effects import draws, sobol
-from lattice_sampler._learning.effects.laws import Laws
-from lattice_sampler._learning.effects.reach import warn_of_short_reach
 from lattice_sampler._learning.models.inputs import Encoder
+from lattice_sampler._learning.sensitivity import sample_paths, sobol
+from lattice_sampler._learning.sensitivity.distributions import Distributions
+from lattice_sampler._learning.sensitivity.extrapolation import warn_of_extrapolation
 from lattice_sampler._space.regions.cube import Cube
 
 
@@ -65,8 +65,8 @@ def uniform(n, d, seed=0):
     return stats.qmc.LatinHypercube(d, rng=seed).random(n)
 
 
-def unit_laws(d):
-    return Laws(Encoder(Cube.unit(d).space, {}))
+def unit_distributions(d):
+    return Distributions(Encoder(Cube.unit(d).space, {}))
 
 
 def plain_fit(X, y, bounds=(0, 1)):
@@ -108,10 +108,12 @@ def test_intervals_hold_the_models_uncertainty():
 
 
 def test_draws_have_the_mean_and_the_covariance_of_the_predictions(monkeypatch):
-    monkeypatch.setattr(draws, "DRAWS", 4000)
+    monkeypatch.setattr(sample_paths, "DRAWS", 4000)
     X, points = uniform(14, 2), uniform(6, 2, seed=1)
     model = Surrogate((0, 1)).fit(X, np.sin(5 * X[:, 0]) + np.cos(4 * X[:, 1]), y_std=0.05)
-    functions = draws.Draws(model._learnt().model, unit_laws(2), np.random.default_rng(0))
+    functions = sample_paths.SamplePaths(
+        model._learnt().model, unit_distributions(2), np.random.default_rng(0)
+    )
     drawn = functions.predict(points)[..., 0]
     means, covariances = model.predict(points, return_cov=True)
     deviations = np.sqrt(covariances.diagonal())
@@ -121,12 +123,12 @@ def test_draws_have_the_mean_and_the_covariance_of_the_predictions(monkeypatch):
 
 def test_sums_in_blocks_give_scipys_estimates(monkeypatch):
     monkeypatch.setattr(sobol, "HELD_VALUES", 100)
-    laws = unit_laws(3)
-    a, b = laws.samples(2, 64, np.random.default_rng(0))
+    distributions = unit_distributions(3)
+    a, b = distributions.samples(2, 64, np.random.default_rng(0))
     mixed = [ishigami(np.where(np.arange(3) == k, b, a))[None] for k in range(3)]
     values = {"f_A": ishigami(a)[None], "f_B": ishigami(b)[None], "f_AB": np.array(mixed)}
     mean = np.mean([values["f_A"], values["f_B"]])
-    ours = sobol.shares(sobol.variances(lambda X: ishigami(X)[:, None] - mean, a, b, laws))
+    ours = sobol.shares(sobol.variances(lambda X: ishigami(X)[:, None] - mean, a, b, distributions))
     assert_allclose(ours[..., 0], estimates(stats.sobol_indices(func=values, n=64)))
 
 
@@ -270,10 +272,10 @@ def test_a_level_that_was_never_run_gives_a_warning():
 
 @pytest.mark.parametrize(("n", "d"), [(3, 1), (4, 5), (10, 5), (40, 8), (1500, 3)])
 def test_spread_runs_give_no_warning_however_few(n, d):
-    laws = unit_laws(d)
+    distributions = unit_distributions(d)
     with warnings.catch_warnings(record=True, action="always") as caught:
         for seed in range(5):
-            warn_of_short_reach(uniform(n, d, seed), laws)
+            warn_of_extrapolation(uniform(n, d, seed), distributions)
     assert not caught
 
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from lattice_sampler._common.typing import Array
-from lattice_sampler._learning.effects.indices import Indices
-from lattice_sampler._learning.effects.laws import Laws
-from lattice_sampler._learning.effects.reach import warn_of_short_reach
 from lattice_sampler._learning.fitted import Fitted
 from lattice_sampler._learning.models.model import Model
+from lattice_sampler._learning.sensitivity.distributions import Distributions
+from lattice_sampler._learning.sensitivity.extrapolation import warn_of_extrapolation
+from lattice_sampler._learning.sensitivity.indices import Indices
 
 # More tables than this would fill several screens.
 PRINTED_RESPONSES = 6
@@ -62,22 +62,22 @@ class Sensitivity:
         return "\n\n".join(blocks)
 
 
-def check_effects(model: Model, laws: Laws) -> None:
+def check_effects(model: Model, distributions: Distributions) -> None:
     """Refuse bounds in which nothing varies, and warn of runs that cover only part of them."""
-    if not laws.varying:
+    if not distributions.varying:
         raise ValueError("Every factor in the model's bounds is fixed, so none has an effect.")
-    warn_of_short_reach(model.ensembles[0].training_inputs(), laws)
+    warn_of_extrapolation(model.ensembles[0].training_inputs(), distributions)
 
 
 def sensitivity(fitted: Fitted, column_names: Iterable[str] | None) -> Sensitivity:
     """Return a surrogate's indices, with no axis of responses if y had none."""
-    laws = Laws(fitted.encoder, column_names)
-    check_effects(fitted.model, laws)
-    indices = Indices(fitted.model, laws)
+    distributions = Distributions(fitted.encoder, column_names)
+    check_effects(fitted.model, distributions)
+    indices = Indices(fitted.model, distributions)
     table = np.array([indices.estimates, *indices.intervals()]).swapaxes(2, 3)
     estimates, lows, highs = table[:, :, 0] if fitted.is_vector else table
     return Sensitivity(
-        names=laws.names,
+        names=distributions.names,
         first_order=estimates[0],
         total_order=estimates[1],
         first_order_interval=(lows[0], highs[0]),

@@ -1,4 +1,4 @@
-"""The independent laws that `bounds` gives the factors, as inputs of a model."""
+"""The independent distributions that `bounds` gives the factors, as inputs of a model."""
 
 from collections.abc import Iterable
 
@@ -10,7 +10,7 @@ from lattice_sampler._learning.models.inputs import Encoder
 from lattice_sampler._space.regions.cube import Cube
 
 
-class Laws:
+class Distributions:
     """A surrogate's factors, each known by its position in `bounds`.
 
     Attributes

@@ -8,10 +8,10 @@ from scipy.special import ndtr, ndtri
 
 from lattice_sampler._common.tight_loop import tight_loop
 from lattice_sampler._common.typing import Array
-from lattice_sampler._learning.effects.draws import Draws
-from lattice_sampler._learning.effects.indices import SPREAD
-from lattice_sampler._learning.effects.laws import Laws
 from lattice_sampler._learning.models.model import Model
+from lattice_sampler._learning.sensitivity.distributions import Distributions
+from lattice_sampler._learning.sensitivity.indices import SPREAD
+from lattice_sampler._learning.sensitivity.sample_paths import SamplePaths
 from lattice_sampler._space.factors.continuous import Distribution, Factor
 from lattice_sampler._space.factors.discrete import Discrete
 
@@ -51,12 +51,12 @@ class MainEffects:
     """
 
     @tight_loop()
-    def __init__(self, model: Model, laws: Laws) -> None:
+    def __init__(self, model: Model, distributions: Distributions) -> None:
         rng = np.random.default_rng(0)
         self._model = model
-        self._laws = laws
-        self._rows = laws.samples(1, CURVE_ROWS, rng)[0]
-        self._draws = Draws(model, laws, rng)
+        self._distributions = distributions
+        self._rows = distributions.samples(1, CURVE_ROWS, rng)[0]
+        self._draws = SamplePaths(model, distributions, rng)
         self.mean = float(self._predict(self._rows).mean())
 
     def _predict(self, inputs: Array) -> Array:
@@ -66,7 +66,7 @@ class MainEffects:
         self, function: Callable[[Array], Array], rows: int, factor: int, settings: Array
     ) -> Array:
         """Return a function's means over some rows, with one factor at each of its settings."""
-        own = self._laws.owners == factor
+        own = self._distributions.owners == factor
         inputs = np.where(own, settings[:, None], self._rows[:rows])
         values = function(np.concatenate(inputs))
         return values.reshape(len(settings), rows, -1).mean(axis=1)
@@ -74,11 +74,11 @@ class MainEffects:
     @tight_loop()
     def of(self, factor: int) -> MainEffect:
         """Return the main effect of the factor at this position in `bounds`."""
-        cube = self._laws.cube
+        cube = self._distributions.cube
         values = _shown_values(cube.factors[cube.columns.index(factor)])
         columns = cube.values(np.full((len(values), cube.d), 0.5))
         columns[factor] = values
-        settings = self._laws.inputs(columns)
+        settings = self._distributions.inputs(columns)
         means = self._averages(self._predict, CURVE_ROWS, factor, settings)[:, 0]
         drawn = self._averages(self._draws.predict, BAND_ROWS, factor, settings)
         return MainEffect(values, means, SPREAD * drawn.std(axis=1, ddof=1))

@@ -5,7 +5,7 @@ from lattice_sampler._common import stored as _stored
 from lattice_sampler._designs.make import make_design
 from lattice_sampler._designs.scalers import DesignScaler, UnitCubeScaler
 from lattice_sampler._designs.select import select_points
-from lattice_sampler._learning.batches.batch import next_batch
+from lattice_sampler._learning.acquisition.next_batch import next_batch
 from lattice_sampler._learning.campaigns.campaign import Campaign
 from lattice_sampler._learning.surrogate import Surrogate
 from lattice_sampler._points.sampler import DensestPackingSampler

@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
 from lattice_sampler._common.typing import Array
-from lattice_sampler._learning.models.model import Model
+from lattice_sampler._learning.models.foreign import Regressor
 from lattice_sampler._learning.surrogate import Surrogate
 from lattice_sampler._space.factors.discrete import is_number
 from lattice_sampler._space.regions.region import Region
@@ -53,47 +52,46 @@ class Boundary(NamedTuple):
 
     Attributes
     ----------
-    predict : callable
-        From inputs to means and deviations, with a column for each threshold.
+    model : Regressor
     thresholds : ndarray
-    cost : int
-        The work of one prediction, as a number of runs.
+        One for each of the model's responses.
     """
 
-    predict: Callable[[Array], tuple[Array, Array]]
+    model: Regressor
     thresholds: Array
-    cost: int
 
-    @classmethod
-    def of_model(cls, model: Model, thresholds: Array) -> "Boundary":
-        """Return the boundary of a model that has a threshold for each response."""
-        return cls(partial(model.predict, with_std=True), thresholds, model.cost)
+    def predict(self, inputs: Array) -> tuple[Array, Array]:
+        """Return means and standard stds, with a column for each threshold."""
+        return self.model.predict(inputs, with_std=True)
 
     @property
     def most_points(self) -> int:
         """At how many points predictions can be afforded."""
-        return min(MAX_POINTS, MAX_KERNEL_VALUES // self.cost)
+        return min(MAX_POINTS, MAX_KERNEL_VALUES // self.model.cost)
 
 
-def margins(means: Array, deviations: Array, thresholds: Array) -> Array:
-    """Return how many deviations each prediction lies above its threshold."""
+def margins(means: Array, stds: Array, thresholds: Array) -> Array:
+    """Return how many standard deviations each prediction lies above its threshold."""
     with np.errstate(over="ignore"):
-        return ((means - thresholds) / np.maximum(deviations, 1e-300)).clip(-1e100, 1e100)
+        return ((means - thresholds) / np.maximum(stds, 1e-300)).clip(-1e100, 1e100)
 
 
 def sample_predictions(
     region: Region,
-    inputs_of: Callable[[Array], Array],
+    encode: Callable[[list[Array]], Array],
     boundary: Boundary,
     rng: np.random.Generator,
 ) -> tuple[Array, Array, Array]:
-    """Return uniform points, with means and deviations there: more, the rarer the event is."""
+    """Return uniform points, and the predictions there. The rarer the event, the more points.
+
+    `encode` turns a column of values for each factor into the model's inputs.
+    """
     asked = FIRST_POINTS
     points = region.uniform(asked, rng)
-    means, deviations = boundary.predict(inputs_of(points))
+    means, stds = boundary.predict(encode(region.cube.values(points)))
     # A thin region gives fewer points than are asked for, and would give no more.
     while 2 * asked <= boundary.most_points and len(points) == asked:
-        above = ndtr(margins(means, deviations, boundary.thresholds)).sum(axis=0)
+        above = ndtr(margins(means, stds, boundary.thresholds)).sum(axis=0)
         rare = np.minimum(above, len(points) - above)
         is_out_of_reach = (rare < UNREACHED_COUNT) & (asked >= UNREACHED_POINTS)
         if ((rare >= RARE_POINTS) | is_out_of_reach).all():
@@ -101,8 +99,9 @@ def sample_predictions(
         more = region.uniform(asked, rng)
         asked *= 2
         points = np.vstack([points, more])
-        means, deviations = np.hstack([(means, deviations), boundary.predict(inputs_of(more))])
-    return points, means, deviations
+        predictions = boundary.predict(encode(region.cube.values(more)))
+        means, stds = np.hstack([(means, stds), predictions])
+    return points, means, stds
 
 
 def estimated_errors(
@@ -116,14 +115,15 @@ def estimated_errors(
     learnt = model._learnt()
     fitted = learnt.model
 
-    def inputs_of(points: Array) -> Array:
-        return learnt.encoder.of_values(region.cube.values(points)).values
+    def encode(values: list[Array]) -> Array:
+        return learnt.encoder.of_values(values).values
 
-    deviations = fitted.predict(inputs_of(next(region.quadratures(ERROR_POINTS, rng))), True)[1]
-    errors = np.hypot.reduce(deviations, axis=0) / math.sqrt(len(deviations))
+    nodes = next(region.quadratures(ERROR_POINTS, rng))
+    stds = fitted.predict(encode(region.cube.values(nodes)), with_std=True)[1]
+    errors = np.hypot.reduce(stds, axis=0) / math.sqrt(len(stds))
     if thresholds is not None:
         given = ~np.isnan(thresholds)
-        boundary = Boundary.of_model(fitted.only(given), thresholds[given])
-        _, means, deviations = sample_predictions(region, inputs_of, boundary, rng)
-        errors[given] = ndtr(-np.abs(margins(means, deviations, boundary.thresholds))).mean(axis=0)
+        boundary = Boundary(fitted.only(given), thresholds[given])
+        _, means, stds = sample_predictions(region, encode, boundary, rng)
+        errors[given] = ndtr(-np.abs(margins(means, stds, boundary.thresholds))).mean(axis=0)
     return errors

@@ -7,18 +7,17 @@ import numpy as np
 
 from lattice_sampler._common.tight_loop import tight_loop
 from lattice_sampler._common.typing import Array
-from lattice_sampler._learning.batches.beliefs import is_noisy, own_beliefs
-from lattice_sampler._learning.batches.evidence import least_to_fit
+from lattice_sampler._designs.study import read_study
+from lattice_sampler._learning.acquisition.history import History
+from lattice_sampler._learning.acquisition.predictor import goal_predictor, is_noisy
 from lattice_sampler._learning.campaigns.arrays import (
-    factor_columns,
+    factor_array,
     frame_headings,
     response_matrix,
 )
 from lattice_sampler._learning.campaigns.learner import Learner, modelled_responses
 from lattice_sampler._learning.campaigns.runs import Run, response_form
 from lattice_sampler._learning.goals import Goal
-from lattice_sampler._learning.models.inputs import Encoder
-from lattice_sampler._learning.responses import varies
 
 
 class Standings(NamedTuple):
@@ -57,13 +56,12 @@ class Standings(NamedTuple):
 @tight_loop()
 def _denoised(learner: Learner, ended: list[Run], goal: Goal, y: Array, quick: bool) -> Array:
     """Return the responses, with the model's mean in place of each that is noisy."""
-    is_known = goal.is_known(y)
-    if is_known.sum() < least_to_fit(learner.cube.d) or not varies(y[is_known])[goal.wanted].any():
+    study = read_study(learner.bounds, factor_array(ended, learner.space), "X")
+    if (predictor := goal_predictor(History(study, y, goal=goal))) is None:
         return y
-    values = factor_columns(ended, learner.space)
-    beliefs = own_beliefs(Encoder.of_runs(learner.space, values), values, y, goal.wanted)
-    means = beliefs.means(values)
-    noisy = is_noisy(y, means)
+    values = study.values
+    means = predictor.means(values)
+    noisy = is_noisy(study.runs, y, means)
     if noisy.any() and not quick:
         predicted = learner.model(ended).predict(np.column_stack(values))
         means[:, modelled_responses(ended)] = predicted.reshape(len(y), -1)

@@ -14,7 +14,7 @@ from lattice_sampler._common.progress import warn
 from lattice_sampler._common.stored import FORMAT_VERSION, check_version
 from lattice_sampler._common.typing import Array, ConstraintLike, DataFrame, Seed, Table
 from lattice_sampler._common.validation import check_count, check_flag, check_workers, draw_entropy
-from lattice_sampler._learning.batches.batch import MAX_BATCH, MAX_CAMPAIGN
+from lattice_sampler._learning.acquisition.next_batch import MAX_BATCH, MAX_CAMPAIGN
 from lattice_sampler._learning.campaigns.arrays import factor_array, response_array, to_frame
 from lattice_sampler._learning.campaigns.best import standings
 from lattice_sampler._learning.campaigns.ids import runs_by_id

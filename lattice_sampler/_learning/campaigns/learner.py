@@ -11,8 +11,8 @@ import numpy as np
 from lattice_sampler._common.typing import Array
 from lattice_sampler._designs.make import make_design
 from lattice_sampler._learning.accuracy import estimated_errors, read_thresholds
-from lattice_sampler._learning.batches.batch import next_batch
-from lattice_sampler._learning.batches.evidence import least_to_fit
+from lattice_sampler._learning.acquisition.history import least_to_fit
+from lattice_sampler._learning.acquisition.next_batch import next_batch
 from lattice_sampler._learning.campaigns.arrays import (
     factor_array,
     factor_columns,

@@ -6,7 +6,7 @@ from itertools import compress
 from statistics import fmean
 from typing import Any
 
-from lattice_sampler._learning.batches.batch import MAX_BATCH
+from lattice_sampler._learning.acquisition.next_batch import MAX_BATCH
 from lattice_sampler._learning.campaigns.best import standings
 from lattice_sampler._learning.campaigns.dispatch import Dispatcher
 from lattice_sampler._learning.campaigns.learner import Learner

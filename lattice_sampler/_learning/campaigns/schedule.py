@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from lattice_sampler._learning.batches.batch import MAX_BATCH
-from lattice_sampler._learning.batches.evidence import least_to_fit
+from lattice_sampler._learning.acquisition.history import least_to_fit
+from lattice_sampler._learning.acquisition.next_batch import MAX_BATCH
 
 # The loop by hand: this share of the runs from "imse", and the rest in so many batches.
 DESIGN_SHARE = 0.4

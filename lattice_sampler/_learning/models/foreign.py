@@ -1,6 +1,7 @@
-"""A scikit-learn process: its predictions, and its kernel with the gradients of a descent."""
+"""The protocol of a fitted model, and adapters for scikit-learn's Gaussian process."""
 
 import warnings
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from sklearn.gaussian_process import GaussianProcessRegressor
@@ -11,6 +12,30 @@ from lattice_sampler._learning.models.likelihood import LEAST_NUGGET
 
 # The step of a central difference, as a share of an input's spread in training.
 DIFFERENCE_STEP = 1e-4
+
+
+class Regressor(Protocol):
+    """What acquisition needs of a fitted model. `Model` has it, and `ForeignModel` adapts to it.
+
+    The responses are a function of scores, such as principal components, that err independently.
+    """
+
+    @property
+    def cost(self) -> int:
+        """The work of one prediction, as a number of runs."""
+
+    @property
+    def asymptotes(self) -> Array | None:
+        """What each score levels off toward, or None if the errors are symmetric."""
+
+    def predict(self, inputs: Array, with_std: bool) -> tuple[Array, Array]:
+        """Return the responses' means and, if asked, their standard deviations."""
+
+    def predict_scores(self, inputs: Array, with_std: bool = True) -> tuple[Array, Array]:
+        """Return the scores' means and, if asked, their standard deviations."""
+
+    def responses(self, scores: Array) -> Array:
+        """Return the responses that some scores give, both along the last axis."""
 
 
 class ForeignKernel:
@@ -43,15 +68,41 @@ class ForeignKernel:
         return np.column_stack(changes) / (2 * self.steps)
 
 
-def foreign_predictions(
-    process: GaussianProcessRegressor, wanted: Array, inputs: Array
-) -> tuple[Array, Array]:
-    """Return means and deviations with a column for each wanted response, in bounded memory."""
-    # The inputs are known to be in the fitted order, and rounding makes some variances negative.
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        parts = [
-            np.reshape(process.predict(inputs[part], return_std=True), (2, len(inputs[part]), -1))
-            for part in row_slices(len(inputs), len(process.X_train_))
-        ]
-    means, deviations = np.concatenate(parts, axis=1)
-    return means[:, wanted], deviations[:, wanted]
+class ForeignModel(NamedTuple):
+    """The responses of a fitted process that a mask marks. Each is its own score."""
+
+    process: GaussianProcessRegressor
+    wanted: Array
+
+    @property
+    def trained(self) -> Array:
+        """The inputs of the runs that it was fitted to."""
+        return np.asarray(self.process.X_train_, dtype=float)
+
+    @property
+    def cost(self) -> int:
+        return len(self.process.X_train_) + len(self.wanted)
+
+    @property
+    def asymptotes(self) -> None:
+        return None
+
+    def only(self, wanted: Array) -> "ForeignModel":
+        return self._replace(wanted=wanted)
+
+    def predict(self, inputs: Array, with_std: bool = True) -> tuple[Array, Array]:
+        blocks = [inputs[part] for part in row_slices(len(inputs), len(self.process.X_train_))]
+        # The inputs are known to be in the fitted order, and rounding makes some variances < 0.
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            parts = [
+                np.reshape(self.process.predict(block, return_std=True), (2, len(block), -1))
+                for block in blocks
+            ]
+        means, stds = np.concatenate(parts, axis=1)
+        return means[:, self.wanted], stds[:, self.wanted]
+
+    def predict_scores(self, inputs: Array, with_std: bool = True) -> tuple[Array, Array]:
+        return self.predict(inputs)
+
+    def responses(self, scores: Array) -> Array:
+        return scores

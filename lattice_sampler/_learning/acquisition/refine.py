@@ -1,13 +1,11 @@
 """Move a whole batch down the weighted variance that its picks lowered."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from lattice_sampler._common.progress import warn
 from lattice_sampler._common.typing import Array
-from lattice_sampler._learning.batches.clearance import Clearance
-from lattice_sampler._learning.batches.greedy import Objective
+from lattice_sampler._learning.acquisition.feasibility import Feasibility
+from lattice_sampler._learning.acquisition.greedy import IntegratedVariance
 from lattice_sampler._points.energies.descent import normalised
 from lattice_sampler._points.energies.variance import variance_gradient
 from lattice_sampler._points.moves.problem import Problem
@@ -28,17 +26,14 @@ LEAST_LEVEL_STEP = 0.01
 
 
 def _descended(
-    batch: Array,
-    problem: Problem,
-    encode: Callable[[list[Array]], Array],
-    objective: Objective,
-    rng: np.random.Generator,
+    batch: Array, problem: Problem, variance: IntegratedVariance, rng: np.random.Generator
 ) -> Array:
+    gps, encode, made, _ = variance.latents
     cube = problem.region.cube
     m = len(batch)
-    total = len(batch) + len(objective.runs)
+    total = len(batch) + len(made)
     cost = total * ((400 + 2 * m) * (total + NODES_PER_STEP) + total**2 / 6)
-    steps = min(BATCH_STEPS, int(BATCH_WORK / cost / len(objective.guides)))
+    steps = min(BATCH_STEPS, int(BATCH_WORK / cost / len(gps)))
     if steps < MIN_BATCH_STEPS:
         warn(f"With {total:,} runs to weigh, the batch is picked but not refined.")
         return batch
@@ -47,26 +42,24 @@ def _descended(
     sizes = [cells.get(axis, JACOBIAN_STEP) for axis in problem.axes]
     nudges = np.eye(cube.d)[problem.axes] * np.array(sizes)[:, None]
     terms = [
-        (g, g.geometry.coordinates(objective.runs), g.geometry.coordinates(objective.nodes), w)
-        for g, w in zip(objective.guides, objective.weights, strict=True)
+        (g, g.coordinates(made), g.coordinates(variance.nodes), w)
+        for g, w in zip(gps, variance.weights, strict=True)
     ]
 
     def gradient(points: Array, done: float) -> Array:
         inward = np.where(points > 0.5, -1, 1)
         inputs = encode(cube.values(np.vstack([points, *(points + inward * n for n in nudges)])))
-        start = NODES_PER_STEP * rng.integers(max(len(objective.nodes) // NODES_PER_STEP, 1))
+        start = NODES_PER_STEP * rng.integers(max(len(variance.nodes) // NODES_PER_STEP, 1))
         part = slice(start, start + NODES_PER_STEP)
         slopes = np.zeros_like(points)
-        for guide, runs, nodes, weights in terms:
-            here, *beside = guide.geometry.coordinates(inputs).reshape(len(nudges) + 1, m, -1)
+        for gp, runs, nodes, weights in terms:
+            here, *beside = gp.coordinates(inputs).reshape(len(nudges) + 1, m, -1)
             scales = np.exp(JITTER * rng.normal(size=here.shape[1]))
             moving, fixed, some = (rows * scales for rows in (here, runs, nodes[part]))
-            by_input = scales * variance_gradient(
-                guide.geometry.kernel, moving, fixed, some, weights[part]
-            )
+            by_input = scales * variance_gradient(gp.kernel, moving, fixed, some, weights[part])
             by_axis = np.zeros_like(points)
             by_axis[:, problem.axes] = np.einsum("aij,ij->ia", beside - here, by_input) / sizes
-            slopes += guide.shares.sum() * normalised(problem.tangent(by_axis * inward))
+            slopes += gp.shares.sum() * normalised(problem.tangent(by_axis * inward))
         return problem.with_psi(slopes, points, BATCH_PSI_WEIGHT)
 
     return problem.descend(batch, gradient, steps, BATCH_STEP_SIZE, rng)
@@ -75,22 +68,21 @@ def _descended(
 def refined(
     picks: Array,
     problem: Problem,
-    encode: Callable[[list[Array]], Array],
-    objective: Objective,
-    clearance: Clearance,
+    variance: IntegratedVariance,
+    feasibility: Feasibility,
     rng: np.random.Generator,
 ) -> Array:
     """Return the picks after the descent, except those that it leaves too near other runs."""
-    batch = _descended(picks, problem, encode, objective, rng)
+    batch = _descended(picks, problem, variance, rng)
     cube = problem.region.cube
-    is_unsafe = ~clearance.failures.is_safe(cube.snapped(batch))
-    for guide in objective.guides:
+    is_unsafe = ~feasibility.failures.is_safe(cube.snapped(batch))
+    for gp in variance.latents.gps:
         # A run must not leave the part where a response exists, if it was picked there.
-        failures = clearance.failures_of(guide.y)
+        failures = feasibility.failures_of(gp.y)
         is_unsafe |= failures.is_safe(cube.snapped(picks)) & ~failures.is_safe(cube.snapped(batch))
     # A run that goes back may crowd a further one.
     while True:
-        is_crowded = clearance.mutual_gaps(cube.snapped(batch)) < clearance.least
+        is_crowded = feasibility.is_crowded(cube.snapped(batch))
         back = (is_crowded | is_unsafe) & (batch != picks).any(axis=1)
         if not back.any():
             return batch

@@ -1,4 +1,4 @@
-"""Pick runs that seek a goal: each where an optimistic view of the responses meets it best."""
+"""Bayesian optimisation: minimise a lower confidence bound, often within a trust region."""
 
 import itertools
 from typing import NamedTuple
@@ -8,9 +8,10 @@ import numpy as np
 from lattice_sampler._common.parallel import row_slices
 from lattice_sampler._common.progress import Progress
 from lattice_sampler._common.typing import Array
-from lattice_sampler._learning.batches.beliefs import Beliefs, is_noisy
-from lattice_sampler._learning.batches.clearance import Clearance
-from lattice_sampler._learning.batches.search import Box, ListSearch, RegionSearch
+from lattice_sampler._learning.acquisition.feasibility import Feasibility
+from lattice_sampler._learning.acquisition.history import History
+from lattice_sampler._learning.acquisition.optimize import ListSearch, RegionSearch, TrustRegion
+from lattice_sampler._learning.acquisition.predictor import Predictor, is_noisy
 from lattice_sampler._learning.goals import Goal
 from lattice_sampler._learning.responses import spreads
 from lattice_sampler._space.categorical import plain
@@ -18,14 +19,14 @@ from lattice_sampler._space.regions.cube import Cube
 from lattice_sampler._space.tables.widened import differs
 
 
-class Stance(NamedTuple):
+class Setting(NamedTuple):
     """How one pick is made.
 
     Attributes
     ----------
-    optimism : float
-        By how many deviations the responses may turn out better than predicted.
-    is_near : bool
+    kappa : float
+        By how many standard deviations the responses may turn out better than predicted.
+    is_local : bool
         Whether it stays in the box of the best runs.
     is_strict : bool
         Whether it meets the limits even if they turn out worse by as much. Other picks land on
@@ -34,21 +35,21 @@ class Stance(NamedTuple):
         The share of the usual gap between runs that it keeps from all of them.
     """
 
-    optimism: float
-    is_near: bool = False
+    kappa: float
+    is_local: bool = False
     is_strict: bool = False
     gap: float = 0.0
 
 
-# Picks cycle through these, since no one stance suits both a smooth bowl and a rugged response.
-STANCES = (
-    Stance(0.5, is_near=True, is_strict=True),
-    Stance(2),
-    Stance(1, is_near=True),
-    Stance(0, is_strict=True),
+# Picks cycle through these, since no one setting suits both a smooth bowl and a rugged response.
+SETTINGS = (
+    Setting(0.5, is_local=True, is_strict=True),
+    Setting(2),
+    Setting(1, is_local=True),
+    Setting(0, is_strict=True),
 )
 # These take over once the best run has stopped improving.
-STALLED_STANCES = (STANCES[0], Stance(2, gap=1), Stance(1, gap=0.5), Stance(4, gap=1))
+STALLED_SETTINGS = (SETTINGS[0], Setting(2, gap=1), Setting(1, gap=0.5), Setting(4, gap=1))
 # That is after so many runs for each factor without a gain of this share of the values' spread.
 PATIENCE = 3
 LEAST_PATIENCE = 12
@@ -109,7 +110,7 @@ def _is_stalled(merits: Array, d: int) -> bool:
     return bool(merits[:-patience].min() < merits.min() + LEAST_GAIN)
 
 
-def _box(leaders: Array, cube: Cube) -> Box:
+def _trust_region(leaders: Array, cube: Cube) -> TrustRegion:
     """Return the box about the first of the best runs that holds them all."""
     reach = np.abs(leaders - leaders[0]).max(axis=0)
     longest = max(reach[cube.continuous].max(initial=0), LEAST_GAP / BOX_GAP_SHARE)
@@ -118,7 +119,7 @@ def _box(leaders: Array, cube: Cube) -> Box:
         # It reaches the next levels of an ordered factor, and every level of a category.
         cell = factor.shares(factor.index(leaders[:1, axis]))[0]
         reach[axis] = max(reach[axis], 1.5 * cell) if factor.ordered else 1
-    return Box(leaders, reach)
+    return TrustRegion(leaders, reach)
 
 
 def _directions(count: int, rng: np.random.Generator) -> Array:
@@ -131,57 +132,57 @@ def _directions(count: int, rng: np.random.Generator) -> Array:
 class _Batch(NamedTuple):
     """What all the picks of a batch share. Each pick joins the list of `unfinished` points."""
 
-    beliefs: Beliefs
+    predictor: Predictor
     merit: Merit
     directions: Array
-    clearance: Clearance
+    feasibility: Feasibility
     ended: Array
     unfinished: list[Array]
 
 
-class _Ranking:
-    """Orders points for one stance: by the preferences that they meet, and then by merit."""
+class _LowerBound:
+    """Orders points for one setting: by the preferences that they meet, and then by merit."""
 
-    def __init__(self, stance: Stance, box: Box, state: _Batch) -> None:
-        self.box = box
-        self.is_near = stance.is_near
+    def __init__(self, setting: Setting, trust: TrustRegion, state: _Batch) -> None:
+        self.trust = trust
+        self.is_local = setting.is_local
         self.has_limits = state.merit.has_limits
-        self._stance = stance
+        self._setting = setting
         self._state = state
-        clearance = state.clearance
-        sides = 2 * box.reach[clearance.cube.continuous]
+        feasibility = state.feasibility
+        sides = 2 * trust.reach[feasibility.cube.continuous]
         width = np.sqrt(np.mean(sides**2)) if len(sides) else 0.0
-        self._least_gap = max(BOX_GAP_SHARE * width, stance.gap * clearance.gap, LEAST_GAP)
+        self._least_gap = max(BOX_GAP_SHARE * width, setting.gap * feasibility.usual_gap, LEAST_GAP)
 
-    def _merits(self, means: Array, deviations: Array) -> Array:
+    def _merits(self, means: Array, stds: Array) -> Array:
         """Return each row's best merit, over scores that err in each of the directions."""
         state = self._state
-        errors = self._stance.optimism * state.directions
-        trials = state.beliefs.erring(means[:, None], deviations[:, None], errors)
+        errors = self._setting.kappa * state.directions
+        trials = state.predictor.perturbed(means[:, None], stds[:, None], errors)
         values, penalties = state.merit.parts(trials)
-        if self._stance.is_strict:
+        if self._setting.is_strict:
             penalties = STRICTNESS * penalties.max(axis=1, keepdims=True)
         return (values + penalties).min(axis=1)
 
-    def __call__(self, points: Array, means: Array, deviations: Array) -> Array:
+    def __call__(self, points: Array, means: Array, stds: Array) -> Array:
         state = self._state
-        clearance = self._state.clearance
-        gaps = clearance.gaps(points, state.ended)
-        doubts = deviations.copy()
+        feasibility = self._state.feasibility
+        gaps = feasibility.gaps(points, state.ended)
+        shrunk = stds.copy()
         if state.unfinished:
-            # A run that is on its way will remove the doubt around it, as those that ended have.
-            to_unfinished = clearance.gaps(points, np.array(state.unfinished))
+            # A pending run will remove the uncertainty around it, as those that ended have.
+            to_unfinished = feasibility.gaps(points, np.array(state.unfinished))
             is_nearer = to_unfinished < gaps
-            doubts[is_nearer] *= (to_unfinished[is_nearer] / gaps[is_nearer])[:, None]
+            shrunk[is_nearer] *= (to_unfinished[is_nearer] / gaps[is_nearer])[:, None]
             gaps = np.minimum(gaps, to_unfinished)
         width = len(state.directions) * state.merit.count
         merits = [
-            self._merits(means[part], doubts[part]) for part in row_slices(len(points), width)
+            self._merits(means[part], shrunk[part]) for part in row_slices(len(points), width)
         ]
         is_repeat = gaps == 0
-        is_unsafe = ~clearance.failures.is_safe(points, gap=0)
+        is_unsafe = ~feasibility.failures.is_safe(points, gap=0)
         is_crowded = gaps < self._least_gap
-        is_astray = self.is_near & (self.box.clip(points) != points).any(axis=1)
+        is_astray = self.is_local & (self.trust.clip(points) != points).any(axis=1)
         return np.column_stack(
             [is_repeat, is_unsafe, is_crowded, is_astray, np.concatenate(merits)]
         )
@@ -197,40 +198,39 @@ def _is_moved(runs: Array, values: list[Array], images: Array, cube: Cube) -> Ar
     return is_moved
 
 
-def seek(
+def pick(
     n: int,
-    goal: Goal,
-    beliefs: Beliefs,
-    runs: Array,
-    values: list[Array],
-    y: Array,
+    history: History,
+    predictor: Predictor,
     search: RegionSearch | ListSearch,
-    clearance: Clearance,
+    feasibility: Feasibility,
     rng: np.random.Generator,
 ) -> Array:
-    """Return n points. The first of the runs have these values and responses, and the rest pend."""
-    cube = clearance.cube
+    """Return n points that seek the history's goal."""
+    goal, y, values = history.goal, history.y, history.ended_values
+    assert goal is not None
+    cube, runs = history.study.cube, history.study.runs
     ended = runs[: len(y)]
     merit = Merit(goal, y)
     # A noisy run is judged by the model's mean. So is one that could not be made now, such as
     # one outside the bounds, at the nearest point that could.
     images = search.images(ended)
-    means = beliefs.predict(cube.values(images))[0]
-    predicted = beliefs.responses(means)
+    means = predictor.scores(cube.values(images))[0]
+    predicted = predictor.means(cube.values(images))
     is_moved = _is_moved(ended, values, images, cube)
-    at_runs = beliefs.means(values) if is_moved.any() else predicted
-    is_predicted = is_noisy(y, at_runs) | (is_moved[:, None] & ~np.isnan(y))
+    at_runs = predictor.means(values) if is_moved.any() else predicted
+    is_predicted = is_noisy(ended, y, at_runs) | (is_moved[:, None] & ~np.isnan(y))
     merits = merit(np.where(is_predicted, predicted, y))
 
     count = np.clip(np.isfinite(merits).sum(), 1, cube.d + SPARE_LEADERS)
-    box = _box(images[np.argsort(merits)[:count]], cube)
+    trust = _trust_region(images[np.argsort(merits)[:count]], cube)
     directions = _directions(means.shape[1], rng)
-    state = _Batch(beliefs, merit, directions, clearance, ended, list(runs[len(y) :]))
-    stances = STALLED_STANCES if _is_stalled(merits, cube.d) else STANCES
-    rankings = itertools.cycle([_Ranking(stance, box, state) for stance in stances])
+    state = _Batch(predictor, merit, directions, feasibility, ended, list(runs[len(y) :]))
+    settings = STALLED_SETTINGS if _is_stalled(merits, cube.d) else SETTINGS
+    acquisitions = itertools.cycle([_LowerBound(setting, trust, state) for setting in settings])
     progress = Progress(f"Picking {n} runs", n)
     # The cycle goes on where the runs so far left it, so that single picks take turns too.
-    for ranking in itertools.islice(rankings, len(runs), len(runs) + n):
-        state.unfinished.append(search.best(ranking))
+    for acquisition in itertools.islice(acquisitions, len(runs), len(runs) + n):
+        state.unfinished.append(search.best(acquisition))
         progress.advance()
     return np.array(state.unfinished[-n:])

@@ -15,8 +15,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 from lattice_sampler import Surrogate, UnitCubeScaler, make_design, next_batch
-from lattice_sampler._learning.batches import choose, refine, weights
-from lattice_sampler._learning.batches.guides import guides_of_model
+from lattice_sampler._learning.acquisition import refine, weights
+from lattice_sampler._learning.acquisition import variance as variance_rule
+from lattice_sampler._learning.acquisition.latent import gps_of_model
 
 pytestmark = pytest.mark.filterwarnings("ignore:The balance properties")
 
@@ -106,8 +107,8 @@ def test_a_run_that_the_descent_crowds_goes_back(monkeypatch):
 def test_a_response_counts_by_its_share_of_error_however_easy_it_is(monkeypatch):
     y = np.column_stack([bump(X), np.sin(X[:, 0] + 2 * X[:, 1])])
     usual = next_batch(6, SQUARE, X, y, rng=0)
-    weigh, scales = choose.error_weights, iter([1, 2.0**30])
-    monkeypatch.setattr(choose, "error_weights", lambda *given: weigh(*given) * next(scales))
+    weigh, scales = variance_rule.error_weights, iter([1, 2.0**30])
+    monkeypatch.setattr(variance_rule, "error_weights", lambda *given: weigh(*given) * next(scales))
     assert_allclose(next_batch(6, SQUARE, X, y, rng=0), usual)
 
 
@@ -294,10 +295,8 @@ def test_alpha_is_noise_just_as_a_white_kernel_is():
 
 def test_leave_one_out_errors_raise_the_weights_near_them(monkeypatch):
     y, nodes = bump(X), np.array([[0.2, 0.8], [0.8, 0.2]])
-    (guide,) = guides_of_model(
-        Surrogate(SQUARE, warp=False).fit(X, y)._fitted.model, y[:, None], nodes
-    )
-    raised = weights.error_weights(guide, X, nodes)
+    (gp,) = gps_of_model(Surrogate(SQUARE, warp=False).fit(X, y)._fitted.model, y[:, None], nodes)
+    raised = weights.error_weights(gp, X, nodes)
     monkeypatch.setattr(weights, "LOCAL_ERROR_POWER", 0)
-    near, far = raised / weights.error_weights(guide, X, nodes)
+    near, far = raised / weights.error_weights(gp, X, nodes)
     assert near > 2 * far

@@ -6,7 +6,7 @@ import numpy as np
 
 from lattice_sampler._common.neighbours import nearest
 from lattice_sampler._common.typing import Array
-from lattice_sampler._learning.batches.beliefs import Beliefs
+from lattice_sampler._learning.acquisition.predictor import Predictor
 from lattice_sampler._space.regions.region import Region
 
 # A search of a region starts from so many points, and improves on them by cross-entropy steps:
@@ -20,14 +20,14 @@ STEPS_WITH_LIMITS = 14
 # Moves are that covariance's, or the box's, times a factor that is log-uniform between these.
 STEP_SIZES = (0.33, 1.5)
 FIRST_STEP_SIZES = (0.05, 1.0)
-# An unbounded factor is kept to about the central 99.6% of its law, as in a design of this size.
+# An unbounded factor is kept to about the central 99.6% of its values, as in a design of this size.
 UNBOUNDED_SIZE = 50
 # A list is ranked whole once for each kind of pick. So many rows, and one a pick, stay in the race.
 SHORTLIST = 512
 
 
-class Box(NamedTuple):
-    """The neighbourhood of the best runs.
+class TrustRegion(NamedTuple):
+    """A box around the best runs.
 
     Attributes
     ----------
@@ -45,14 +45,14 @@ class Box(NamedTuple):
         return points.clip(self.leaders[0] - self.reach, self.leaders[0] + self.reach)
 
 
-class Ranking(Protocol):
-    """An order of points, which may change as picks are made."""
+class Acquisition(Protocol):
+    """An acquisition function: an order of points, which may change as picks are made."""
 
-    box: Box
-    is_near: bool
+    trust: TrustRegion
+    is_local: bool
     has_limits: bool
 
-    def __call__(self, points: Array, means: Array, deviations: Array) -> Array:
+    def __call__(self, points: Array, means: Array, stds: Array) -> Array:
         """Return a row of keys for each point. The first key counts most, and lower is better."""
 
 
@@ -63,9 +63,9 @@ def _order(keys: Array) -> Array:
 class RegionSearch:
     """Searches a region that is too large to list."""
 
-    def __init__(self, region: Region, beliefs: Beliefs, rng: np.random.Generator) -> None:
+    def __init__(self, region: Region, predictor: Predictor, rng: np.random.Generator) -> None:
         self._region = region
-        self._beliefs = beliefs
+        self._predictor = predictor
         self._rng = rng
         factors = region.cube.factors
         self._unbounded = [
@@ -93,35 +93,36 @@ class RegionSearch:
         return ranked[rows]
 
     def _offspring(
-        self, parents: Array, steps: Array, sizes: tuple[float, float], ranking: Ranking
+        self, parents: Array, steps: Array, sizes: tuple[float, float], acquisition: Acquisition
     ) -> Array:
         least, most = sizes
         factors = least * (most / least) ** self._rng.random((len(steps), 1))
         ends = parents + factors * steps
-        return self._moved(parents, ranking.box.clip(ends) if ranking.is_near else ends)
+        return self._moved(parents, acquisition.trust.clip(ends) if acquisition.is_local else ends)
 
-    def _keys(self, points: Array, ranking: Ranking) -> Array:
+    def _keys(self, points: Array, acquisition: Acquisition) -> Array:
         cube = self._region.cube
         snapped = cube.snapped(points)
-        return ranking(snapped, *self._beliefs.predict(cube.values(snapped)))
+        return acquisition(snapped, *self._predictor.scores(cube.values(snapped)))
 
-    def best(self, ranking: Ranking) -> Array:
+    def best(self, acquisition: Acquisition) -> Array:
         """Return the best point that is found."""
-        rng, box = self._rng, ranking.box
+        rng, trust = self._rng, acquisition.trust
         # Even a pick in the box needs a few others, in case all of the box is made or unsafe.
-        uniform = self._region.uniform(OFFSPRING if ranking.is_near else CANDIDATES // 2, rng)
-        parents = self._parents(box.leaders, CANDIDATES - len(uniform))
-        steps = box.reach * rng.normal(size=parents.shape)
-        points = np.vstack([self._offspring(parents, steps, FIRST_STEP_SIZES, ranking), uniform])
-        keys = self._keys(points, ranking)
-        for _ in range(STEPS_WITH_LIMITS if ranking.has_limits else STEPS):
+        uniform = self._region.uniform(OFFSPRING if acquisition.is_local else CANDIDATES // 2, rng)
+        parents = self._parents(trust.leaders, CANDIDATES - len(uniform))
+        steps = trust.reach * rng.normal(size=parents.shape)
+        near = self._offspring(parents, steps, FIRST_STEP_SIZES, acquisition)
+        points = np.vstack([near, uniform])
+        keys = self._keys(points, acquisition)
+        for _ in range(STEPS_WITH_LIMITS if acquisition.has_limits else STEPS):
             elite = _order(keys)[:ELITE]
             points, keys = points[elite], keys[elite]
             spread = (points - points.mean(axis=0)) / np.sqrt(len(points))
             steps = rng.normal(size=(OFFSPRING, len(points))) @ spread
-            new = self._offspring(self._parents(points, OFFSPRING), steps, STEP_SIZES, ranking)
+            new = self._offspring(self._parents(points, OFFSPRING), steps, STEP_SIZES, acquisition)
             points = np.vstack([points, new])
-            keys = np.vstack([keys, self._keys(new, ranking)])
+            keys = np.vstack([keys, self._keys(new, acquisition)])
         return self._region.cube.snapped(points[_order(keys)[:1]])[0]
 
 
@@ -134,25 +135,26 @@ class ListSearch:
         The positions of the picks so far. None is picked twice while another is left.
     """
 
-    def __init__(self, points: Array, values: list[Array], beliefs: Beliefs, n: int) -> None:
+    def __init__(self, points: Array, values: list[Array], predictor: Predictor, n: int) -> None:
         self._points = points
         self._n = n
-        self._means, self._deviations = beliefs.predict(values)
-        self._shortlists: dict[Ranking, Array] = {}
+        self._means, self._stds = predictor.scores(values)
+        self._shortlists: dict[Acquisition, Array] = {}
         self.picked: list[int] = []
 
     def images(self, runs: Array) -> Array:
         """Return the runs. Picks do not start from them, so they need not be feasible."""
         return np.nan_to_num(runs, nan=0.5)
 
-    def _ordered(self, rows: Array, ranking: Ranking) -> Array:
-        keys = ranking(self._points[rows], self._means[rows], self._deviations[rows])
+    def _ordered(self, rows: Array, acquisition: Acquisition) -> Array:
+        keys = acquisition(self._points[rows], self._means[rows], self._stds[rows])
         uses = np.bincount(np.array(self.picked, dtype=int), minlength=len(self._points))
         return rows[_order(np.column_stack([uses[rows], keys]))]
 
-    def best(self, ranking: Ranking) -> Array:
+    def best(self, acquisition: Acquisition) -> Array:
         """Return the best row's point."""
-        rows = self._shortlists.get(ranking, np.arange(len(self._points)))
-        rows = self._shortlists[ranking] = self._ordered(rows, ranking)[: SHORTLIST + self._n]
+        rows = self._shortlists.get(acquisition, np.arange(len(self._points)))
+        rows = self._ordered(rows, acquisition)[: SHORTLIST + self._n]
+        self._shortlists[acquisition] = rows
         self.picked.append(int(rows[0]))
         return self._points[rows[0]]

@@ -8,7 +8,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Matern
 
 from lattice_sampler import Surrogate, make_design, next_batch
-from lattice_sampler._learning.batches.weights import doubtful_points
+from lattice_sampler._learning.acquisition.contour import uncertain_points
 
 SQUARE = [(0, 1)] * 2
 X = make_design(16, SQUARE, rng=0)
@@ -86,7 +86,7 @@ def test_drawn_points_and_their_weights_estimate_the_whole():
     margins = np.linspace(-8, 8, 4000)[:, None]
     chances = stats.norm.sf(np.abs(margins[:, 0]))
     draws = [
-        doubtful_points(margins, 1 + 0 * margins, np.zeros(1), 200, np.random.default_rng(seed))
+        uncertain_points(margins, 1 + 0 * margins, np.zeros(1), 200, np.random.default_rng(seed))
         for seed in range(60)
     ]
     assert all(len(set(drawn)) == 200 for drawn, _ in draws)

@@ -7,23 +7,22 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from lattice_sampler._common.typing import Array, BoundsLike, ConstraintLike, DataFrame, Seed, Table
-from lattice_sampler._common.validation import check_count, check_flag, draw_entropy
+from lattice_sampler._common.validation import check_count, check_flag
 from lattice_sampler._designs.study import read_study
 from lattice_sampler._learning.accuracy import read_thresholds
-from lattice_sampler._learning.batches.aims import Known, choose_in_pool, choose_in_region
-from lattice_sampler._learning.batches.pool import read_pool, rows_as_given
-from lattice_sampler._learning.batches.user_model import read_model
+from lattice_sampler._learning.acquisition.history import MAX_CAMPAIGN, History
+from lattice_sampler._learning.acquisition.pool import read_pool, rows_as_given
+from lattice_sampler._learning.acquisition.propose import propose, propose_from_pool
+from lattice_sampler._learning.acquisition.user_model import read_model
 from lattice_sampler._learning.goals import GoalLike, check_goal, read_goal
 from lattice_sampler._learning.responses import read_response_names, read_responses
 from lattice_sampler._space.regions.constraints import read_constraints
-from lattice_sampler._space.regions.region import Region
 from lattice_sampler._space.tables.write import require_pandas
 
 Threshold: TypeAlias = float | Sequence[float | None] | Array
 
 # The work is cubic in the runs, and the memory quadratic.
 MAX_BATCH = 1000
-MAX_CAMPAIGN = 5000
 
 
 @overload
@@ -152,17 +151,15 @@ def next_batch(
     study = read_study(bounds, X, "X")
     responses, is_vector = read_responses(y, study.kept)
     responses = responses[study.kept]
-    cube = study.cube
     everything = study.with_runs(pending, "pending")
-    runs = everything.runs
-    if len(runs) > MAX_CAMPAIGN:
+    if (count := len(everything.runs)) > MAX_CAMPAIGN:
         raise ValueError(
-            f"X and pending hold {len(runs):,} runs, and the limit is {MAX_CAMPAIGN:,}, since the "
+            f"X and pending hold {count:,} runs, and the limit is {MAX_CAMPAIGN:,}, since the "
             "work is cubic. make_design(existing=X) fills the gaps of any number."
         )
     if check_flag(as_frame, "as_frame"):
         require_pandas()
-    constraints = read_constraints(constraint, cube.space)
+    constraints = read_constraints(constraint, study.cube.space)
     if len(responses) == 0 and threshold is not None:
         # An empty y does not show how many responses there will be.
         responses = np.empty((0, np.size(np.asarray(threshold, dtype=object))))
@@ -170,17 +167,10 @@ def next_batch(
     sought = None
     if goal is not None and not np.isnan(responses).all():
         sought = read_goal(goal, responses.shape[1], read_response_names(y) or [], is_vector)
-    names = study.named_space.names
-    user = None if model is None else read_model(model, cube.space, names, everything.values)
-    known = Known(everything, responses, user, thresholds, sought)
-    generator = np.random.default_rng(draw_entropy(rng))
-
-    if pool is not None:
-        offered = read_pool(pool, everything, constraints, n)
-        picks = choose_in_pool(n, offered, known, generator) if n and cube.d else np.arange(n)
-        return rows_as_given(pool, offered.rows[picks], study, as_frame)
-    if n == 0:
-        return study.write(np.empty((0, cube.d)), as_frame)
-    region = Region(cube, constraints, generator)
-    points = choose_in_region(n, region, known, generator) if cube.d else np.empty((n, 0))
-    return study.write(points, as_frame)
+    user = None if model is None else read_model(model, everything)
+    history = History(everything, responses, thresholds, sought, user)
+    if pool is None:
+        return study.write(propose(n, history, constraints, rng), as_frame)
+    offered = read_pool(pool, everything, constraints, n)
+    picks = propose_from_pool(n, history, offered, rng)
+    return rows_as_given(pool, offered.rows[picks], study, as_frame)

@@ -12,6 +12,9 @@ from sklearn.pipeline import Pipeline
 from lattice_sampler._common.neighbours import nearest
 from lattice_sampler._common.progress import warn
 from lattice_sampler._common.typing import Array
+from lattice_sampler._designs.study import Study
+from lattice_sampler._learning.models.foreign import ForeignModel
+from lattice_sampler._learning.models.model import Model
 from lattice_sampler._learning.surrogate import Surrogate
 from lattice_sampler._space.factors.space import Space
 from lattice_sampler._space.tables.columns import Columns, all_columns, by_name
@@ -27,32 +30,34 @@ SEVERAL_RUNS = 5
 
 
 class UserModel(NamedTuple):
-    """A fitted process, and what its wrappers do to the runs and responses before it sees them.
+    """A fitted model, and what its wrappers do to the runs and responses before it sees them.
 
     Attributes
     ----------
-    process : Surrogate or GaussianProcessRegressor
+    model : Model or ForeignModel
+    response_count : int
+        How many responses it was fitted to.
     encode : callable
-        From a column of values for each factor to the inputs of the process's kernel.
-    trained : ndarray
-        Those inputs, for the runs that it was fitted to.
+        From a column of values for each factor to the model's inputs.
     target_transformers : list
     """
 
-    process: Surrogate | GaussianProcessRegressor
+    model: Model | ForeignModel
+    response_count: int
     encode: Callable[[list[Array]], Array]
-    trained: Array
     target_transformers: list[Any]
 
     @property
-    def response_count(self) -> int:
-        """How many responses the process was fitted to."""
-        if isinstance(self.process, Surrogate):
-            return len(self.process._learnt().model.scales)
-        return len(np.atleast_2d(np.transpose(self.process.y_train_)))
+    def has_one_kernel(self) -> bool:
+        """Whether all its responses share a kernel."""
+        return isinstance(self.model, ForeignModel) or self.response_count == 1
+
+    def check_count(self, y: Array) -> None:
+        """Refuse transformed responses that are not as many as the model's."""
+        _check_count(self.response_count, y)
 
     def transformed(self, y: Array, thresholds: Array | None) -> tuple[Array, Array | None]:
-        """Return the responses and thresholds as the process sees them. NaN stays NaN."""
+        """Return the responses and thresholds as the model sees them. NaN stays NaN."""
         rows = y if thresholds is None else np.vstack([y, thresholds])
         for transformer in self.target_transformers:
             rows = _transformed(rows, transformer)
@@ -71,10 +76,15 @@ class UserModel(NamedTuple):
         return rows.reshape(*seen.shape[:-1], -1)
 
 
+def _check_count(count: int, y: Array) -> None:
+    if count != y.shape[1]:
+        raise ValueError(f"model was fitted to {count} responses, but y has {y.shape[1]}.")
+
+
 def _transformed(y: Array, transformer: Any) -> Array:
     missing = np.isnan(y)
-    if (width := getattr(transformer, "n_features_in_", y.shape[1])) != y.shape[1]:
-        raise ValueError(f"model was fitted to {width} responses, but y has {y.shape[1]}.")
+    if hasattr(transformer, "n_features_in_"):
+        _check_count(transformer.n_features_in_, y)
     if missing.all():
         return y
     filled = np.where(missing, np.ma.median(np.ma.array(y, mask=missing), axis=0).filled(1), y)
@@ -129,8 +139,9 @@ def _warn_of_other_units(inputs: Array, trained: Array) -> None:
         )
 
 
-def read_model(model: Any, space: Space, names: list[Any] | None, runs: list[Array]) -> UserModel:
-    """Return the model, given the names of the columns and the values of the runs."""
+def read_model(model: Any, study: Study) -> UserModel:
+    """Return the model, or raise an error if it does not suit the study's factors."""
+    space, names = study.cube.space, study.named_space.names
     steps, targets, last = _unwrapped(model)
     if not isinstance(last, Surrogate | GaussianProcessRegressor):
         raise ValueError(
@@ -140,8 +151,10 @@ def read_model(model: Any, space: Space, names: list[Any] | None, runs: list[Arr
     if not hasattr(last, "n_features_in_"):
         raise NotFittedError("model is not fitted: call its fit, or leave model out.")
 
+    inner: Model | ForeignModel
     if isinstance(last, Surrogate):
         fitted = last._learnt()
+        inner, count = fitted.model, len(fitted.model.scales)
         trained = fitted.model.ensembles[0].training_inputs()
         own = fitted.encoder.space
         if own.names is None and hasattr(last, "feature_names_in_"):
@@ -155,7 +168,9 @@ def read_model(model: Any, space: Space, names: list[Any] | None, runs: list[Arr
             return fitted.encoder.of_cells(cells).values
 
     else:
-        trained = np.asarray(last.X_train_, dtype=float)
+        count = len(np.atleast_2d(np.transpose(last.y_train_)))
+        inner = ForeignModel(last, np.ones(count, dtype=bool))
+        trained = inner.trained
 
         def encode(values: list[Array]) -> Array:
             inputs = np.asarray(_table_for(steps, last, space, names, values), dtype=float)
@@ -166,6 +181,6 @@ def read_model(model: Any, space: Space, names: list[Any] | None, runs: list[Arr
                 )
             return inputs
 
-    if len(runs[0]) > 1:
-        _warn_of_other_units(encode(runs), trained)
-    return UserModel(last, encode, trained, targets)
+    if len(study.runs) > 1:
+        _warn_of_other_units(encode(study.values), trained)
+    return UserModel(inner, count, encode, targets)

@@ -41,6 +41,11 @@ class Pool(NamedTuple):
         """Return the values of some of the rows."""
         return [column[positions] for column in self.values]
 
+    def shortlist(self, preferred: Array, others: Array, count: int) -> Array:
+        """Return the positions of `count` distinct rows: the preferred ones, and then others."""
+        positions = np.concatenate([preferred, others[~np.isin(others, preferred)]])
+        return positions[self.is_first[positions]][:count]
+
 
 def _is_made(pool: Study, made: Study) -> Array:
     """Tell which rows are among the runs, even if one of the two was held as float32."""

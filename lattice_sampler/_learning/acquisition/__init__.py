@@ -1,0 +1,1 @@
+"""Acquisition: choose the next runs from the responses so far."""

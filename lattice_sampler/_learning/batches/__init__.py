@@ -1,1 +1,0 @@
-"""Batches of new runs, chosen from the responses so far."""

@@ -8,6 +8,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lattice_sampler._common.progress import warn
 from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.responses import by_position
 from lattice_sampler._space.factors.discrete import is_number
@@ -18,6 +19,8 @@ Entry: TypeAlias = Direction | tuple[float | None, float | None] | None
 GoalLike: TypeAlias = Direction | Sequence[Entry] | Mapping[str, Entry] | Callable[[Any], ArrayLike]
 
 SIGNS = {"min": 1.0, "max": -1.0}
+# Values that differ by less than this share differ only by rounding.
+ROUNDING = 1e-12
 FORMS = (
     "goal must be 'min', 'max', a function of the responses, or a list or a dict with one 'min' "
     "or 'max' and, for each other response, (low, high) or None"
@@ -55,11 +58,23 @@ class Goal:
         return np.isfinite(self.lows) | np.isfinite(self.highs)
 
     def values(self, y: Array) -> Array:
-        """Return the values to minimise. One that cannot be computed is infinite."""
+        """Return the values to minimise. One that cannot be computed is infinite.
+
+        So is one that depends on a response which its run lacks and other runs have. A function
+        such as `np.nansum` would otherwise reward a run for failing.
+        """
         rows = y.reshape(-1, y.shape[-1])
+        is_missing = np.isnan(rows) & self.wanted
         values = np.full(len(rows), np.inf)
-        if (given := ~np.isnan(rows[:, self.wanted]).all(axis=1)).any():
+        if (given := (is_missing != self.wanted).any(axis=1)).any():
             values[given] = self.function(rows[given])
+        has_gap = np.isfinite(values) & is_missing[:, ~is_missing.all(axis=0)].any(axis=1)
+        if has_gap.any():
+            # The value depends on a gap if it changes when other runs' extremes fill that gap.
+            for extremes in (np.fmin.reduce(rows), np.fmax.reduce(rows)):
+                filled = self.function(np.where(is_missing, extremes, rows)[has_gap])
+                is_same = np.isclose(filled, values[has_gap], rtol=ROUNDING, atol=0)
+                values[has_gap] = np.where(is_same, values[has_gap], np.inf)
         return np.where(np.isfinite(values), values, np.inf).reshape(y.shape[:-1])
 
     def violations(self, y: Array, units: Array) -> Array:
@@ -76,6 +91,20 @@ class Goal:
     def is_met(self, y: Array) -> Array:
         """Tell which runs have a value, and are within every limit."""
         return np.isfinite(self.values(y)) & (self.violations(y, np.ones(y.shape[-1])) == 0)
+
+    def warn_if_undefined(self, y: Array) -> None:
+        """Warn if some runs gave responses, and yet the goal has a value for none of them."""
+        y = y[~np.isnan(y).all(axis=1)]
+        if len(y) == 0 or self.is_known(y).any():
+            return
+        if np.isnan(y[:, self.wanted]).any(axis=1).all():
+            cause = "Every run lacks some response, so check those that the goal uses."
+        else:
+            cause = (
+                "The likely cause is a NaN in the data that its function uses, such as a gap in a "
+                "measured curve. Leave that entry out, or use np.nansum."
+            )
+        warn(f"goal is NaN or infinite for every run so far, so no run can be the best. {cause}")
 
 
 def _limits(entry: Any) -> tuple[float, float] | None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lattice_sampler._common.parallel import row_slices
-from lattice_sampler._common.progress import Progress
+from lattice_sampler._common.progress import Progress, warn
 from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.acquisition.feasibility import Feasibility
 from lattice_sampler._learning.acquisition.history import History
@@ -233,4 +233,9 @@ def pick(
     for acquisition in itertools.islice(acquisitions, len(runs), len(runs) + n):
         state.unfinished.append(search.best(acquisition))
         progress.advance()
-    return np.array(state.unfinished[-n:])
+    picks = np.array(state.unfinished[-n:])
+    if not cube.continuous and feasibility.mutual_gaps(picks).min() == 0:
+        warn(
+            "Every feasible combination of levels has been tried, so new runs repeat earlier ones."
+        )
+    return picks

@@ -97,6 +97,15 @@ def goal_predictor(history: History) -> Predictor | None:
 
 
 def is_noisy(runs: Array, y: Array, means: Array) -> Array:
-    """Tell which entries of y say less than the model's means at the same runs do."""
+    """Tell which entries of y say less than the model's means at the same runs do.
+
+    The model also misses a response with steps. So replicates decide, if they all agree exactly.
+    """
     misses = np.ma.median(np.ma.masked_invalid(np.abs(y - means)), axis=0).filled(0)
-    return np.asarray((misses > NOISY_SHARE * spreads(y)) & ~np.isnan(y))
+    has_noise = misses > NOISY_SHARE * spreads(y)
+    rows = np.unique(runs, axis=0, return_inverse=True)[1].ravel()
+    for k in np.flatnonzero(has_noise):
+        outcomes = np.column_stack([rows, y[:, k]])[~np.isnan(y[:, k])]
+        settings = len(np.unique(outcomes[:, 0]))
+        has_noise[k] = settings == len(outcomes) or len(np.unique(outcomes, axis=0)) > settings
+    return np.asarray(has_noise & ~np.isnan(y))

@@ -12,7 +12,7 @@ from lattice_sampler._designs.make import design_in
 from lattice_sampler._designs.options import Options
 from lattice_sampler._learning.acquisition import confidence_bound, contour, variance
 from lattice_sampler._learning.acquisition.feasibility import Feasibility
-from lattice_sampler._learning.acquisition.history import History
+from lattice_sampler._learning.acquisition.history import History, least_to_fit
 from lattice_sampler._learning.acquisition.latent import fitted_latents, prior_latents
 from lattice_sampler._learning.acquisition.optimize import ListSearch, RegionSearch
 from lattice_sampler._learning.acquisition.pool import Pool
@@ -26,6 +26,8 @@ from lattice_sampler._space.regions.region import PROBES, Region
 def _warn_of_history(history: History) -> None:
     rows = np.flatnonzero(history.study.kept)
     warn_of_placeholders(history.inputs, history.y, np.zeros_like(history.y), rows)
+    if history.goal and len(history.y) >= least_to_fit(history.study.cube.d):
+        history.goal.warn_if_undefined(history.y)
 
 
 @tight_loop()

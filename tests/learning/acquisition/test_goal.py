@@ -14,6 +14,8 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF
 
 from lattice_sampler import Surrogate, make_design, next_batch
+from lattice_sampler._learning.acquisition.predictor import is_noisy
+from lattice_sampler._learning.goals import read_goal
 
 SQUARE = [(0, 1)] * 2
 X = make_design(16, SQUARE, rng=0)
@@ -72,6 +74,52 @@ def test_a_function_gets_names_and_may_be_undefined_for_some_values():
         return (np.log(Y["a"] - 0.1) - np.log(0.2)) ** 2 + (Y[:, 1] - 0.6) ** 2
 
     assert miss(next_batch(2, SQUARE, X, y, goal=goal, rng=0)) < 0.005
+
+
+def test_a_run_that_lacks_most_of_its_curve_does_not_attract_the_search():
+    def curves(X):
+        return X[:, :1] + X[:, 1:] * np.linspace(0, 1, 6)
+
+    measured = curves(BOTTOM[None]) + 0.02 * np.array([1, -1, 1, np.nan, -1, 1])
+    y = curves(X)
+    y[X[:, 1] < 0.3, 1:] = np.nan
+    batch = next_batch(4, SQUARE, X, y, goal=lambda Y: np.nansum((Y - measured) ** 2, 1), rng=0)
+    assert miss(batch[:1]) < 0.05
+
+
+@pytest.mark.parametrize(
+    ("function", "expected"),
+    [
+        (lambda Y: np.nansum(Y * [1, 1, np.nan, 1], axis=1), [6, np.inf, 4, 14]),
+        (lambda Y: np.nanmax(Y, axis=1), [5, np.inf, np.inf, 9]),
+        (lambda Y: Y[:, 0], [1, 2, 3, 9]),
+    ],
+)
+def test_a_value_is_unknown_only_if_it_depends_on_a_response_that_other_runs_have(
+    function, expected
+):
+    y = np.array([[1, 5, 4, np.nan], [2, np.nan, 1, np.nan], [3, 1, np.nan, np.nan]])
+    y = np.vstack([y, [9, 5, 0, np.nan]])
+    assert_array_equal(read_goal(function, 4, [], False).values(y), expected)
+
+
+@pytest.mark.parametrize(
+    ("second", "goal", "cause"),
+    [
+        (X[:, 1], lambda Y: (Y - [1, np.nan]).sum(axis=1), "gap in a measured curve"),
+        (np.full(16, np.nan), [None, "min"], "Every run lacks some response"),
+    ],
+)
+def test_a_goal_that_is_nan_for_every_run_is_warned_of(second, goal, cause):
+    with pytest.warns(UserWarning, match=f"goal is NaN or infinite for every run.*{cause}"):
+        next_batch(1, SQUARE, X, np.column_stack([X[:, 0], second]), goal=goal, rng=0)
+
+
+def test_replicates_that_agree_exactly_prove_that_there_is_no_noise():
+    runs = X[[0, 1, 2, 2, 3, 3]]
+    agree, differ, untested = [1, 2, 3, 3, 4, 4], [1, 2, 3, 3, 4, 5], [1, 2, 3, np.nan, 4, np.nan]
+    y = np.column_stack([agree, differ, untested])
+    assert is_noisy(runs, y, y + 1)[0].tolist() == [False, True, True]
 
 
 def test_pending_runs_are_not_repeated():
@@ -140,6 +188,8 @@ def test_a_grid_is_exhausted_before_any_repeat():
     batch = next_batch(7, [range(4)] * 2, runs, y, goal="min", rng=0)
     assert len(np.unique(np.vstack([runs, batch]), axis=0)) == 16
     assert [2, 1] in batch[:2].tolist()
+    with pytest.warns(UserWarning, match="Every feasible combination of levels has been tried"):
+        next_batch(8, [range(4)] * 2, runs, y, goal="min", rng=0)
 
 
 @pytest.mark.parametrize(

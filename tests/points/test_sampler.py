@@ -211,7 +211,7 @@ def test_a_replicate_is_not_optimised_and_counts_as_a_skip(average, drawn, monke
     engine, twin = (DensestPackingSampler(1, optimization="imse", rng=0) for _ in range(2))
     engine.random(drawn), twin.random(drawn), twin.random(12)
     with monkeypatch.context() as patch:
-        patch.setattr(imse, "variance_gradient", lambda *_: pytest.fail("it was optimised"))
+        patch.setattr(imse, "imse_gradient", lambda *_: pytest.fail("it was optimised"))
         average(engine)
     assert (engine.num_generated, engine.design_size) == (drawn + 12, drawn or 12)
     stored, expected = pickle.loads(pickle.dumps(engine)), twin.random(3)

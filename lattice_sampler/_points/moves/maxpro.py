@@ -90,7 +90,9 @@ def _optimise_in_cube(points: Array, steps: int, rng: np.random.Generator) -> Ar
         lowest, points = _optimise_gaps(points, ROUND_STEPS, POWER)
         for i in range(rounds):
             start = rng.permuted(points, axis=0) if is_tiny and i % 4 else points
-            swapped = refine(start, points[:0], rng, _separation_weight(n, d), TEMPERATURE)
+            swapped = refine(
+                start, points[:0], rng, weight=_separation_weight(n, d), temperature=TEMPERATURE
+            )
             energy, moved = _optimise_gaps(swapped, ROUND_STEPS, POWER)
             if energy < lowest:
                 lowest, points = energy, moved

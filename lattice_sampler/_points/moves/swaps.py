@@ -158,19 +158,21 @@ def refine(
     points: Array,
     fixed: Array,
     rng: np.random.Generator,
+    sweeps: int = MAX_SWEEPS,
     weight: float | None = None,
     temperature: float = TEMPERATURE,
 ) -> Array:
     """Return `points` with each column permuted to lower the energy, given the `fixed` rows.
 
     `weight` multiplies the log separation in the energy. By default it grows with d.
+    With fewer `sweeps` than the default, all swaps are greedy.
     """
     (m, d), n = points.shape, len(points) + len(fixed)
     if m < 2 or n < 3 or d < 2 or not can_refine(n, d):
         return points
     blocks = math.ceil(m / min(MAX_BLOCK, MAX_HELD_PAIRS // n))
     size = m // blocks
-    steps = min(SWAP_WORK // (size * n + STEP_OVERHEAD), MAX_SWEEPS * d * blocks)
+    steps = min(SWAP_WORK // (size * n + STEP_OVERHEAD), sweeps * d * blocks)
     progress = Progress(f"Refining {m} points", steps)
     weight = weight or min(DISTANCE_WEIGHT * math.sqrt(d), MAX_DISTANCE_WEIGHT)
     columns = np.ascontiguousarray(np.vstack([points, fixed]).T, dtype=np.float32)

@@ -11,7 +11,7 @@ import numpy as np
 from lattice_sampler._common.parallel import run
 from lattice_sampler._common.typing import Array
 from lattice_sampler._points.moves.support import cube_singular_bounds, repair_by_swaps
-from lattice_sampler._points.moves.swaps import can_refine, refine
+from lattice_sampler._points.moves.swaps import MAX_SWEEPS, can_refine, refine
 from lattice_sampler._points.sequences.order import MAX_FARTHEST_FIRST, farthest_first
 from lattice_sampler._points.sequences.stream import Cursor
 
@@ -54,11 +54,11 @@ class Tripling:
         n = 3 * len(self.earlier)
         return self.fill(np.flatnonzero(np.arange(n) % 3 != 1), n, workers)
 
-    def fill(self, cells: Array, n: int, workers: int) -> Cursor:
+    def fill(self, cells: Array, n: int, workers: int, sweeps: int = MAX_SWEEPS) -> Cursor:
         """Return a cursor at new points in the given `cells`, out of n in each column."""
         rng = np.random.default_rng(self.seed)
         start, inner = self.inner.take(len(cells), workers)
-        block = refine(by_rank(start, (cells + 0.5) / n, workers), self.earlier, rng)
+        block = refine(by_rank(start, (cells + 0.5) / n, workers), self.earlier, rng, sweeps)
         if len(self.earlier) == 0:
             block = repair_by_swaps(block, cube_singular_bounds(*block.shape), rng)
         if len(block) <= MAX_FARTHEST_FIRST:
@@ -72,8 +72,8 @@ class Tripling:
         return Cursor(block, Tripling(inner, earlier, int(rng.integers(2**63))))
 
 
-def latin_sequence(inner: Cursor, rng: np.random.Generator, workers: int) -> Cursor:
+def latin_sequence(inner: Cursor, rng: np.random.Generator, workers: int, sweeps: int) -> Cursor:
     """Return a cursor at a Latin hypercube made from the block that `inner` is at."""
     n, d = inner.pending.shape
     source = Tripling(inner, np.empty((0, d)), int(rng.integers(2**63)))
-    return source.fill(np.arange(n), n, workers)
+    return source.fill(np.arange(n), n, workers, sweeps)

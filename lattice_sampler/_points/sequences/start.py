@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from lattice_sampler._common.validation import MAX_LATTICE_DIMENSION
+from lattice_sampler._points.moves.swaps import MAX_SWEEPS
 from lattice_sampler._points.sequences.cosets import lattice_sequence
 from lattice_sampler._points.sequences.latin import latin_sequence
 from lattice_sampler._points.sequences.optimised import GRADIENT_OPTIMISERS, optimised_sequence
@@ -17,6 +18,8 @@ from lattice_sampler._points.sequences.tiles import tiled_sequence
 TILED_TRIALS = 4
 # Candidates for a gradient-based optimiser above d=8: they are slow, and it evens them out.
 DESCENT_TRIALS = 2
+# "imse" moves the points so far that more sweeps of swaps before it gain nothing.
+IMSE_SWEEPS = 3
 
 
 def start_sequence(
@@ -30,21 +33,25 @@ def start_sequence(
             and recipe.n_trials is None
         ):
             recipe = replace(recipe, n_trials=DESCENT_TRIALS)
-        return optimised_sequence(_latin_start(recipe, n, rng, workers), n, optimization, rng)
+        sweeps = IMSE_SWEEPS if optimization == "imse" else MAX_SWEEPS
+        latin = _latin_start(recipe, n, rng, workers, sweeps)
+        return optimised_sequence(latin, n, optimization, rng)
     if optimization == "latin" or recipe.d > MAX_LATTICE_DIMENSION:
         return _latin_start(recipe, n, rng, workers)
     return lattice_sequence(recipe, n, rng, workers)
 
 
-def _latin_start(recipe: Recipe, n: int, rng: np.random.Generator, workers: int) -> Cursor:
+def _latin_start(
+    recipe: Recipe, n: int, rng: np.random.Generator, workers: int, sweeps: int = MAX_SWEEPS
+) -> Cursor:
     """Return a cursor at a refined Latin hypercube, from one lattice or from tiled copies."""
     if recipe.d <= MAX_LATTICE_DIMENSION:
         return latin_sequence(
-            lattice_sequence(recipe, n, rng, workers, support_models=False), rng, workers
+            lattice_sequence(recipe, n, rng, workers, support_models=False), rng, workers, sweeps
         )
     trials = recipe.n_trials or (1 if recipe.criterion == "maxpro" else TILED_TRIALS)
     candidates = (
-        latin_sequence(tiled_sequence(recipe.d, n, rng, workers), rng, workers)
+        latin_sequence(tiled_sequence(recipe.d, n, rng, workers), rng, workers, sweeps)
         for _ in range(trials)
     )
     if trials == 1:

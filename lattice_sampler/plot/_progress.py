@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lattice_sampler._learning.campaigns.best import Standings, standings
+from lattice_sampler._learning.campaigns.best import Ranking, rank
 from lattice_sampler._learning.campaigns.campaign import Campaign
-from lattice_sampler._learning.campaigns.learner import Learner
-from lattice_sampler._learning.campaigns.runs import Run, response_form, response_names
+from lattice_sampler._learning.campaigns.planner import Planner
+from lattice_sampler._learning.campaigns.table import RunTable
 from lattice_sampler.plot._matplotlib import import_pyplot
 
 if TYPE_CHECKING:
@@ -19,14 +19,13 @@ _PROGRESS_POINTS = 10
 _LOG_RATIO = 30
 
 
-def _draw_errors(axes: "Axes", learner: Learner, runs: list[Run]) -> None:
-    first = min(max(learner.cube.d + 3, len(runs) // _PROGRESS_POINTS), len(runs))
-    counts = np.unique(np.geomspace(first, len(runs), _PROGRESS_POINTS).round().astype(int))
-    names = response_names(response_form(runs))
-    errors = np.empty((len(counts), len(names)))
-    for row, count in enumerate(counts):
-        errors[row] = learner.earlier_errors(runs[:count])
-    is_share = ~np.isnan(learner.thresholds(runs))
+def _draw_errors(axes: "Axes", planner: Planner, table: RunTable) -> None:
+    total = len(table.ended)
+    first = min(max(planner.cube.d + 3, total // _PROGRESS_POINTS), total)
+    counts = np.unique(np.geomspace(first, total, _PROGRESS_POINTS).round().astype(int))
+    names = table.response_names
+    errors = np.array([planner.earlier_errors(table, count) for count in counts])
+    is_share = ~np.isnan(planner.thresholds(table))
     kinds = np.where(is_share, "share on the wrong side", "RMSE").tolist()
     for name, kind, curve in zip(names, kinds, errors.T, strict=True):
         axes.plot(counts, curve, marker="o", label=f"{name}: {kind}")
@@ -37,8 +36,8 @@ def _draw_errors(axes: "Axes", learner: Learner, runs: list[Run]) -> None:
         axes.legend()
 
 
-def _draw_best(axes: "Axes", ranked: Standings) -> None:
-    counts = np.arange(1, len(ranked.runs) + 1)
+def _draw_best(axes: "Axes", ranked: Ranking) -> None:
+    counts = np.arange(1, len(ranked.values) + 1)
     best = ranked.best_so_far
     axes.plot(counts, best, drawstyle="steps-post", label="best so far")
     is_met = np.isfinite(ranked.values)
@@ -72,15 +71,15 @@ def plot_progress(campaign: Campaign, *, ax: "Axes | None" = None) -> "Axes":
     pyplot = import_pyplot()
     if not isinstance(campaign, Campaign):
         raise ValueError(f"campaign must be a Campaign, got {campaign!r}.")
-    learner = campaign._learner
-    runs = campaign._ended()
-    if learner.goal is None:
-        learner.model(runs)  # This refuses too few runs.
+    planner = campaign._planner
+    table = campaign._store.table
+    if planner.goal is None:
+        planner.model(table)  # This refuses too few runs.
     axes = pyplot.subplots(layout="constrained")[1] if ax is None else ax
-    if learner.goal is None:
-        _draw_errors(axes, learner, runs)
+    if planner.goal is None:
+        _draw_errors(axes, planner, table)
     else:
-        _draw_best(axes, standings(learner, runs))
+        _draw_best(axes, rank(planner, table))
     axes.set_xlabel("runs")
     axes.locator_params(axis="x", integer=True)
     return axes

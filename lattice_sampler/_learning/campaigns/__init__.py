@@ -1,1 +1,1 @@
-"""Campaigns: a record of runs, and a loop that chooses and makes more of them."""
+"""Campaigns: a store of runs, a planner that chooses more, and a runner that makes them."""

@@ -14,31 +14,26 @@ from lattice_sampler._common.progress import warn
 from lattice_sampler._common.stored import FORMAT_VERSION, check_version
 from lattice_sampler._common.typing import Array, ConstraintLike, DataFrame, Seed, Table
 from lattice_sampler._common.validation import check_count, check_flag, check_workers, draw_entropy
-from lattice_sampler._learning.acquisition.next_batch import MAX_BATCH, MAX_CAMPAIGN
-from lattice_sampler._learning.campaigns.arrays import factor_array, response_array, to_frame
-from lattice_sampler._learning.campaigns.best import standings
-from lattice_sampler._learning.campaigns.ids import runs_by_id
-from lattice_sampler._learning.campaigns.learner import Learner, modelled_responses
-from lattice_sampler._learning.campaigns.loop import Loop, queued_runs
-from lattice_sampler._learning.campaigns.record import Record
-from lattice_sampler._learning.campaigns.report import report_resuming
-from lattice_sampler._learning.campaigns.runs import (
-    Run,
-    count_usable,
-    response_form,
-    response_names,
-)
-from lattice_sampler._learning.campaigns.schedule import least_to_adapt
-from lattice_sampler._learning.campaigns.sheets import read_rows
-from lattice_sampler._learning.campaigns.stopping import check_tol
-from lattice_sampler._learning.campaigns.told import told_runs
-from lattice_sampler._learning.campaigns.workers import make_workers
+from lattice_sampler._learning.acquisition.history import MAX_CAMPAIGN
+from lattice_sampler._learning.acquisition.next_batch import MAX_BATCH
+from lattice_sampler._learning.campaigns.best import best_run
+from lattice_sampler._learning.campaigns.budget import Budget, least_to_adapt
+from lattice_sampler._learning.campaigns.executors import make_workers
+from lattice_sampler._learning.campaigns.planner import Planner, check_tol
+from lattice_sampler._learning.campaigns.progress import ProgressLine, report_resuming
+from lattice_sampler._learning.campaigns.runner import Runner, queued_runs
+from lattice_sampler._learning.campaigns.storage.file_format import Record, common_schema
+from lattice_sampler._learning.campaigns.storage.store import Store
+from lattice_sampler._learning.campaigns.tell.ids import runs_by_id
+from lattice_sampler._learning.campaigns.tell.merge import Merge
+from lattice_sampler._learning.campaigns.tell.parse import read_rows
 from lattice_sampler._learning.goals import GoalLike
 from lattice_sampler._learning.surrogate import Surrogate
 from lattice_sampler._space.factors.spelling import folded
 
 # A number, or an entry for each response, in order or by name. None leaves one out.
 PerResponse = float | Sequence[float | None] | Mapping[str, float | None] | Array
+PLANNER_KEYS = ("bounds", "constraint", "threshold", "goal", "entropy")
 
 
 def _check_total(total: int, n: int) -> None:
@@ -98,11 +93,11 @@ class Campaign:
         own = {name: list(f) if isinstance(f, list) else f for name, f in bounds.items()}
         threshold = copy.deepcopy(threshold)
         goal = goal if callable(goal) else copy.deepcopy(goal)
-        self._learner = Learner(own, constraint, threshold, goal, draw_entropy(rng))
-        # Absolute, since a simulator may change the working directory.
+        self._planner = Planner(own, constraint, threshold, goal, draw_entropy(rng))
+        # The path is made absolute, since a simulator may change the working directory.
         where = None if path is None else Path(path).expanduser().absolute()
-        self._record = Record(self._learner.space, where)
-        self._resumed_ids = {run.id for run in self._ended()}
+        self._store = Store(self._planner.space, where)
+        self._unannounced_ids = {run.id for run in self._store.table.ended}
 
     def run(
         self,
@@ -152,7 +147,7 @@ class Campaign:
             raise ValueError(f"simulate must be a function of one run, got {simulate!r}.")
         if executor is not None and not callable(getattr(executor, "submit", None)):
             raise ValueError(f"executor must be a concurrent.futures.Executor, got {executor!r}.")
-        if tol is not None and self._learner.goal is not None:
+        if tol is not None and self._planner.goal is not None:
             raise ValueError(
                 "tol cannot be combined with a goal: it bounds the model's error everywhere, "
                 "which a search for the best run does not lower. Give only n."
@@ -163,29 +158,25 @@ class Campaign:
         verbose = check_flag(verbose, "verbose")
         pass_id = check_flag(pass_id, "pass_id")
         workers = min(check_workers(workers), max(n, 2))
-        with self._record.writing():
-            _check_total(n + sum(run.status == "pending" for run in self._runs()), n)
+        planner = self._planner
+        budget = Budget(n, planner.cube.d, tol, has_goal=planner.goal is not None)
+        with self._store.writing(), self._store.reporting_unwritten():
+            _check_total(n + len(self._store.table.with_status("pending")), n)
             self._announce_resuming(n, verbose)
-            makers = make_workers(simulate, pass_id, workers, executor)
-            try:
-                Loop(self._record, self._learner, makers, n, tol, verbose).run()
-            except BaseException as error:
-                fuller = self._record.with_unwritten(error)
-                if fuller is error:
-                    raise
-                raise fuller from error
+            pool = make_workers(simulate, pass_id, workers, executor)
+            Runner(self._store, planner, budget, pool).run(ProgressLine(planner, n, verbose))
         return self
 
     def _announce_resuming(self, n: int, verbose: bool) -> None:
         """Say, once, what the file held when it was opened."""
-        resumed = [run for run in self._ended() if run.id in self._resumed_ids]
-        path = self._record.path
-        if not resumed or path is None:
+        table = self._store.table
+        resumed = [run for run in table.ended if run.id in self._unannounced_ids]
+        if not resumed or (path := self._store.path) is None:
             return
-        self._resumed_ids = set()
-        makes_runs = len(self._ended()) < n or count_usable(self._ended()) == 0
+        self._unannounced_ids = set()
+        makes_runs = len(table.ended) < n or table.usable_count == 0
         report_resuming(path, len(resumed), makes_runs, verbose)
-        outside = np.count_nonzero(~self._learner.is_within_bounds(resumed))
+        outside = np.count_nonzero(~self._planner.is_within_bounds(resumed))
         if 2 * outside > len(resumed):
             warn(
                 f"{outside:,} of the {len(resumed):,} runs in {path} lie outside the bounds. They "
@@ -201,14 +192,14 @@ class Campaign:
         """
         if (n := check_count(n, "n")) > MAX_BATCH:
             raise ValueError(f"n must be at most {MAX_BATCH:,}, got {n:,}. Ask again for more.")
-        with self._record.writing():
-            asked = queued_runs(self._record, self._learner)[:n]
+        with self._store.writing():
+            asked = queued_runs(self._store, self._planner)[:n]
             if count := n - len(asked):
-                runs = list(self._record.runs.values())
-                _check_total(sum(run.status != "dropped" for run in runs), n)
-                adapt = count_usable(runs) >= least_to_adapt(self._learner.cube.d)
-                asked += self._record.numbered(self._learner.choose(count, runs, adapt), "pending")
-            self._record.update([run._replace(status="pending", message=None) for run in asked])
+                table = self._store.table
+                _check_total(len(table.kept), n)
+                adapt = table.usable_count >= least_to_adapt(self._planner.cube.d)
+                asked += table.new_runs(self._planner.choose(count, table, adapt))
+            self._store.update([run.asked() for run in asked])
         return [{"id": run.id, **run.settings()} for run in asked]
 
     def tell(self, runs: Table, y: Table) -> None:
@@ -227,10 +218,9 @@ class Campaign:
             adds a response. NaN or an empty cell fails a run that has no value yet, and
             erases a value only if y holds nothing else.
         """
-        space = self._learner.space
-        with self._record.writing():
-            rows = read_rows(runs, y, space, self._record.runs)
-            self._record.update(told_runs(rows, space, self._record))
+        with self._store.writing():
+            merge = Merge(read_rows(runs, y, self._store.table), self._store)
+            self._store.update(merge.changed, merge.schema if merge.changed else None)
 
     def retry(self, ids: int | Iterable[int] | None = None) -> Self:
         """Queue runs again, for the next `run` or `ask`. Return this campaign.
@@ -242,19 +232,17 @@ class Campaign:
         ids : int or sequence of int, optional
             By default, every failed run that meets the bounds and the constraint.
         """
-        with self._record.writing():
-            if ids is None:
-                runs = [run for run in self._runs() if run.status == "failed"]
-            else:
-                runs = runs_by_id(ids, self._record.runs)
-            feasible = self._learner.is_feasible(runs)
+        with self._store.writing():
+            table = self._store.table
+            runs = table.with_status("failed") if ids is None else runs_by_id(ids, table.runs)
+            feasible = self._planner.is_feasible(runs)
             if ids is not None and not feasible.all():
                 outside = [run.id for run in compress(runs, ~feasible)]
                 raise ValueError(
                     f"ids holds {outside}, which cannot be made again: those runs do not meet "
                     "the bounds or the constraint."
                 )
-            self._record.update([run.requeued() for run in compress(runs, feasible)])
+            self._store.update([run.requeued() for run in compress(runs, feasible)])
         return self
 
     def drop(self, ids: int | Iterable[int]) -> Self:
@@ -266,25 +254,20 @@ class Campaign:
         ----------
         ids : int or sequence of int
         """
-        with self._record.writing():
-            self._record.update([run.dropped() for run in runs_by_id(ids, self._record.runs)])
+        with self._store.writing():
+            self._store.update([run.dropped() for run in runs_by_id(ids, self._store.table.runs)])
         return self
-
-    def _runs(self) -> list[Run]:
-        return [run for run in self._record.runs.values() if run.status != "dropped"]
-
-    def _ended(self) -> list[Run]:
-        return [run for run in self._record.runs.values() if run.has_ended]
 
     @property
     def X(self) -> Array:
         """The runs that have ended, by rising id, with columns in the order of `bounds`."""
-        return factor_array(self._ended(), self._learner.space)
+        return self._planner.factor_array(self._store.table.ended)
 
     @property
     def y(self) -> Array:
         """Their responses, with NaN for failures. Sequences and dicts give a row for each run."""
-        return response_array(self._ended())
+        table = self._store.table
+        return np.array(table.y[:, 0] if table.is_scalar else table.y)
 
     @property
     def model(self) -> Surrogate:
@@ -292,13 +275,12 @@ class Campaign:
 
         A response that no run has given is left out of it, with a warning.
         """
-        ended = self._ended()
-        model = self._learner.model(ended)
-        names = response_names(response_form(ended))
-        if not (modelled := modelled_responses(ended)).all():
+        table = self._store.table
+        model = self._planner.model(table)
+        if not table.is_given.all():
             warn(
-                f"No run has given {list(compress(names, ~modelled))}, so the model predicts "
-                f"only {list(compress(names, modelled))}."
+                f"No run has given {list(compress(table.response_names, ~table.is_given))}, so the "
+                f"model predicts only {list(compress(table.response_names, table.is_given))}."
             )
         return model
 
@@ -309,10 +291,9 @@ class Campaign:
         It is an array if `y` has columns. For a response with a threshold, it is the expected
         share of the region that is predicted on the wrong side.
         """
-        ended = self._ended()
-        errors = self._learner.errors(ended)
-        form = response_form(ended)
-        return float(errors[0]) if form is None or form.is_vector else errors
+        table = self._store.table
+        errors = self._planner.errors(table)
+        return float(errors[0]) if table.is_scalar else errors
 
     @property
     def best(self) -> dict[str, Any] | None:
@@ -321,23 +302,23 @@ class Campaign:
         The keys are the headings of `to_frame`. If a response is noisy, runs are ranked by the
         model's mean, and the responses given are still those that were measured.
         """
-        if self._learner.goal is None:
+        if self._planner.goal is None:
             raise ValueError("best needs a goal, as in Campaign(bounds, goal='min').")
-        return standings(self._learner, self._ended()).best(self._learner)
+        return best_run(self._planner, self._store.table)
 
     def to_frame(self) -> DataFrame:
         """Return a pandas DataFrame of every run: id, factors, responses, status, seconds, message.
 
         The status is "done", "failed", "pending" (asked for) or "queued" (awaiting `run`).
         """
-        return to_frame(self._runs(), self._learner.space)
+        return self._store.table.to_frame()
 
     def __repr__(self) -> str:
-        statuses = [run.status for run in self._runs()]
+        statuses = [run.status for run in self._store.table.kept]
         counts = ", ".join(f"{statuses.count(s)} {s}" for s in sorted(set(statuses)))
-        d = len(self._learner.bounds)
+        d = len(self._planner.bounds)
         factors = "1 factor" if d == 1 else f"{d} factors"
-        path = self._record.path
+        path = self._store.path
         where = f" in {path.name!r}" if path else ""
         return f"<Campaign of {factors}{where}: {counts or 'no runs'}>"
 
@@ -346,30 +327,25 @@ class Campaign:
         return copy.copy(self)
 
     def __getstate__(self) -> dict[str, Any]:
-        learner = self._learner
-        path = self._record.path
+        table = self._store.table
         return {
             "format_version": FORMAT_VERSION,
-            "bounds": learner.bounds,
-            "constraint": learner.constraint,
-            "threshold": learner.threshold,
-            "goal": learner.goal,
-            "entropy": learner.entropy,
-            "path": None if path is None else str(path),
-            # With the keys of the file's lines.
-            "runs": [run._asdict() for run in self._record.runs.values()],
+            **{key: getattr(self._planner, key) for key in PLANNER_KEYS},
+            "path": None if self._store.path is None else str(self._store.path),
+            "runs": [Record(run, table.schema).to_fields() for run in table.runs.values()],
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = {"goal": None} | check_version(state, "campaign")  # Format 3 has no goal.
-        keys = "bounds", "constraint", "threshold", "goal", "entropy"
-        self._learner = Learner(*(state[key] for key in keys))
-        self._resumed_ids = set()
+        self._planner = Planner(*(state[key] for key in PLANNER_KEYS))
+        self._unannounced_ids = set()
         path = state["path"]
         if path is not None and os.path.exists(path):
-            self._record = Record(self._learner.space, Path(path))
+            self._store = Store(self._planner.space, Path(path))
             return
         if path is not None:
             warn(f"{path} is missing, so this copy of the campaign keeps its runs only in memory.")
-        self._record = Record(self._learner.space, None)
-        self._record.update([Run(**fields) for fields in state["runs"]])
+        records = [Record.from_fields(fields) for fields in state["runs"]]
+        schema = common_schema(records)
+        self._store = Store(self._planner.space, None)
+        self._store.update([record.placed(schema) for record in records], schema)

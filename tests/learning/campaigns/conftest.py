@@ -1,16 +1,16 @@
 import numpy as np
 import pytest
 
-from lattice_sampler._learning.campaigns.learner import Learner
+from lattice_sampler._learning.campaigns.planner import Planner
 
 
 @pytest.fixture
 def quick_choices(monkeypatch):
     """Choose new runs at random, for tests of bookkeeping that need no design and no fit."""
 
-    def choose(learner, n, runs, adapt):
-        rng = np.random.default_rng([learner.entropy, len(runs)])
-        ranges = learner.bounds.items()
+    def choose(planner, n, table, adapt):
+        rng = np.random.default_rng([planner.entropy, len(table.runs)])
+        ranges = planner.bounds.items()
         return [{name: rng.uniform(*limits) for name, limits in ranges} for _ in range(n)]
 
-    monkeypatch.setattr(Learner, "choose", choose)
+    monkeypatch.setattr(Planner, "choose", choose)

@@ -24,7 +24,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from lattice_sampler import Campaign, Categorical, Surrogate
-from lattice_sampler._learning.campaigns import lock
+from lattice_sampler._learning.campaigns.storage import lock
 
 BOUNDS = {"a": (0, 1), "b": (1, 3)}
 STORED = Path(__file__).parents[2] / "stored"

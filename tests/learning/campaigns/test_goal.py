@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 from scipy.spatial.distance import pdist
 
 from lattice_sampler import Campaign, make_design
-from lattice_sampler._learning.campaigns.schedule import Schedule
+from lattice_sampler._learning.campaigns.budget import Budget
 from lattice_sampler.plot import plot_progress
 
 SQUARE = {"a": (0, 1), "b": (0, 1)}
@@ -130,9 +130,9 @@ def test_a_response_that_is_added_later_is_left_out_of_an_aim_for_one(aim):
 
 
 def test_batches_are_single_runs_at_first_and_grow_so_that_fits_stay_few():
-    schedule = Schedule(1000, 6, has_tol=False, has_goal=True)
+    budget = Budget(1000, 6, tol=None, has_goal=True)
     counts = [0]
     while counts[-1] < 1000:
-        counts.append(counts[-1] + schedule.batch_size(counts[-1]))
+        counts.append(counts[-1] + budget.batch_size(counts[-1]))
     assert counts[:70] == [0, *range(12, 81)]
     assert len(counts) < 130

@@ -15,8 +15,8 @@ from scipy.optimize import LinearConstraint
 from scipy.stats import gmean, norm
 
 from lattice_sampler import Campaign, Categorical, Surrogate, make_design, next_batch
-from lattice_sampler._learning.campaigns import report
-from lattice_sampler._learning.campaigns.schedule import Schedule
+from lattice_sampler._learning.campaigns import progress
+from lattice_sampler._learning.campaigns.budget import Budget
 
 BOUNDS = {"a": (0, 1), "b": (1, 3)}
 TEST = np.random.default_rng(0).uniform([0, 1], [1, 3], (4000, 2))
@@ -87,7 +87,7 @@ def test_a_seed_repeats_exactly_however_often_it_is_stopped(tmp_path):
 def test_the_budget_is_split_as_documented(n, d, has_tol, start):
     sizes = []
     while sum(sizes) < n:
-        sizes.append(Schedule(n, d, has_tol, has_goal=False).batch_size(sum(sizes)))
+        sizes.append(Budget(n, d, 0.1 if has_tol else None, has_goal=False).batch_size(sum(sizes)))
     assert (sizes[: len(start)], sum(sizes)) == (start, n)
 
 
@@ -336,7 +336,7 @@ def test_a_bad_campaign_makes_no_file(options, message, tmp_path):
 
 @pytest.mark.slow
 def test_progress_is_one_short_line(capsys, monkeypatch):
-    monkeypatch.setattr(report, "LOG_SECONDS", 0)
+    monkeypatch.setattr(progress, "LOG_SECONDS", 0)
     calls = iter(range(10))
     campaign = Campaign(BOUNDS, rng=0).run(
         lambda run: np.nan if next(calls) == 1 else wave(run), 10

@@ -13,8 +13,8 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from lattice_sampler import Campaign, Surrogate
-from lattice_sampler._learning.campaigns.runs import Run
-from lattice_sampler._learning.campaigns.workers import make_workers
+from lattice_sampler._learning.campaigns.executors import make_workers
+from lattice_sampler._learning.campaigns.run import Run
 
 BOUNDS = {"a": (0, 1), "b": (0, 1)}
 # No test should need this long; it only turns a deadlock into a failure.
@@ -278,5 +278,5 @@ def test_the_future_of_a_run_that_has_ended_is_let_go():
 
     futures = []
     (worker,) = make_workers(len, pass_id=False, count=1, executor=Immediate())
-    assert worker.make(Run(1, "queued", {"a": 0.5})).value == 1
+    assert worker.make(Run(1, "queued", {"a": 0.5}, {})).value == 1
     assert [held() for held in futures] == [None]

@@ -19,7 +19,7 @@ from lattice_sampler._learning.campaigns.remote import (
     outcome_of,
     this_process,
 )
-from lattice_sampler._learning.campaigns.runs import Run
+from lattice_sampler._learning.campaigns.run import Run
 
 # A run that is lost this often, each time with its worker, is taken to be the cause.
 ATTEMPTS = 3

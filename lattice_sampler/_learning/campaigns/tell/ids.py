@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lattice_sampler._common.progress import warn
-from lattice_sampler._learning.campaigns.runs import Run
+from lattice_sampler._learning.campaigns.run import Run
 from lattice_sampler._space.categorical import plain
 from lattice_sampler._space.factors.spelling import folded, is_missing, to_number
 

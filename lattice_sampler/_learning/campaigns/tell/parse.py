@@ -1,27 +1,20 @@
-"""Read tables of runs: the designs that a campaign makes, and the sheets that it is told."""
+"""Parse the tables that a user gives to `tell` into plain rows."""
 
 import re
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lattice_sampler._learning.campaigns.arrays import frame_headings
-from lattice_sampler._learning.campaigns.ids import id_cell, id_index, paired_rows, read_ids
-from lattice_sampler._learning.campaigns.results import (
+from lattice_sampler._learning.campaigns.responses import (
     Result,
-    check_marks,
+    check_decimal_marks,
     is_labelled,
     read_result,
 )
-from lattice_sampler._learning.campaigns.runs import (
-    OPEN_STATUSES,
-    Form,
-    Run,
-    response_form,
-    response_names,
-)
+from lattice_sampler._learning.campaigns.run import OPEN_STATUSES
+from lattice_sampler._learning.campaigns.table import RunTable
+from lattice_sampler._learning.campaigns.tell.ids import id_cell, id_index, paired_rows, read_ids
 from lattice_sampler._space.categorical import plain
 from lattice_sampler._space.factors.continuous import Factor
 from lattice_sampler._space.factors.discrete import Discrete
@@ -40,28 +33,14 @@ from lattice_sampler._space.tables.read import Cells, filled_cells, match_column
 
 
 class Row(NamedTuple):
-    """One row that is told.
+    """One row that is told."""
 
-    Attributes
-    ----------
-    number : int
-        Its place in the user's table of runs, counting from 0.
-    id : int or None
-    x : dict or None
-        None if the row has no factors.
-    x_unit : dict
-        The unit of each factor that came as a quantity.
-    result : Result
-    is_marked_open : bool
-        Whether a column of statuses, as `to_frame` writes it, says that it is not yet made.
-    """
-
-    number: int
+    number: int  # Its place in the user's table of runs, counting from 0.
     id: int | None
-    x: dict[str, Any] | None
-    x_unit: dict[str, str]
+    x: dict[str, Any]  # Empty if the row has no factors.
+    x_unit: dict[str, str]  # The unit of each factor that came as a quantity.
     result: Result
-    is_marked_open: bool
+    is_marked_open: bool  # Whether a status column, as in `to_frame`, says that it is not yet made.
 
 
 def _values(factor: Factor, cells: Cells) -> list[Any]:
@@ -78,11 +57,11 @@ def _values(factor: Factor, cells: Cells) -> list[Any]:
     return values
 
 
-def read_settings(columns: Columns, space: Space) -> list[dict[str, Any] | None]:
-    """Return each row's factors by name, or None for a row that has none."""
+def read_settings(columns: Columns, space: Space) -> list[dict[str, Any]]:
+    """Return each row's factors by name. An empty row has none."""
     cells, kept = filled_cells(match_columns(columns, space, "runs"), space, "runs")
     rows = zip(*map(_values, space.factors, cells), strict=True)
-    return [dict(zip(space.names or [], next(rows), strict=True)) if k else None for k in kept]
+    return [dict(zip(space.names or [], next(rows), strict=True)) if k else {} for k in kept]
 
 
 def _mentions_a_factor(headings: set[Any], space: Space) -> bool:
@@ -96,39 +75,32 @@ def _marked_open(columns: Columns, heading: str) -> list[bool]:
     for name, cells in zip(columns.names or [], columns.arrays, strict=False):
         if folded(name) == heading:
             return [isinstance(cell, str) and folded(cell) in OPEN_STATUSES for cell in cells]
-    return [False] * len(columns.arrays[0])
+    return [False] * len(columns.arrays[0] if columns.arrays else [])
 
 
-def _read_runs(
-    runs: Any, space: Space, known: Mapping[int, Run]
-) -> tuple[list[int | None], list[dict[str, Any] | None], list[bool]]:
+def _read_runs(runs: Any, table: RunTable) -> tuple[list[int | None], list[Any], list[bool]]:
     """Return the rows' ids, factors and marks. A table without factors is taken by its ids."""
     if is_absent(runs):
         return [], [], []
     if hasattr(runs, "iloc") and folded(runs.index.name) == "id":
         runs = runs.reset_index(drop="id" in map(folded, runs.keys()))
-    columns = split_columns(runs, "runs", space.expected_columns)
+    columns = split_columns(runs, "runs", table.space.expected_columns)
     headings = set(map(folded, columns.names or []))
-    ids: list[int | None]
+    marks = _marked_open(columns, table.headings()[1][0])
     if "id" not in headings:
-        settings = read_settings(columns, space)
-        ids = [None] * len(settings)
-    else:
-        ids = read_ids(by_name(columns, ["id"], "runs", extra=True).arrays[0], known, "runs")
-        if _mentions_a_factor(headings, space):
-            settings = read_settings(columns, space)
-        else:
-            settings = [None if key is None else known[key].x for key in ids]
-    status = frame_headings(space, response_form(known.values()))[1][0]
-    return ids, settings, _marked_open(columns, status)
+        return [None] * len(marks), read_settings(columns, table.space), marks
+    ids = read_ids(by_name(columns, ["id"], "runs", extra=True).arrays[0], table.runs, "runs")
+    if _mentions_a_factor(headings, table.space):
+        return ids, read_settings(columns, table.space), marks
+    return ids, [{} if run_id is None else table.runs[run_id].x for run_id in ids], marks
 
 
-def _factor_units(runs: Any, space: Space, known: Mapping[int, Run]) -> dict[str, str]:
+def _factor_units(runs: Any, table: RunTable) -> dict[str, str]:
     """Return the unit of each factor that comes as a quantity, and refuse a change of unit.
 
     The bounds have no units, so nothing says which of two units is the one to convert to.
     """
-    names = list(space.names or [])
+    names = list(table.space.names or [])
     if isinstance(runs, Mapping):
         columns = list(runs.values())
         parts = [None if k is None else columns[k] for k in find_names(names, list(runs))]
@@ -136,7 +108,7 @@ def _factor_units(runs: Any, space: Space, known: Mapping[int, Run]) -> dict[str
         parts = [runs[0] if isinstance(runs, list | tuple) and runs else runs] * len(names)
     pairs = zip(names, map(unit_of, parts), strict=True)
     units = {name: unit for name, unit in pairs if unit is not None}
-    for run in known.values():
+    for run in table.runs.values():
         for name, before in (run.x_unit or {}).items():
             if units.get(name, before) != before:
                 raise ValueError(
@@ -162,64 +134,52 @@ def _items(y: Any) -> list[Any]:
     return list(y) if np.iterable(y) and not isinstance(y, str) else [y]
 
 
-class _Naming:
-    """Turns the headings of a sheet into the names of responses."""
+def _series_name(y: Any, table: RunTable) -> str | None:
+    """Return the heading of a Series of pandas or polars, if it names a response."""
+    name = None if has_names(y) else getattr(y, "name", None)
+    if not isinstance(name, str) or is_missing(name):
+        return None
+    if name == "y" and table.schema.size == 0:  # That is the heading for no name.
+        return None
+    # Arithmetic on a column leaves that column's name on the result.
+    is_taken = folded(name) in map(folded, ["id", *(table.space.names or [])])
+    return None if is_taken and name not in table.response_names else name
 
-    def __init__(self, y: Any, space: Space, form: Form | None) -> None:
-        headings, last = frame_headings(space, form)
-        self._responses = dict(zip(headings, response_names(form), strict=True))
-        self._factors = set(map(folded, space.names or []))
-        self._last = set(last)
-        self._has_responses = form is not None
-        self._has_id_index = id_index(y) is not None
-        self._series_name = self._name_of(y)
 
-    def _name_of(self, y: Any) -> str | None:
-        """Return the response that a Series of pandas or polars names, if it names one."""
-        name = None if has_names(y) else getattr(y, "name", None)
-        if not isinstance(name, str) or is_missing(name):
-            return None
-        if name == "y" and not self._has_responses:  # That is the heading for no name.
-            return None
-        # Arithmetic on a column leaves that column's name on the result.
-        if folded(name) in {"id", *self._factors} and name not in self._responses.values():
-            return None
-        return self._responses.get(name, name)
+def _read_results(y: Any, items: list[Any], table: RunTable) -> list[Result]:
+    """Return each item's result. The headings of `to_frame` become the names of responses."""
+    headings, last_headings = table.headings()
+    names = dict(zip(headings, table.response_names, strict=True))
+    factors = set(map(folded, table.space.names or []))
+    has_id_index = id_index(y) is not None
 
-    def _responses_in(self, item: Mapping[Any, Any]) -> dict[Any, Any]:
-        """Return an item without its id, and without the other columns of a whole sheet."""
-        others = {"id"}
-        if self._has_id_index or id_cell(item):
-            headings = set(map(folded, item))
-            # The factors, or the last columns of `to_frame`, go if all are there beside a response.
-            for group in (self._factors, self._last):
-                if group < headings - others:
-                    others |= group
-        kept = {name: cell for name, cell in item.items() if folded(name) not in others}
-        renamed = {self._responses.get(name, name): cell for name, cell in kept.items()}
+    def responses_in(item: Mapping[Any, Any]) -> dict[Any, Any]:
+        ignored = {"id"}
+        if has_id_index or id_cell(item):
+            # y may be a whole sheet. A group of columns goes if all are there beside a response.
+            for group in (factors, set(last_headings)):
+                if group < set(map(folded, item)) - ignored:
+                    ignored |= group
+        kept = {name: cell for name, cell in item.items() if folded(name) not in ignored}
+        renamed = {names.get(name, name): cell for name, cell in kept.items()}
         return renamed if len(renamed) == len(kept) else kept
 
-    def result(self, item: Any) -> Result:
-        """Return an item's result, under the names of its responses."""
-        result = read_result(self._responses_in(item) if isinstance(item, Mapping) else item)
-        if self._series_name is None or not result.form.is_vector:
-            return result
-        return result._replace(form=replace(result.form, names=(self._series_name,)))
-
-
-def _results(items: list[Any], naming: _Naming) -> list[Result]:
-    """Return each item's result."""
+    series = _series_name(y, table)
     results = []
     for row, item in enumerate(items):
         try:
-            results.append(naming.result(item))
+            result = read_result(responses_in(item) if isinstance(item, Mapping) else item)
         except ValueError as error:
             raise ValueError(f"y, row {row} (counting from 0): {error}.") from None
-    check_marks(results, "y, among its numbers")
+        if series is not None and result.schema.is_scalar:
+            schema = result.schema._replace(names=(names.get(series, series),), is_named=True)
+            result = result._replace(schema=schema)
+        results.append(result)
+    check_decimal_marks(results, "y, among its numbers")
     return results
 
 
-def read_rows(runs: Any, y: Any, space: Space, known: Mapping[int, Run]) -> list[Row]:
+def read_rows(runs: Any, y: Any, table: RunTable) -> list[Row]:
     """Return the rows of the arguments of `tell`, or raise an error that names the row at fault."""
     items = _items(y)
     if isinstance(runs, Mapping) and any(map(np.isscalar, runs.values())):  # One run.
@@ -229,10 +189,10 @@ def read_rows(runs: Any, y: Any, space: Space, known: Mapping[int, Run]) -> list
                 items = [y if is_labelled(y) else items]
             elif is_labelled(y) and not isinstance(y.name, str):  # One cell of a frame's row.
                 y = y.rename(y.index[0])
-    ids, settings, marks = _read_runs(runs, space, known)
-    units = _factor_units(runs, space, known)
-    pairs = paired_rows(runs, ids, y, items, known)
-    results = _results(items, _Naming(y, space, response_form(known.values())))
+    ids, settings, marks = _read_runs(runs, table)
+    units = _factor_units(runs, table)
+    pairs = paired_rows(runs, ids, y, items, table.runs)
+    results = _read_results(y, items, table)
     return [
         Row(row, ids[row], settings[row], units, results[pairs[row]], marks[row])
         for row in sorted(pairs)

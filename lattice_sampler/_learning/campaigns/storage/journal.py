@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from io import FileIO
 from pathlib import Path
 
-from lattice_sampler._learning.campaigns.lock import locked
+from lattice_sampler._learning.campaigns.storage.lock import locked
 
 
 def _is_torn(line: bytes) -> bool:

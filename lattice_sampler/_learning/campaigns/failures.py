@@ -1,0 +1,189 @@
+"""Decide whether a run has failed, and whether its settings or an outage are to blame.
+
+After several consecutive failures, the circuit breaker probes with a control: it repeats a run
+that once succeeded. If the control fails too, something else is wrong, such as a licence server.
+The call then stops, and the failed runs are queued again, so that they do not steer later runs.
+"""
+
+from typing import Literal, NamedTuple
+
+from lattice_sampler._learning.campaigns.remote import MAX_MESSAGE, Outcome
+from lattice_sampler._learning.campaigns.responses import (
+    Schema,
+    ShapeError,
+    check_decimal_marks,
+    finite,
+    read_result,
+)
+from lattice_sampler._learning.campaigns.run import Run, Values
+from lattice_sampler._learning.campaigns.table import RunTable
+
+# So many consecutive failures are suspect. If half of the region fails, bad luck alone gives
+# them in under 2% of tries.
+MAX_FAILURES = 6
+# At the end of a call no later success can clear the failures, so fewer of them get a control.
+MAX_FINAL_FAILURES = 3
+# One or two results of the wrong shape may come from a solver that gave up early.
+MAX_MISSHAPEN = 3
+# No run has this id, so a control cannot overwrite the folder of the run that it repeats.
+CONTROL_ID = 0
+
+
+class Attempt(NamedTuple):
+    """How one call of `simulate` ended."""
+
+    run: Run  # The run's new state.
+    schema: Schema  # The campaign's schema, with any responses that this attempt adds.
+    given: Values  # What this attempt gave, which need not be finite.
+    error: BaseException | None = None  # Why it failed, if it did.
+    is_misshapen: bool = False
+
+
+def judge(run: Run, outcome: Outcome, table: RunTable) -> Attempt:
+    """End a run with what its simulator returned or raised."""
+    seconds = None if outcome.seconds is None else float(f"{outcome.seconds:.4g}")
+    if outcome.message is not None:
+        error = RuntimeError(outcome.message) if outcome.error is None else outcome.error
+        return Attempt(run.simulated({}, seconds, outcome.message), table.schema, {}, error)
+    is_misshapen = False
+    try:
+        result = read_result(outcome.value)
+        check_decimal_marks([result], "the result")
+        schema, given = result.placed(table.schema)
+        fault = result.fault
+    except ValueError as problem:
+        schema, given = table.schema, {}
+        fault = f"{problem}: simulate returned {repr(outcome.value)[:MAX_MESSAGE]}"
+        is_misshapen = isinstance(problem, ShapeError)
+    ended = run.simulated(finite(given), seconds, fault)
+    if fault is None:
+        return Attempt(ended, schema, given)
+    error = ValueError(f"simulate gave no usable result at {run.x}: {fault}.")
+    return Attempt(ended, schema, given, error, is_misshapen)
+
+
+def _best_control(table: RunTable, history: list[Run]) -> Run | None:
+    """Return the latest of the runs with most responses, as `simulate` first made it."""
+    first_made = {run.id: run for run in reversed(history) if run.is_simulated}
+    successes = [run for run in first_made.values() if run.y and table.runs[run.id].y]
+    return max(successes, key=lambda run: (len(run.y), run.id), default=None)
+
+
+def _latest_failures(table: RunTable, history: list[Run]) -> list[Run]:
+    """Return the failures with which earlier calls ended, since an outage may span calls."""
+    failures: list[Run] = []
+    for run in history[::-1][: MAX_FAILURES - 1]:
+        if run.y or not run.is_simulated or table.runs[run.id] != run:
+            break
+        failures.insert(0, run)
+    return failures
+
+
+class Suspect(NamedTuple):
+    """A failed run that an outage may have caused."""
+
+    run: Run
+    error: BaseException | None = None  # None for a run of an earlier call.
+    start: int = 0  # Its place in the order in which this call started runs.
+
+
+class CircuitBreaker:
+    """Watches the attempts of one call of `run`, and says whether more runs may start."""
+
+    def __init__(self, table: RunTable, history: list[Run]) -> None:
+        # The success that a control repeats, with the values that `simulate` then gave.
+        self._success = _best_control(table, history)
+        earlier = _latest_failures(table, history) if self._success else []
+        self._suspects = [Suspect(run) for run in earlier]
+        self._failure_count = len(earlier)  # Since the last success.
+        self._misshapen: list[Run] = []
+        self._misshapen_count = 0  # Since the last success.
+        self._repeated_id: int | None = None
+        self._outage: str | None = None  # The evidence, once a control has shown an outage.
+
+    def state(self, is_final: bool = False) -> Literal["closed", "probing", "open"]:
+        """Say what may start: any run if "closed", a control if "probing", and nothing if "open".
+
+        `is_final` says that the call has no more runs to make.
+        """
+        if self._outage is not None or self._misshapen_count >= MAX_MISSHAPEN:
+            return "open"
+        if self._success is None:
+            return "open" if self._failure_count >= MAX_FAILURES else "closed"
+        limit = MAX_FINAL_FAILURES if is_final else MAX_FAILURES
+        return "probing" if self._errors() and self._failure_count >= limit else "closed"
+
+    def _errors(self) -> list[BaseException]:
+        return [suspect.error for suspect in self._suspects if suspect.error is not None]
+
+    def _has_failed(self, attempt: Attempt) -> bool:
+        """Tell whether an attempt gave nothing, or NaN for a response that the last success gave.
+
+        A response that no run gives is thus no sign of an outage.
+        """
+        measured = finite(attempt.given)
+        expected = self._success.y if self._success else {}
+        return not measured or any(k in expected and k not in measured for k in attempt.given)
+
+    def add(self, queued: Run, attempt: Attempt, start: int) -> None:
+        """Count a run that has ended. `queued` is its state before the attempt."""
+        # Without a control, a run that has failed before is no new evidence. If it counted, a
+        # design that starts where the simulator really fails could never get past its start.
+        is_new = not queued.has_failed_before
+        if attempt.is_misshapen:
+            self._misshapen.append(attempt.run)
+            self._misshapen_count += is_new
+        elif self._has_failed(attempt):
+            self._suspects.append(Suspect(attempt.run, attempt.error, start))
+            self._failure_count += is_new or self._success is not None
+        else:
+            if self.state() == "closed":
+                # A slow run that started before an outage says nothing of the runs after it.
+                self._suspects = [suspect for suspect in self._suspects if suspect.start > start]
+                self._failure_count = self._misshapen_count = 0
+            self._success = attempt.run._replace(y=finite(attempt.given))
+
+    def control(self) -> Run:
+        """Return the run to make as a control. Its result is never recorded."""
+        assert self._success is not None
+        self._repeated_id = self._success.id
+        return Run(CONTROL_ID, "queued", self._success.x, {})
+
+    def add_control(self, attempt: Attempt) -> None:
+        """Open the breaker if the control has failed, and otherwise close it."""
+        if self._has_failed(attempt):
+            self._outage = (
+                f"so did a repeat of the run with id {self._repeated_id}, which once succeeded "
+                f"({attempt.run.message})"
+            )
+        else:
+            self._suspects = []
+            self._failure_count = 0
+
+    def verdict(self, table: RunTable) -> tuple[list[Run], BaseException] | None:
+        """Return the runs to queue again and the error to raise, if the runs are not to blame."""
+        count = len(self._suspects)
+        if self._outage is not None:
+            reason = (
+                f"{count} runs failed, and {self._outage}. So their settings are not the cause, "
+                "and the campaign stopped."
+            )
+        elif self._misshapen_count >= MAX_MISSHAPEN:
+            return self._misshapen, ValueError(_shape_advice(self._misshapen[-1]))
+        elif count and (table.usable_count == 0 or self.state() == "open"):
+            reason = f"The first {count} runs of this call all failed, so the campaign stopped."
+        else:
+            return None
+        error = self._errors()[0]
+        error.add_note(f"{reason} The next call of run makes them again.")
+        return [suspect.run for suspect in self._suspects], error
+
+
+def _shape_advice(last: Run) -> str:
+    return (
+        f"simulate gave {MAX_MISSHAPEN} results of the wrong shape in a row, so the campaign "
+        "stopped. Every run must give the same number of responses: interpolate a curve onto a "
+        "fixed grid with numpy.interp, pad it with NaN, or return a dict by name. If the earlier "
+        "results are the wrong ones, drop those runs. The next call of "
+        f"run makes the misshapen runs again. In the last of them, {last.message}"
+    )

@@ -1,0 +1,283 @@
+"""What the runs so far say: the model, its error, which runs come next, and when to stop."""
+
+import copy
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from itertools import compress
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from lattice_sampler._common.typing import Array
+from lattice_sampler._designs.make import make_design
+from lattice_sampler._learning.accuracy import estimated_errors, read_thresholds
+from lattice_sampler._learning.acquisition.history import least_to_fit
+from lattice_sampler._learning.acquisition.next_batch import next_batch
+from lattice_sampler._learning.campaigns.run import OPEN_STATUSES, Run
+from lattice_sampler._learning.campaigns.table import RunTable, factor_columns
+from lattice_sampler._learning.campaigns.tell.parse import read_settings
+from lattice_sampler._learning.goals import Goal, check_goal, read_goal
+from lattice_sampler._learning.responses import by_position
+from lattice_sampler._learning.surrogate import Surrogate
+from lattice_sampler._space.factors.bounds import parse_bounds
+from lattice_sampler._space.factors.discrete import Discrete, is_number
+from lattice_sampler._space.regions.constraints import read_constraints
+from lattice_sampler._space.regions.cube import Cube
+from lattice_sampler._space.regions.region import Region
+from lattice_sampler._space.tables.columns import split_columns
+from lattice_sampler._space.tables.read import Cells
+from lattice_sampler._space.tables.write import to_array
+
+# One run has no spread, so its error would be a mere guess.
+MIN_FITTED_RUNS = 2
+# On fewer runs than both of these, a model can be confident and wrong, so `tol` stops nothing.
+MIN_STOPPING_RUNS = 15
+MIN_STOPPING_RUNS_PER_FACTOR = 5
+# A model of this share of the runs, the earliest, must also be within so many times `tol`.
+EARLIER_SHARE = 0.8
+EARLIER_SLACK = 1.5
+
+T = TypeVar("T")
+
+
+def check_tol(tol: Any) -> None:
+    """Refuse anything but positive numbers, alone or in a sequence or a dict, with None."""
+    listed = list(tol.values()) if isinstance(tol, Mapping) else tol
+    given = [entry for entry in (listed if np.iterable(listed) else [listed]) if entry is not None]
+    if not given or not all(is_number(entry) and 0 < entry < math.inf for entry in given):
+        raise ValueError(
+            "tol must be a positive number, or a sequence or a dict with one for each "
+            f"response that counts; got {tol!r}."
+        )
+
+
+def _each_response(given: Any, table: RunTable, label: str) -> Any:
+    """Return an argument as a list with an entry for each response, if it can be made one.
+
+    A dict goes by name. A list that suits the responses of earlier runs gets None for those that
+    have been added since.
+    """
+    if isinstance(given, Mapping):
+        return by_position(given, table.schema.names if table.schema.is_named else [], label)
+    listed = [given] if isinstance(given, str) or not np.iterable(given) else list(given)
+    suits_a_run = any(max(run.y) < len(listed) for run in table.with_status("done"))
+    if given is not None and suits_a_run and len(listed) < table.schema.size:
+        return listed + [None] * (table.schema.size - len(listed))
+    return given
+
+
+def _has_seen_event(y: Array, thresholds: Array) -> bool:
+    """Tell whether these responses have varied, and crossed their thresholds.
+
+    A model knows nothing of an event that no run has shown, however confident it is.
+    """
+    if np.isnan(y).all(axis=0).any():
+        return False
+    low, high = np.nanmin(y, axis=0), np.nanmax(y, axis=0)
+    return not ((low == high).all() or (low > thresholds).any() or (high <= thresholds).any())
+
+
+class Planner:
+    """Holds a campaign's bounds, constraint, threshold, goal and seed, and its latest fit.
+
+    Each answer depends only on those and on the table that is passed in, and not on earlier
+    calls. That is why a campaign that is stopped and resumed makes the same runs.
+    """
+
+    def __init__(
+        self, bounds: dict[str, Any], constraint: Any, threshold: Any, goal: Any, entropy: int
+    ) -> None:
+        self.bounds = bounds
+        self.constraint = constraint
+        self.threshold = threshold
+        self.goal = goal
+        self.entropy = entropy
+        self.space = parse_bounds(bounds)
+        self.cube = Cube(self.space)
+        self._constraints = read_constraints(constraint, self.space)
+        check_goal(goal, threshold)
+        listed = list(threshold.values()) if isinstance(threshold, Mapping) else threshold
+        read_thresholds(listed, np.size(listed))
+        # By name: the runs and schema that something costly was computed from, and its value.
+        self._cache: dict[str, tuple[object, Any]] = {}
+
+    def _rng(self, *purpose: int) -> np.random.Generator:
+        return np.random.default_rng([self.entropy, *purpose])
+
+    def _cached(self, compute: Callable[[RunTable], T], table: RunTable) -> T:
+        """Return `compute(table)`, which is computed again only if the ended runs have changed."""
+        key = table.ended, table.schema
+        known = self._cache.get(compute.__name__)
+        if known is None or known[0] != key:
+            known = key, compute(table)
+            self._cache = self._cache | {compute.__name__: known}  # A copy keeps its own.
+        return cast(T, known[1])
+
+    def factor_array(self, runs: Sequence[Run]) -> Array:
+        """Return runs as `make_design` does."""
+        return to_array(self.space, factor_columns(runs, self.space))
+
+    # Feasibility. The bounds and the constraint may have changed since a run was chosen.
+
+    @cached_property
+    def _region(self) -> Region:
+        return Region(self.cube, self._constraints, self._rng(0))
+
+    def _cells(self, runs: Sequence[Run]) -> list[Cells]:
+        rows = np.arange(len(runs))
+        return [Cells(column, rows, "runs") for column in factor_columns(runs, self.space)]
+
+    def is_within_bounds(self, runs: Sequence[Run]) -> Array:
+        within = np.ones(len(runs), dtype=bool)
+        for factor, column in zip(self.space.factors, self._cells(runs), strict=True):
+            if isinstance(factor, Discrete):
+                within &= ~np.isnan(column.levels(factor))
+            else:
+                within &= factor.contains(column.finite())
+        return within
+
+    def is_feasible(self, runs: Sequence[Run]) -> Array:
+        """Tell which runs meet the constraint as well as the bounds."""
+        if not runs:
+            return np.ones(0, dtype=bool)
+        points = self.cube.locate(self._cells(runs))
+        return self.is_within_bounds(runs) & self._region.contains(points)
+
+    # The arguments that have an entry for each response.
+
+    def thresholds(self, table: RunTable) -> Array:
+        """Return the threshold of each response, with NaN for none."""
+        count = len(table.response_names)
+        thresholds = read_thresholds(_each_response(self.threshold, table, "threshold"), count)
+        return np.full(count, np.nan) if thresholds is None else thresholds
+
+    def _modelled_thresholds(self, table: RunTable) -> Array | None:
+        """Return the threshold of each modelled response, or None if none of them has one."""
+        if table.usable_count == 0:
+            return None
+        thresholds = self.thresholds(table)[table.is_given]
+        return None if np.isnan(thresholds).all() else thresholds
+
+    def _tolerances(self, tol: Any, table: RunTable) -> Array:
+        """Return the tolerance of each response, with NaN for one that does not count."""
+        has_threshold = ~np.isnan(self.thresholds(table))
+        if is_number(tol):
+            # A share and an RMSE have different units, so one number cannot serve for both.
+            return np.where(has_threshold | ~has_threshold.any(), float(tol), np.nan)
+        limits = np.array(_each_response(tol, table, "tol"), dtype=float)
+        if limits.shape != has_threshold.shape:
+            raise ValueError(
+                f"tol has {limits.size} entries, but the number of responses is "
+                f"{len(has_threshold)}."
+            )
+        return limits
+
+    def read_goal(self, table: RunTable) -> Goal | None:
+        """Return the goal, once it has been tried on some result, or None if there is none yet."""
+        if self.goal is None or table.usable_count == 0:
+            return None
+        schema = table.schema
+        given = self.goal if callable(self.goal) else _each_response(self.goal, table, "goal")
+        names = schema.names if schema.is_named else ()
+        goal = read_goal(given, schema.size, names, schema.is_scalar)
+        goal.values(table.y)
+        return goal
+
+    def check_arguments(self, table: RunTable, tol: Any) -> None:
+        """Refuse a goal, a threshold or a `tol` that does not suit the responses."""
+        self.read_goal(table)
+        self.thresholds(table)
+        if tol is not None:
+            self._tolerances(tol, table)
+
+    # The model and its error.
+
+    def model(self, table: RunTable) -> Surrogate:
+        """Return a model of the runs that have ended."""
+        return self._cached(self._fit, table)
+
+    def _fit(self, table: RunTable) -> Surrogate:
+        if table.usable_count < MIN_FITTED_RUNS:
+            raise ValueError(
+                f"A model needs {MIN_FITTED_RUNS} runs that succeeded, and this campaign "
+                f"has {table.usable_count}."
+            )
+        y: Any = table.y[:, table.is_given]
+        if table.is_scalar:
+            y = y[:, 0]
+        elif table.schema.is_named:
+            y = dict(zip(compress(table.schema.names, table.is_given), y.T, strict=True))
+        return Surrogate(self.bounds).fit(self.factor_array(table.ended), y)
+
+    def errors(self, table: RunTable) -> Array:
+        """Return the estimated error of each response, or NaN if too few runs have given it."""
+        return self._cached(self._estimate_errors, table).copy()
+
+    def _estimate_errors(self, table: RunTable) -> Array:
+        counts = np.count_nonzero(~np.isnan(table.y), axis=0)
+        errors = np.full(len(counts), np.nan)
+        if counts.max() >= MIN_FITTED_RUNS:
+            model = self.model(table)
+            thresholds = self._modelled_thresholds(table)
+            errors[table.is_given] = estimated_errors(model, self._region, thresholds, self._rng(1))
+        return np.where(counts < MIN_FITTED_RUNS, np.nan, errors)
+
+    def earlier_errors(self, table: RunTable, count: int) -> Array:
+        """Return the errors after the first so many runs, and keep the latest fit in the cache."""
+        return copy.copy(self).errors(table.first(count))
+
+    def has_reached(self, tol: Any, table: RunTable) -> bool:
+        """Tell whether the error is within `tol`, on enough evidence to stop."""
+        least = max(MIN_STOPPING_RUNS, MIN_STOPPING_RUNS_PER_FACTOR * self.cube.d)
+        if tol is None or table.usable_count < least:
+            return False
+        limits = self._tolerances(tol, table)
+        counts = ~np.isnan(limits)
+        earlier = round(EARLIER_SHARE * len(table.ended))
+        y = table.y[:, counts]
+        return bool(
+            np.count_nonzero(~np.isnan(y), axis=0).min() >= least
+            and _has_seen_event(y[:earlier], self.thresholds(table)[counts])
+            and (self.errors(table) <= limits)[counts].all()
+            and (self.earlier_errors(table, earlier) <= EARLIER_SLACK * limits)[counts].all()
+        )
+
+    # The next runs.
+
+    def choose(self, n: int, table: RunTable, adapt: bool) -> list[dict[str, Any]]:
+        """Return the factors of n new runs: from `next_batch` if they adapt, else a design."""
+        ended = table.ended
+        pending = self.factor_array(table.with_status(*OPEN_STATUSES))
+        rng = self._rng(2, len(table.runs))
+        options: dict[str, Any] = {"constraint": self.constraint, "rng": rng}
+        goal = self.read_goal(table)
+        # Only `next_batch` keeps away from where runs have failed.
+        if ended and (adapt or table.usable_count < len(ended)):
+            design = self._next_batch(n, table, goal, pending=pending, **options)
+        else:
+            existing = np.vstack([self.factor_array(ended), pending])
+            # "imse" leans toward the faces, which serves accuracy but not the search for a goal.
+            if self.cube.continuous and self.goal is None:
+                options["optimization"] = "imse"
+            design = make_design(n, self.bounds, existing=existing, **options)
+        return [x for x in read_settings(split_columns(design, "runs"), self.space) if x]
+
+    def _next_batch(self, n: int, table: RunTable, goal: Goal | None, **options: Any) -> Any:
+        y = table.y
+        has_wanted: Array = np.ones(len(y), dtype=bool)
+        if goal is not None:
+            options["goal"] = goal
+            has_wanted = goal.is_known(y)
+        elif table.usable_count:
+            y = y[:, table.is_given]
+            if table.usable_count >= least_to_fit(self.cube.d):
+                options["model"] = self.model(table)
+        if (thresholds := self._modelled_thresholds(table)) is not None:
+            options["threshold"] = [None if np.isnan(value) else value for value in thresholds]
+            has_wanted = np.asarray(~np.isnan(y[:, ~np.isnan(thresholds)]).all(axis=1))
+        # A run from before a wanted response was added would pass for a failure.
+        has_failed = [run.status == "failed" for run in table.ended]
+        kept = np.logical_or.accumulate(has_wanted) | has_failed
+        X = self.factor_array(list(compress(table.ended, kept)))
+        return next_batch(n, self.bounds, X, y[kept], **options)

@@ -1,0 +1,86 @@
+"""The lines that show what a call of `run` is doing."""
+
+import contextlib
+import datetime
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+from lattice_sampler._common.progress import LOGGER
+from lattice_sampler._learning.campaigns.best import rank
+from lattice_sampler._learning.campaigns.planner import Planner
+from lattice_sampler._learning.campaigns.table import RunTable
+
+# The least time between two lines, where one replaces the last, and where they pile up in a log.
+SCREEN_SECONDS = 0.1
+LOG_SECONDS = 2.0
+
+
+def _print(text: str, end: str = "\n") -> None:
+    with contextlib.suppress(OSError):  # A closed pipe must not stop the runs.
+        print(text, end=end, flush=True)
+
+
+def report_resuming(path: Path, count: int, makes_runs: bool, verbose: bool) -> None:
+    """Say how many runs came from the file. Even a quiet call logs it, if it will make none."""
+    line = f"Resuming with {count:,} {'run' if count == 1 else 'runs'} from {path}."
+    if not makes_runs:
+        line += " No more are needed. To start afresh, give another path."
+    if verbose:
+        _print(line)
+    elif makes_runs:
+        LOGGER.info(line)
+    else:
+        LOGGER.warning(line)
+
+
+class ProgressLine:
+    """Prints the progress of one call, if `verbose`."""
+
+    def __init__(self, planner: Planner, n: int, verbose: bool) -> None:
+        self._planner = planner
+        self._n = n
+        self._verbose = verbose
+        self._figures = "error unknown" if planner.goal is None else "no best run yet"
+        self._start = time.monotonic()
+        self._in_place = getattr(sys.stdout, "isatty", bool)() or "ipykernel" in sys.modules
+        self._shown = ""
+        self._shown_at = -np.inf
+        self._width = 0
+
+    def measure(self, table: RunTable, is_final: bool) -> None:
+        """Update the estimated errors or, with a goal, the best value. This may need a fit."""
+        if not self._verbose:
+            return
+        if self._planner.goal is None:
+            errors = self._planner.errors(table)
+            texts = ["unknown" if np.isnan(error) else f"{error:.3g}" for error in errors]
+            self._figures = f"error {' '.join(texts)}"
+        elif table.ended:
+            best = rank(self._planner, table, quick=not is_final).best_so_far[-1]
+            self._figures = "no best run yet" if np.isnan(best) else f"best {best:.6g}"
+
+    def show(self, table: RunTable, in_flight: int, ending: str = "") -> None:
+        """Print the line, unless that is too soon. The last one has an `ending` that says why."""
+        now = time.monotonic()
+        is_due = now - self._shown_at >= (SCREEN_SECONDS if self._in_place else LOG_SECONDS)
+        if not self._verbose or not (is_due or ending):
+            return
+        counts = (
+            f"{len(table.ended)}/{self._n} runs ended, {len(table.with_status('failed'))} failed"
+        )
+        state = f"{counts}, {in_flight} in flight, {self._figures}"
+        if state == self._shown and not ending:
+            return
+        line = f"{state}, {datetime.timedelta(seconds=round(now - self._start))}"
+        if ending:
+            line += f", {ending}"
+        self._shown = state
+        self._shown_at = now
+        self._width = max(self._width, len(line))
+        if self._in_place:
+            _print("\r" + line.ljust(self._width), end="\n" if ending else "")
+        else:
+            _print(line)

@@ -1,0 +1,118 @@
+"""All the runs of a campaign at one moment, and their views as arrays and as a frame."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lattice_sampler._common.typing import Array, DataFrame
+from lattice_sampler._learning.campaigns.responses import Schema
+from lattice_sampler._learning.campaigns.run import Run, Status
+from lattice_sampler._space.factors.discrete import Levels
+from lattice_sampler._space.factors.space import Space
+from lattice_sampler._space.tables.columns import as_column
+from lattice_sampler._space.tables.write import require_pandas
+
+LAST_COLUMNS = ("status", "seconds", "message")
+
+
+def factor_columns(runs: Sequence[Run], space: Space) -> list[Array]:
+    """Return each factor's values, as objects."""
+    return [as_column([run.x[name] for run in runs]) for name in space.names or []]
+
+
+@dataclass(frozen=True, eq=False)
+class RunTable:
+    """The runs by rising id, and the schema of their responses. It is never changed in place."""
+
+    space: Space
+    runs: dict[int, Run]
+    schema: Schema
+
+    def updated(self, changed: Iterable[Run], schema: Schema) -> "RunTable":
+        """Return the table with these runs. Once no run has a value, the schema starts afresh."""
+        runs = self.runs | {run.id: run for run in changed}
+        has_values = any(run.y for run in runs.values())
+        return RunTable(self.space, runs, schema if has_values else Schema())
+
+    def first(self, count: int) -> "RunTable":
+        """Return a table of only the first so many runs that have ended."""
+        return replace(self, runs={run.id: run for run in self.ended[:count]})
+
+    def new_runs(self, settings: Iterable[dict[str, Any]]) -> list[Run]:
+        """Return queued runs with the next free ids. They are not added to the table."""
+        first = max(self.runs, default=0) + 1
+        return [Run(run_id, "queued", x, {}) for run_id, x in enumerate(settings, first)]
+
+    def with_status(self, *statuses: Status) -> list[Run]:
+        return [run for run in self.runs.values() if run.status in statuses]
+
+    @cached_property
+    def kept(self) -> list[Run]:
+        """The runs that are not dropped."""
+        return [run for run in self.runs.values() if run.status != "dropped"]
+
+    @cached_property
+    def ended(self) -> list[Run]:
+        return self.with_status("done", "failed")
+
+    @cached_property
+    def usable_count(self) -> int:
+        """How many runs have ended with at least one value."""
+        return sum(bool(run.y) for run in self.ended)
+
+    @property
+    def response_names(self) -> list[str]:
+        """The name of each column of `y`. There is one column even before any result."""
+        return list(self.schema.names) or ["y"]
+
+    @property
+    def is_scalar(self) -> bool:
+        """Whether users see the responses as a vector, and not as a matrix."""
+        return self.schema.is_scalar or self.schema.size == 0
+
+    @cached_property
+    def y(self) -> Array:
+        """A row for each run that has ended, and a column for each response, with NaN for gaps."""
+        return self._matrix(self.ended)
+
+    @property
+    def is_given(self) -> Array:
+        """Which responses some run has given. A model has a column for each of those."""
+        return np.asarray(~np.isnan(self.y).all(axis=0))
+
+    def _matrix(self, runs: Sequence[Run]) -> Array:
+        width = len(self.response_names)
+        rows = [[run.y.get(k, np.nan) for k in range(width)] for run in runs]
+        return np.array(rows, dtype=float).reshape(len(runs), width)
+
+    def headings(self) -> tuple[list[str], list[str]]:
+        """Return the frame's headings for the responses, and for the `LAST_COLUMNS`.
+
+        A heading that is already taken gains an underscore.
+        """
+        headings: list[str] = []
+        for name in [*self.response_names, *LAST_COLUMNS]:
+            while name in ["id", *(self.space.names or []), *headings]:
+                name += "_"
+            headings.append(name)
+        return headings[: -len(LAST_COLUMNS)], headings[-len(LAST_COLUMNS) :]
+
+    def to_frame(self) -> DataFrame:
+        """Return a row for each run that is not dropped."""
+        pandas = require_pandas()
+        runs = self.kept
+        columns = {"id": pandas.Series([run.id for run in runs], dtype="int64")}
+        for name, factor in zip(self.space.names or [], self.space.factors, strict=True):
+            # pandas would turn None into NaN, or an integer among floats into a float.
+            is_mixed = isinstance(factor, Levels) and len(set(map(type, factor.levels))) > 1
+            values = [run.x[name] for run in runs]
+            columns[name] = pandas.Series(values, dtype=object if is_mixed else None)
+        responses, (status, seconds, message) = self.headings()
+        columns |= zip(responses, map(pandas.Series, self._matrix(runs).T), strict=True)
+        columns[status] = pandas.Series([run.status for run in runs])
+        columns[seconds] = pandas.Series([run.seconds for run in runs], dtype=float)
+        columns[message] = pandas.Series([run.message or "" for run in runs])
+        return pandas.DataFrame(columns)

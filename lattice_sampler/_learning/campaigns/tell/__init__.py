@@ -1,0 +1,1 @@
+"""`Campaign.tell`: parse the tables of a user into rows, and merge the rows into runs."""

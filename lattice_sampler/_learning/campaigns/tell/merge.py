@@ -1,0 +1,158 @@
+"""Merge the rows that a campaign is told into its runs. No row loses a value by accident."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+from lattice_sampler._common.progress import warn
+from lattice_sampler._learning.campaigns.responses import Schema, finite
+from lattice_sampler._learning.campaigns.run import Run, Values
+from lattice_sampler._learning.campaigns.storage.store import Store
+from lattice_sampler._learning.campaigns.table import RunTable
+from lattice_sampler._learning.campaigns.tell.compare import (
+    is_same_setting,
+    is_same_value,
+    refuse_foreign_sheet,
+    setting_key,
+)
+from lattice_sampler._learning.campaigns.tell.parse import Row
+
+
+def _starting_schema(rows: Sequence[Row], table: RunTable) -> Schema:
+    """Return the campaign's schema, made ready for the names in the rows.
+
+    Names usually stand for responses that have none. But if they would overwrite most of the
+    values that they meet, they are other responses, and the first keep their default names.
+    """
+    schema = table.schema
+    agreements = []
+    for row in rows:
+        run = None if row.id is None else table.runs[row.id]
+        if run and run.has_ended and schema.is_renamed_by(row.result.schema):
+            names = list(row.result.schema.names)
+            told = finite(dict(enumerate(row.result.numbers)))
+            agreements += [is_same_value(run.y[k], told[k]) for k in told if k in run.y]
+    if 2 * sum(agreements) >= len(agreements):
+        return schema
+    warn(
+        f"y is named {names}, and differs from what these runs have without a name, so it is "
+        "added beside that. To correct those values, tell them by their headings, "
+        f"{list(schema.names)}."
+    )
+    return schema._replace(is_named=True)
+
+
+def _placed(rows: Sequence[Row], schema: Schema) -> tuple[Schema, list[tuple[Row, Values]]]:
+    """Return the schema with anything new, and each row that says something with its values."""
+    placed = []
+    for row in rows:
+        if row.result.is_blank and (row.is_marked_open or (not row.x and row.id is None)):
+            continue
+        try:
+            schema, told = row.result.placed(schema)
+        except ValueError as error:
+            raise ValueError(f"y, row {row.number} (counting from 0): {error}.") from None
+        if not row.x:
+            raise ValueError(f"runs has no factors in row {row.number}, counting from 0.")
+        placed.append((row, told))
+    return schema, placed
+
+
+def _repeats(told: Values, recorded: Values) -> bool:
+    """Tell whether each response that is told, even as missing, is as it was recorded."""
+    return all(
+        is_same_value(value, recorded.get(k)) if math.isfinite(value) else k not in recorded
+        for k, value in told.items()
+    )
+
+
+def _agrees(told: Values, recorded: Values) -> bool:
+    """Tell whether both have values, and no response has another value in one than in the other."""
+    measured = finite(told)
+    conflicts = [
+        k for k in measured if k in recorded and not is_same_value(measured[k], recorded[k])
+    ]
+    return bool(measured and recorded) and not conflicts
+
+
+class Merge:
+    """One call of `tell`. It changes nothing, and collects the states to record in `changed`."""
+
+    def __init__(self, rows: Sequence[Row], store: Store) -> None:
+        self._table = table = store.table
+        refuse_foreign_sheet(rows, table)
+        self.schema, placed = _placed(rows, _starting_schema(rows, table))
+        self.changed: list[Run] = []
+        self._erases = all(row.result.is_blank for row in rows)
+        self._last_id = max(table.runs, default=0)
+        # A recorded run stands for only one row, so replicates within a call are all kept.
+        self._claimed = {row.id for row in rows}
+        self._history = store.history(self.schema)
+        self._by_setting: dict[Any, list[Run]] = defaultdict(list)
+        for state in self._history if None in self._claimed else []:
+            self._by_setting[setting_key(state.x)].append(state)
+        self._dropped_ids: list[int] = []
+        for row, told in placed:
+            self._add(row, told)
+        self._warn()
+
+    def _add(self, row: Row, told: Values) -> None:
+        run = self._run_without_id(row, told) if row.id is None else self._table.runs[row.id]
+        if run is None:
+            return
+        if run.is_dropped_by_user:
+            is_known = any(old.id == run.id and _repeats(told, old.y) for old in self._history)
+            if not is_known and not row.result.is_blank:
+                self._dropped_ids.append(run.id)
+            return
+        y = self._merged_values(run, told)
+        if y == run.y and ((row.result.is_blank and y) or (row.is_marked_open and run.is_open)):
+            return
+        new = run
+        if y != run.y or not run.has_ended:
+            # A run that failed for a missing response is done only once it has them all.
+            needs_all = run.status == "failed" and run.y
+            new = run.told(y, set(range(self.schema.size) if needs_all else told), row.result.fault)
+        if not is_same_setting(row.x, run.x):
+            new = new._replace(x=row.x)
+        if row.x_unit:
+            new = new._replace(x_unit=(run.x_unit or {}) | row.x_unit)
+        # A new name or unit is stored only with the lines of runs.
+        if new.x is not run.x or new != run or (y and self.schema != self._table.schema):
+            self.changed.append(new)
+
+    def _run_without_id(self, row: Row, told: Values) -> Run | None:
+        """Return the run that a row adds to, or a new one, or None if it is already recorded."""
+        states = [
+            state
+            for state in self._by_setting[setting_key(row.x)]
+            if state.id not in self._claimed and is_same_setting(state.x, row.x)
+        ]
+        for state in states:
+            if _repeats(told, state.y):
+                self._claimed.add(state.id)
+                return None
+        for run in (self._table.runs[state.id] for state in states):
+            if run.has_ended and is_same_setting(run.x, row.x) and _agrees(told, run.y):
+                self._claimed.add(run.id)
+                return run
+        self._last_id += 1
+        return Run(self._last_id, "pending", row.x, {})
+
+    def _merged_values(self, run: Run, told: Values) -> Values:
+        """Return a run's values with those told. A blank erases only in a call of blanks."""
+        y = dict(run.y)
+        for k, value in told.items():
+            if math.isinf(value) or (math.isnan(value) and self._erases):
+                y.pop(k, None)
+            elif math.isfinite(value) and not is_same_value(y.get(k), value):
+                y[k] = value
+        return y
+
+    def _warn(self) -> None:
+        if self._dropped_ids:
+            warn(
+                f"The runs with the ids {self._dropped_ids} were dropped, so their rows are left "
+                "out. To take them back, call retry with those ids, and tell them again."
+            )

@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import compress
 from typing import Any, TypeVar, cast
@@ -11,9 +12,11 @@ import numpy as np
 
 from lattice_sampler._common.typing import Array
 from lattice_sampler._designs.make import make_design
+from lattice_sampler._designs.study import read_study
 from lattice_sampler._learning.accuracy import estimated_errors, read_thresholds
-from lattice_sampler._learning.acquisition.history import least_to_fit
-from lattice_sampler._learning.acquisition.next_batch import next_batch
+from lattice_sampler._learning.acquisition.history import History, least_to_fit
+from lattice_sampler._learning.acquisition.propose import propose
+from lattice_sampler._learning.acquisition.user_model import read_model
 from lattice_sampler._learning.campaigns.run import OPEN_STATUSES, Run
 from lattice_sampler._learning.campaigns.table import RunTable, factor_columns
 from lattice_sampler._learning.campaigns.tell.parse import read_settings
@@ -25,7 +28,7 @@ from lattice_sampler._space.factors.discrete import Discrete, is_number
 from lattice_sampler._space.regions.constraints import read_constraints
 from lattice_sampler._space.regions.cube import Cube
 from lattice_sampler._space.regions.region import Region
-from lattice_sampler._space.tables.columns import split_columns
+from lattice_sampler._space.tables.columns import Columns, split_columns
 from lattice_sampler._space.tables.read import Cells
 from lattice_sampler._space.tables.write import to_array
 
@@ -246,38 +249,37 @@ class Planner:
     # The next runs.
 
     def choose(self, n: int, table: RunTable, adapt: bool) -> list[dict[str, Any]]:
-        """Return the factors of n new runs: from `next_batch` if they adapt, else a design."""
-        ended = table.ended
-        pending = self.factor_array(table.with_status(*OPEN_STATUSES))
+        """Return the factors of n new runs: by an acquisition rule if they adapt, else a design."""
         rng = self._rng(2, len(table.runs))
-        options: dict[str, Any] = {"constraint": self.constraint, "rng": rng}
-        goal = self.read_goal(table)
-        # Only `next_batch` keeps away from where runs have failed.
-        if ended and (adapt or table.usable_count < len(ended)):
-            design = self._next_batch(n, table, goal, pending=pending, **options)
-        else:
-            existing = np.vstack([self.factor_array(ended), pending])
-            # "imse" leans toward the faces, which serves accuracy but not the search for a goal.
-            if self.cube.continuous and self.goal is None:
-                options["optimization"] = "imse"
-            design = make_design(n, self.bounds, existing=existing, **options)
-        return [x for x in read_settings(split_columns(design, "runs"), self.space) if x]
+        pending = table.with_status(*OPEN_STATUSES)
+        self.read_goal(table)
+        # Only the acquisition rules keep away from where runs have failed.
+        if table.ended and (adapt or table.usable_count < len(table.ended)):
+            history = self.history(table, pending)
+            if self.goal is None and table.usable_count >= least_to_fit(self.cube.d):
+                history = replace(history, user=read_model(self.model(table), history.study))
+            points = propose(n, history, self._constraints, rng)
+            return read_settings(Columns(self.cube.values(points), None), self.space)
+        existing = self.factor_array(table.ended + pending)
+        options: dict[str, Any] = {"constraint": self.constraint, "existing": existing, "rng": rng}
+        # "imse" leans toward the faces, which serves accuracy but not the search for a goal.
+        if self.cube.continuous and self.goal is None:
+            options["optimization"] = "imse"
+        design = make_design(n, self.bounds, **options)
+        return read_settings(split_columns(design, "runs"), self.space)
 
-    def _next_batch(self, n: int, table: RunTable, goal: Goal | None, **options: Any) -> Any:
-        y = table.y
-        has_wanted: Array = np.ones(len(y), dtype=bool)
+    def history(self, table: RunTable, pending: Sequence[Run] = ()) -> History:
+        """Return the runs as the acquisition rules take them."""
+        goal = self.read_goal(table)
+        thresholds = self._modelled_thresholds(table)
+        y = table.y[:, table.is_given] if goal is None and table.usable_count else table.y
+        # A run that was done before a wanted response was added would pass for a failure.
+        is_done = np.array([run.status == "done" for run in table.ended], dtype=bool)
+        is_early = is_done & ~np.logical_or.accumulate(~np.isnan(y)).all(axis=1)
         if goal is not None:
-            options["goal"] = goal
-            has_wanted = goal.is_known(y)
-        elif table.usable_count:
-            y = y[:, table.is_given]
-            if table.usable_count >= least_to_fit(self.cube.d):
-                options["model"] = self.model(table)
-        if (thresholds := self._modelled_thresholds(table)) is not None:
-            options["threshold"] = [None if np.isnan(value) else value for value in thresholds]
-            has_wanted = np.asarray(~np.isnan(y[:, ~np.isnan(thresholds)]).all(axis=1))
-        # A run from before a wanted response was added would pass for a failure.
-        has_failed = [run.status == "failed" for run in table.ended]
-        kept = np.logical_or.accumulate(has_wanted) | has_failed
-        X = self.factor_array(list(compress(table.ended, kept)))
-        return next_batch(n, self.bounds, X, y[kept], **options)
+            is_early &= ~goal.is_known(y)
+        else:
+            is_early &= thresholds is not None and np.isnan(y + thresholds).all(axis=1)
+        runs = [*compress(table.ended, ~is_early), *pending]
+        study = read_study(self.bounds, self.factor_array(runs), "X")
+        return History(study, y[~is_early], thresholds, goal)

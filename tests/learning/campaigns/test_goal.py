@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_array_equal
 from scipy.spatial.distance import pdist
 
@@ -64,7 +65,8 @@ def test_the_best_meets_the_limits_and_the_picture_ends_at_it():
         {"a": [0.2, 0.3, 0.4], "b": [0.1] * 3}, {"gain": [2, 8, 3], "stress": [4, None, 1]}
     )
     assert campaign.best == {"id": 4, "a": 0.4, "b": 0.1, "gain": 3, "stress": 1}
-    assert_array_equal(plot_progress(campaign).lines[0].get_ydata(), [np.nan, 2, 2, 3])
+    axes = plot_progress(campaign, ax=Figure().subplots())
+    assert_array_equal(axes.lines[0].get_ydata(), [np.nan, 2, 2, 3])
 
 
 def test_with_noise_the_best_is_not_the_luckiest():
@@ -136,3 +138,10 @@ def test_batches_are_single_runs_at_first_and_grow_so_that_fits_stay_few():
         counts.append(counts[-1] + budget.batch_size(counts[-1]))
     assert counts[:70] == [0, *range(12, 81)]
     assert len(counts) < 130
+
+
+def test_a_goal_that_is_nan_for_every_run_is_warned_of():
+    measured = np.array([0.5, np.nan])
+    campaign = Campaign(SQUARE, goal=lambda Y: ((Y - measured) ** 2).sum(axis=1), rng=0)
+    with pytest.warns(UserWarning, match="NaN or infinite for every run"):
+        campaign.run(lambda run: [run["a"], run["b"]], 6, verbose=False)

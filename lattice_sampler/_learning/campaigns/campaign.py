@@ -25,7 +25,7 @@ from lattice_sampler._learning.campaigns.runner import Runner, queued_runs
 from lattice_sampler._learning.campaigns.storage.file_format import Record, common_schema
 from lattice_sampler._learning.campaigns.storage.store import Store
 from lattice_sampler._learning.campaigns.tell.ids import runs_by_id
-from lattice_sampler._learning.campaigns.tell.merge import Merge
+from lattice_sampler._learning.campaigns.tell.merge import Match, Merge
 from lattice_sampler._learning.campaigns.tell.parse import read_rows
 from lattice_sampler._learning.goals import GoalLike
 from lattice_sampler._learning.surrogate import Surrogate
@@ -97,7 +97,8 @@ class Campaign:
         # The path is made absolute, since a simulator may change the working directory.
         where = None if path is None else Path(path).expanduser().absolute()
         self._store = Store(self._planner.space, where)
-        self._unannounced_ids = {run.id for run in self._store.table.ended}
+        self._matched: set[Match] = set()
+        self._has_announced = False
 
     def run(
         self,
@@ -170,10 +171,10 @@ class Campaign:
     def _announce_resuming(self, n: int, verbose: bool) -> None:
         """Say, once, what the file held when it was opened."""
         table = self._store.table
-        resumed = [run for run in table.ended if run.id in self._unannounced_ids]
-        if not resumed or (path := self._store.path) is None:
+        resumed = [run for run in table.ended if run.id in self._store.opened_ids]
+        if self._has_announced or not resumed or (path := self._store.path) is None:
             return
-        self._unannounced_ids = set()
+        self._has_announced = True
         makes_runs = len(table.ended) < n or table.usable_count == 0
         report_resuming(path, len(resumed), makes_runs, verbose)
         outside = np.count_nonzero(~self._planner.is_within_bounds(resumed))
@@ -202,25 +203,32 @@ class Campaign:
             self._store.update([run.asked() for run in asked])
         return [{"id": run.id, **run.settings()} for run in asked]
 
-    def tell(self, runs: Table, y: Table) -> None:
+    def tell(self, runs: Table, y: Table, *, replicates: bool = False) -> None:
         """Add responses to what is known, in any order. If a row is bad, nothing is recorded.
 
         Parameters
         ----------
         runs : list of dicts, DataFrame, dict of lists, array_like, or one dict
             The factors as they were really set, which are the values kept. A row with an
-            "id" answers that run, or corrects it. A row without is a run from elsewhere,
-            unless an earlier call has recorded it.
+            "id" answers that run, or corrects it. A row without is a run from elsewhere.
             A table of ids without any factor stands for the values that were asked.
         y : array_like, DataFrame, list of dicts or dict of lists
             For each row, a number, a sequence or a dict of responses. Rows are paired by
             their ids if y has any, and else by position. A new name, also that of a Series,
             adds a response. NaN or an empty cell fails a run that has no value yet, and
             erases a value only if y holds nothing else.
+        replicates : bool, default False
+            Make every row without an id a new run. By default, a row of a table that repeats a
+            recorded run is skipped with a warning, so a table that is told twice is recorded
+            once. A single row is a replicate, unless it repeats a run that was in the file when
+            the campaign was opened and that no row has matched yet.
         """
+        replicates = check_flag(replicates, "replicates")
         with self._store.writing():
-            merge = Merge(read_rows(runs, y, self._store.table), self._store)
+            rows = read_rows(runs, y, self._store.table)
+            merge = Merge(rows, self._store, self._matched, replicates)
             self._store.update(merge.changed, merge.schema if merge.changed else None)
+            self._matched = merge.matched
 
     def retry(self, ids: int | Iterable[int] | None = None) -> Self:
         """Queue runs again, for the next `run` or `ask`. Return this campaign.
@@ -338,7 +346,8 @@ class Campaign:
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = {"goal": None} | check_version(state, "campaign")  # Format 3 has no goal.
         self._planner = Planner(*(state[key] for key in PLANNER_KEYS))
-        self._unannounced_ids = set()
+        self._matched = set()
+        self._has_announced = True
         path = state["path"]
         if path is not None and os.path.exists(path):
             self._store = Store(self._planner.space, Path(path))

@@ -1,5 +1,6 @@
 """`tell` adds to what is known: it loses no value, and pairs none with the wrong run."""
 
+import contextlib
 import io
 
 import numpy as np
@@ -181,7 +182,8 @@ def test_a_script_that_tells_old_runs_can_be_executed_twice(path):
     old = pd.DataFrame({"load": [1, 2, 2, 3], "span": 3, "sag": [27, 54, 54, NAN]})
     for n in (6, 8):
         campaign = Campaign(BOUNDS, path, rng=0)
-        campaign.tell(old, old["sag"])
+        with pytest.warns(UserWarning, match="4 in all") if n == 8 else contextlib.nullcontext():
+            campaign.tell(old, old["sag"])
         campaign.retry().drop(1).run(lambda run: -1, n, verbose=False)
         assert campaign.y.tolist() == [54, 54] + [-1] * (n - 2)
 
@@ -189,9 +191,50 @@ def test_a_script_that_tells_old_runs_can_be_executed_twice(path):
 def test_rows_without_ids_add_replicates_and_fill_in_responses(campaign):
     row = {"load": 2, "span": 3}
     campaign.tell([row], {"sag": [5]})
-    campaign.tell([row] * 3, {"sag": [5, 5, 6]})
+    with pytest.warns(UserWarning, match=r"ids \[1\] .*replicates=True"):
+        campaign.tell([row] * 3, {"sag": [5, 5, 6]})
     campaign.tell([row] * 2, {"life": [7, 8]})
     assert_array_equal(campaign.y, [[5, 7], [5, 8], [6, NAN]])
+
+
+PASSES = [1, 1, 0, 1, 1, 1, 0, 1, 1, 1]
+
+
+@pytest.mark.parametrize("form", [lambda row, y: (row, y), lambda row, y: ([row], {"ok": [y]})])
+def test_single_rows_are_replicates_unless_the_script_is_executed_again(form, campaign, path):
+    row = {"load": 2, "span": 3}
+    for y in PASSES:
+        campaign.tell(*form(row, y))
+    assert campaign.y.ravel().tolist() == PASSES
+    again = Campaign(BOUNDS, path)
+    for y in PASSES:
+        with pytest.warns(UserWarning, match="skipped"):
+            again.tell(*form(row, y))
+    again.tell(*form(row, 0))
+    assert again.y.ravel().tolist() == [*PASSES, 0]
+
+
+def test_a_script_that_tells_a_run_one_response_at_a_time_can_be_executed_twice(campaign, path):
+    row = {"load": 2, "span": 3}
+    results = [{"sag": 5}, {"life": 7}]
+    for y in results:
+        campaign.tell(row, y)
+    again = Campaign(BOUNDS, path)
+    for y in results:
+        with pytest.warns(UserWarning, match="skipped"):
+            again.tell(row, y)
+    assert again.y.tolist() == [[5, 7]]
+
+
+def test_replicates_makes_every_row_without_an_id_a_new_run(campaign, path):
+    rows = [{"load": 2, "span": 3}] * 2
+    campaign.tell(rows, {"sag": [5, 6]})
+    campaign.tell(rows, {"sag": [5, 6]}, replicates=True)
+    Campaign(BOUNDS, path).tell(rows[0], {"sag": 5}, replicates=True)
+    campaign.tell([rows[0] | {"id": 1}, rows[0]], {"life": [7, 8]}, replicates=True)
+    assert_array_equal(campaign.y, [[5, 7], [6, NAN], [5, NAN], [6, NAN], [5, NAN], [NAN, 8]])
+    with pytest.raises(ValueError, match="replicates must be"):
+        campaign.tell(rows, [1, 2], replicates="yes")
 
 
 def test_another_campaigns_frame_is_refused_and_can_be_imported(campaign, sheet):

@@ -76,7 +76,8 @@ def test_the_second_format_opens_whole(sort_keys, tmp_path):
     assert list(frame["status"]) == ["done", "done", "done", "queued", "failed", "done"]
     assert_array_equal(frame["sag"], [8, 54, 81, 40, np.nan, 27])
     assert_array_equal(frame["life"], [np.nan, np.nan, 900, np.nan, np.nan, 700])
-    campaign.tell({"load": 4, "span": 2}, {"sag": 32})  # The run that was dropped.
+    with pytest.warns(UserWarning, match="skipped"):
+        campaign.tell({"load": 4, "span": 2}, {"sag": 32})  # The run that was dropped.
     assert len(campaign.y) == 5
     campaign.tell({"id": 7}, {"life": 800})
     written = json.loads((tmp_path / "runs").read_text().splitlines()[-1])

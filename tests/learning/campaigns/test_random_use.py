@@ -64,16 +64,29 @@ class Study:
             self.forget(ids, names)
         self.measured |= cells
 
-    def tell_from_elsewhere(self):
+    def tell_new_run(self, setting, value, **options):
         key = max(self.settings, default=0) + 1
-        self.settings[key] = tuple(self.rng.uniform(2, 4, 2))
-        self.measured[key, "sag"] = next(self.values)
-        self.imported.append(([self.settings[key]], {"sag": [self.measured[key, "sag"]]}))
-        self.campaign.tell(*self.imported[-1])
+        self.settings[key] = setting
+        self.measured[key, "sag"] = value
+        self.imported.append((setting, value))
+        self.campaign.tell([setting], {"sag": [value]}, **options)
+
+    def tell_from_elsewhere(self):
+        self.tell_new_run(tuple(self.rng.uniform(2, 4, 2)), next(self.values))
+
+    def replicate(self):
+        """Repeat an earlier run on request, and then a run that is new since the opening."""
+        if self.imported:
+            setting, value = self.imported[self.rng.integers(len(self.imported))]
+            self.tell_new_run(setting, value, replicates=True)
+        self.tell_from_elsewhere()
+        self.tell_new_run(*self.imported[-1])
 
     def tell_again(self):
-        for runs, y in self.imported:
-            self.campaign.tell(runs, y)
+        if len(self.imported) > 1:
+            settings, values = zip(*self.imported, strict=True)
+            with pytest.warns(UserWarning, match=f"{len(values)} in all"):
+                self.campaign.tell(settings, {"sag": values})
         frame = self.campaign.to_frame()
         self.campaign.tell(frame, frame.iloc[:, 3:-3])
         assert self.campaign.to_frame().equals(frame)
@@ -135,7 +148,7 @@ class Study:
 STEPS = [
     *(Study.ask, Study.tell, Study.tell, Study.tell, Study.tell_from_elsewhere, Study.tell_again),
     *(Study.fail, Study.run, Study.outage, Study.interrupt, Study.retry, Study.drop),
-    *(Study.reopen, Study.unpickle),
+    *(Study.reopen, Study.unpickle, Study.replicate),
 ]
 
 

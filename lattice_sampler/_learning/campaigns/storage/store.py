@@ -33,6 +33,8 @@ class Store:
                 self._journal.create()
                 with self.writing():
                     self.update([])
+        # The runs that had ended at some time before the file was opened.
+        self.opened_ids = {run.id for run, _ in self._records if run.has_ended}
 
     def _read(self, lines: list[bytes], torn: bytes) -> None:
         table, records = self._format.read(lines, torn)

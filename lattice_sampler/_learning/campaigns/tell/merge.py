@@ -1,9 +1,10 @@
 """Merge the rows that a campaign is told into its runs. No row loses a value by accident."""
 
 import math
+import reprlib
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 from lattice_sampler._common.progress import warn
 from lattice_sampler._learning.campaigns.responses import Schema, finite
@@ -76,22 +77,37 @@ def _agrees(told: Values, recorded: Values) -> bool:
     return bool(measured and recorded) and not conflicts
 
 
-class Merge:
-    """One call of `tell`. It changes nothing, and collects the states to record in `changed`."""
+# A run's id, and the positions of the responses in a row that has stood for that run.
+Match: TypeAlias = tuple[int, frozenset[int]]
 
-    def __init__(self, rows: Sequence[Row], store: Store) -> None:
+
+class Merge:
+    """One call of `tell`. It changes nothing itself, and the caller records its attributes.
+
+    A row without an id may be a recorded run that is told again, or a replicate of it. In a
+    table it is taken for the recorded run. Alone it is a replicate, unless the run was in the file
+    when that was opened and is not `matched` yet, as when a script is executed a second time.
+    """
+
+    def __init__(
+        self, rows: Sequence[Row], store: Store, matched: set[Match], replicates: bool
+    ) -> None:
+        self._opened_ids = store.opened_ids
+        self._is_table = len(rows) > 1
         self._table = table = store.table
         refuse_foreign_sheet(rows, table)
         self.schema, placed = _placed(rows, _starting_schema(rows, table))
         self.changed: list[Run] = []
+        self.matched = set(matched)
         self._erases = all(row.result.is_blank for row in rows)
         self._last_id = max(table.runs, default=0)
         # A recorded run stands for only one row, so replicates within a call are all kept.
         self._claimed = {row.id for row in rows}
         self._history = store.history(self.schema)
         self._by_setting: dict[Any, list[Run]] = defaultdict(list)
-        for state in self._history if None in self._claimed else []:
+        for state in self._history if None in self._claimed and not replicates else []:
             self._by_setting[setting_key(state.x)].append(state)
+        self._skipped_ids: list[int] = []
         self._dropped_ids: list[int] = []
         for row, told in placed:
             self._add(row, told)
@@ -129,12 +145,23 @@ class Merge:
             for state in self._by_setting[setting_key(row.x)]
             if state.id not in self._claimed and is_same_setting(state.x, row.x)
         ]
-        for state in states:
-            if _repeats(told, state.y):
-                self._claimed.add(state.id)
+        runs = [self._table.runs[state.id] for state in states]
+        agreeing = [
+            run
+            for run in runs
+            if run.has_ended and is_same_setting(run.x, row.x) and _agrees(told, run.y)
+        ]
+        repeated = [state for state in states if _repeats(told, state.y)]
+        repeated += [run for run in agreeing if set(finite(told)) <= set(run.y)]
+        for run in repeated:
+            match = run.id, frozenset(told)
+            if self._is_table or (run.id in self._opened_ids and match not in self.matched):
+                self._claimed.add(run.id)
+                self.matched.add(match)
+                self._skipped_ids.append(run.id)
                 return None
-        for run in (self._table.runs[state.id] for state in states):
-            if run.has_ended and is_same_setting(run.x, row.x) and _agrees(told, run.y):
+        for run in agreeing:
+            if set(finite(told)) - set(run.y):
                 self._claimed.add(run.id)
                 return run
         self._last_id += 1
@@ -151,6 +178,12 @@ class Merge:
         return y
 
     def _warn(self) -> None:
+        if self._skipped_ids:
+            warn(
+                f"Rows without an id were skipped, since they repeat the runs with the ids "
+                f"{reprlib.repr(self._skipped_ids)} ({len(self._skipped_ids):,} in all). If they "
+                "are new measurements, tell those rows again with replicates=True."
+            )
         if self._dropped_ids:
             warn(
                 f"The runs with the ids {self._dropped_ids} were dropped, so their rows are left "

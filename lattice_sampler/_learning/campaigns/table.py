@@ -100,6 +100,12 @@ class RunTable:
             headings.append(name)
         return headings[: -len(LAST_COLUMNS)], headings[-len(LAST_COLUMNS) :]
 
+    @property
+    def second_heading(self) -> str | None:
+        """The heading "y", under which the frame repeats a single response that has a name."""
+        heading = replace(self, schema=Schema()).headings()[0][0]
+        return heading if self.is_scalar and [heading] != self.headings()[0] else None
+
     def to_frame(self) -> DataFrame:
         """Return a row for each run that is not dropped."""
         pandas = require_pandas()
@@ -112,6 +118,8 @@ class RunTable:
             columns[name] = pandas.Series(values, dtype=object if is_mixed else None)
         responses, (status, seconds, message) = self.headings()
         columns |= zip(responses, map(pandas.Series, self._matrix(runs).T), strict=True)
+        if self.second_heading:
+            columns[self.second_heading] = columns[responses[0]]
         columns[status] = pandas.Series([run.status for run in runs])
         columns[seconds] = pandas.Series([run.seconds for run in runs], dtype=float)
         columns[message] = pandas.Series([run.message or "" for run in runs])

@@ -53,7 +53,8 @@ def statuses(campaign):
 def test_ids_in_y_pair_the_rows(form, order, campaign, sheet):
     campaign.tell(sheet, form(sheet[["id", "sag"]].iloc[order]))
     frame = campaign.to_frame()
-    assert list(frame) == ["id", "load", "span", "sag", "status", "seconds", "message"]
+    headings = ["id", "load", "span", "sag", "status", "seconds", "message"]
+    assert [heading for heading in frame if heading != "y"] == headings
     assert_array_equal(frame["sag"], [10 * (k + 1) if k in order else NAN for k in range(4)])
     assert statuses(campaign) == ["done" if k in order else "pending" for k in range(4)]
 
@@ -135,6 +136,23 @@ def test_a_series_names_its_response(series, campaign, sheet, path):
         assert_array_equal(each.y, [[5, NAN], [2, NAN], [3, 7], [4, 8]])
         assert list(each.to_frame())[3:5] == [" Sag", "life"]
         assert set(statuses(each)) == {"done"}
+
+
+@pytest.mark.parametrize(("factor", "second"), [("span", "y"), ("y", "y_")])
+def test_a_response_that_a_series_names_is_also_headed_y(factor, second, path):
+    campaign = Campaign({"load": (1, 5), factor: (2, 4)}, path)
+    campaign.tell(campaign.ask(3)[:2], pd.Series([1.5, 2.5], name="sag"))
+    frame, before = campaign.to_frame(), path.read_bytes()
+    assert list(frame)[3:-3] == ["sag", second]
+    assert_array_equal(frame[second], [1.5, 2.5, NAN])
+    for y in (frame, frame.iloc[:, 3:-3], frame["sag"], frame[second], frame[[second]]):
+        campaign.tell(frame, y)
+    assert path.read_bytes() == before
+    edited = frame.assign(sag=[1.5, 7, 8])
+    campaign.tell(edited, edited)
+    assert campaign.y.tolist() == [1.5, 7, 8]
+    campaign.tell(frame, frame[second].fillna(0) * 2)
+    assert campaign.y.tolist() == [3, 5, 0]
 
 
 def test_a_row_of_a_frame_names_even_a_single_response(campaign, sheet):

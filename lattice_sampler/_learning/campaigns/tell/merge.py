@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 from lattice_sampler._common.progress import warn
-from lattice_sampler._learning.campaigns.responses import Schema, finite
+from lattice_sampler._learning.campaigns.responses import Schema, finite, read_result
 from lattice_sampler._learning.campaigns.run import Run, Values
 from lattice_sampler._learning.campaigns.storage.store import Store
 from lattice_sampler._learning.campaigns.table import RunTable
@@ -18,6 +18,24 @@ from lattice_sampler._learning.campaigns.tell.compare import (
     setting_key,
 )
 from lattice_sampler._learning.campaigns.tell.parse import Row
+
+
+def _without_copy(rows: Sequence[Row], table: RunTable) -> Sequence[Row]:
+    """Leave out the frame's second column for a single response, unless it holds other values."""
+    if table.second_heading is None:
+        return rows
+    kept = []
+    for row in rows:
+        names = row.result.schema.names
+        if sorted(names) != sorted([table.response_names[0], "y"]):
+            return rows
+        k = names.index(table.response_names[0])
+        own, copy = row.result.numbers[k], row.result.numbers[1 - k]
+        recorded = None if row.id is None else table.runs[row.id].y.get(0)
+        if not (math.isnan(copy) or copy == own or is_same_value(copy, recorded)):
+            return rows
+        kept.append(row._replace(result=read_result({names[k]: row.result.cells[k]})))
+    return kept
 
 
 def _starting_schema(rows: Sequence[Row], table: RunTable) -> Schema:
@@ -95,6 +113,7 @@ class Merge:
         self._opened_ids = store.opened_ids
         self._is_table = len(rows) > 1
         self._table = table = store.table
+        rows = _without_copy(rows, table)
         refuse_foreign_sheet(rows, table)
         self.schema, placed = _placed(rows, _starting_schema(rows, table))
         self.changed: list[Run] = []

@@ -150,6 +150,8 @@ def _read_results(y: Any, items: list[Any], table: RunTable) -> list[Result]:
     """Return each item's result. The headings of `to_frame` become the names of responses."""
     headings, last_headings = table.headings()
     names = dict(zip(headings, table.response_names, strict=True))
+    if table.second_heading:
+        names[table.second_heading] = "y"
     factors = set(map(folded, table.space.names or []))
     has_id_index = id_index(y) is not None
 

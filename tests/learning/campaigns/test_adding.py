@@ -103,7 +103,7 @@ def test_a_blank_erases_only_in_a_call_of_blanks(campaign, sheet):
     assert campaign.X[0].tolist() == sheet.round(1).loc[0, ["load", "span"]].tolist()
     campaign.tell(sheet, sheet["life"] * NAN)
     assert (campaign.y.tolist(), set(statuses(campaign))) == ([10, 20, 30, 40], {"done"})
-    campaign.tell(sheet, sheet["life"])
+    campaign.tell(sheet, sheet[["life"]])
     campaign.tell({"id": 1}, {"life": None})
     campaign.tell({"id": 2}, None)
     assert_array_equal(campaign.y[:3], [[10, NAN], [NAN, NAN], [30, 300]])
@@ -130,7 +130,8 @@ def test_telling_back_the_frame_changes_nothing(result, through_csv, campaign, p
 def test_a_series_names_its_response(series, campaign, sheet, path):
     campaign.tell(sheet, series([1, 2, 3, 4], name=" Sag"))
     assert Campaign(BOUNDS, path).y.shape == (4,)
-    Campaign(BOUNDS, path).tell(sheet[2:], series([7, 8], name="life"))
+    with pytest.warns(UserWarning, match=r"'life', which is added .* column.rename\(' Sag'\)"):
+        Campaign(BOUNDS, path).tell(sheet[2:], series([7, 8], name="life"))
     campaign.tell(sheet[:1], series([5], name="sag"))
     for each in (campaign, Campaign(BOUNDS, path)):
         assert_array_equal(each.y, [[5, NAN], [2, NAN], [3, 7], [4, 8]])
@@ -156,10 +157,21 @@ def test_a_response_that_a_series_names_is_also_headed_y(factor, second, path):
 
 
 def test_a_row_of_a_frame_names_even_a_single_response(campaign, sheet):
-    for name, expected in [("sag", [10, 20]), ("life", [[10, 100], [20, 200]])]:
+    def tell(name):
         for _, row in sheet[:2].iterrows():
             campaign.tell(row.to_dict(), row[[name]])
-        assert campaign.y.tolist() == expected
+        return campaign.y.tolist()
+
+    assert tell("sag") == [10, 20]
+    with pytest.warns(UserWarning, match="second response"):
+        assert tell("life") == [[10, 100], [20, 200]]
+
+
+def test_other_values_under_y_are_a_second_response(campaign, sheet):
+    campaign.tell(sheet[:2], sheet["sag"][:2])
+    with pytest.warns(UserWarning, match="'y', which is added as a second response"):
+        campaign.tell(sheet[:2], {"sag": [10, 20], "y": [10, 3]})
+    assert campaign.y.tolist() == [[10, 10], [20, 3]]
 
 
 def test_a_name_that_arithmetic_left_on_a_series_is_no_response(campaign, sheet):

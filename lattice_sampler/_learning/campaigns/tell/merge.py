@@ -78,6 +78,19 @@ def _placed(rows: Sequence[Row], schema: Schema) -> tuple[Schema, list[tuple[Row
     return schema, placed
 
 
+def _warn_of_second_response(rows: Sequence[Row], table: RunTable, schema: Schema) -> None:
+    """Warn if a Series' name, or the frame's copy "y", turns a single response into two."""
+    if (table.schema.size, schema.size) != (1, 2):
+        return
+    old, new = schema.names
+    if (table.second_heading and new == "y") or all(row.result.schema.is_scalar for row in rows):
+        warn(
+            f"y names {new!r}, which is added as a second response beside {old!r}. For more "
+            f"values of {old!r}, tell column.rename({old!r}). To add a response without this "
+            "warning, tell column.to_frame()."
+        )
+
+
 def _repeats(told: Values, recorded: Values) -> bool:
     """Tell whether each response that is told, even as missing, is as it was recorded."""
     return all(
@@ -115,7 +128,10 @@ class Merge:
         self._table = table = store.table
         rows = _without_copy(rows, table)
         refuse_foreign_sheet(rows, table)
-        self.schema, placed = _placed(rows, _starting_schema(rows, table))
+        start = _starting_schema(rows, table)
+        self.schema, placed = _placed(rows, start)
+        if start == table.schema:  # Otherwise there has been a warning.
+            _warn_of_second_response(rows, table, self.schema)
         self.changed: list[Run] = []
         self.matched = set(matched)
         self._erases = all(row.result.is_blank for row in rows)

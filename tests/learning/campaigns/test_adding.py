@@ -98,7 +98,8 @@ def test_an_index_that_both_tables_share_pairs_them_in_order(index, campaign, sh
 
 def test_a_blank_erases_only_in_a_call_of_blanks(campaign, sheet):
     campaign.tell(sheet[:2].round(1), sheet["sag"][:2])
-    campaign.tell(sheet, sheet["sag"].where(sheet["id"] > 2))
+    with pytest.warns(UserWarning, match=r"ids \[1, 2\] have values.*tell\({'id': 1}, None\)"):
+        campaign.tell(sheet, sheet["sag"].where(sheet["id"] > 2))
     assert campaign.y.tolist() == [10, 20, 30, 40]
     assert campaign.X[0].tolist() == sheet.round(1).loc[0, ["load", "span"]].tolist()
     campaign.tell(sheet, sheet["life"] * NAN)
@@ -216,6 +217,15 @@ def test_a_script_that_tells_old_runs_can_be_executed_twice(path):
             campaign.tell(old, old["sag"])
         campaign.retry().drop(1).run(lambda run: -1, n, verbose=False)
         assert campaign.y.tolist() == [54, 54] + [-1] * (n - 2)
+
+
+@pytest.mark.parametrize("names", [["sag"], ["sag", "life"]])
+def test_a_blank_in_a_sheet_without_ids_is_warned_of_too(names, campaign):
+    old = pd.DataFrame({"load": [1, 2], "span": 3, "sag": [27, 54], "life": [5, 6]})
+    campaign.tell(old, old[names])
+    with pytest.warns(UserWarning, match="erase a recorded value, tell it with its run's id"):
+        campaign.tell(old, old.assign(sag=[27, NAN])[names])
+    assert campaign.y[:2, 0].tolist() == [27, 54]
 
 
 def test_rows_without_ids_add_replicates_and_fill_in_responses(campaign):

@@ -12,7 +12,9 @@ from lattice_sampler import Campaign
 
 BOUNDS = {"load": (1, 5), "span": (2, 4)}
 NAMES = ["sag", "life", "mass"]
-pytestmark = pytest.mark.filterwarnings("ignore:y names .* a second response")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:y names .* a second response", "ignore:y is blank where"
+)
 
 
 class Study:

@@ -143,6 +143,7 @@ class Merge:
         for state in self._history if None in self._claimed and not replicates else []:
             self._by_setting[setting_key(state.x)].append(state)
         self._skipped_ids: list[int] = []
+        self._blanked_ids: list[int] = []
         self._dropped_ids: list[int] = []
         for row, told in placed:
             self._add(row, told)
@@ -158,6 +159,8 @@ class Merge:
                 self._dropped_ids.append(run.id)
             return
         y = self._merged_values(run, told)
+        if any(math.isnan(value) and k in y for k, value in told.items()):
+            self._blanked_ids.append(run.id)
         if y == run.y and ((row.result.is_blank and y) or (row.is_marked_open and run.is_open)):
             return
         new = run
@@ -217,7 +220,15 @@ class Merge:
             warn(
                 f"Rows without an id were skipped, since they repeat the runs with the ids "
                 f"{reprlib.repr(self._skipped_ids)} ({len(self._skipped_ids):,} in all). If they "
-                "are new measurements, tell those rows again with replicates=True."
+                "are new measurements, tell those rows again with replicates=True. To correct "
+                "or erase a recorded value, tell it with its run's id."
+            )
+        if self._blanked_ids:
+            warn(
+                f"y is blank where the runs with the ids {reprlib.repr(self._blanked_ids)} have "
+                "values, which are kept. A blank erases only in a call without values, such as "
+                f"tell({{'id': {self._blanked_ids[0]}}}, None). To erase only one response, give "
+                "{name: None} in place of None."
             )
         if self._dropped_ids:
             warn(

@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 
 from lattice_sampler._learning.campaigns.remote import MAX_MESSAGE, Outcome
 from lattice_sampler._learning.campaigns.responses import (
+    Result,
     Schema,
     ShapeError,
     check_decimal_marks,
@@ -17,6 +18,8 @@ from lattice_sampler._learning.campaigns.responses import (
 )
 from lattice_sampler._learning.campaigns.run import Run, Values
 from lattice_sampler._learning.campaigns.table import RunTable
+from lattice_sampler._learning.responses import varies
+from lattice_sampler._space.factors.spelling import find_names
 
 # So many consecutive failures are suspect. If half of the region fails, bad luck alone gives
 # them in under 2% of tries.
@@ -37,10 +40,31 @@ class Attempt(NamedTuple):
     given: Values  # What this attempt gave, which need not be finite.
     error: BaseException | None = None  # Why it failed, if it did.
     is_misshapen: bool = False
+    result: Result | None = None  # What it returned, if it succeeded.
 
 
-def judge(run: Run, outcome: Outcome, table: RunTable) -> Attempt:
-    """End a run with what its simulator returned or raised."""
+def _lacks_known_responses(result: Result, schema: Schema, earlier: Result | None) -> bool:
+    """Tell whether a result has values under only unknown names, as {"error_code": 3} has."""
+    given = result.schema
+    if schema.size == 0 or not given.is_named or result.is_blank:
+        return False
+    if schema.is_renamed_by(given):
+        # Names stand for responses that have none, unless this simulator gives those without names.
+        return earlier is not None and not earlier.schema.is_named
+    is_plain_y = schema.is_scalar and given.names == ("y",)
+    return not is_plain_y and find_names(given.names, schema.names) == [None] * given.size
+
+
+def _may_hold_error_codes(table: RunTable) -> bool:
+    """Tell whether the known responses are constant or rare, and so may be the wrong ones."""
+    return not varies(table.y).any() or 3 * table.usable_count <= len(table.ended)
+
+
+def judge(run: Run, outcome: Outcome, table: RunTable, earlier: Result | None) -> Attempt:
+    """End a run with what its simulator returned or raised.
+
+    `earlier` is the first successful result of this call, if there has been one.
+    """
     seconds = None if outcome.seconds is None else float(f"{outcome.seconds:.4g}")
     if outcome.message is not None:
         error = RuntimeError(outcome.message) if outcome.error is None else outcome.error
@@ -49,6 +73,9 @@ def judge(run: Run, outcome: Outcome, table: RunTable) -> Attempt:
     try:
         result = read_result(outcome.value)
         check_decimal_marks([result], "the result")
+        if _lacks_known_responses(result, table.schema, earlier):
+            kind = ShapeError if _may_hold_error_codes(table) else ValueError
+            raise kind(f"the result has none of the responses {table.response_names}")
         schema, given = result.placed(table.schema)
         fault = result.fault
     except ValueError as problem:
@@ -57,7 +84,7 @@ def judge(run: Run, outcome: Outcome, table: RunTable) -> Attempt:
         is_misshapen = isinstance(problem, ShapeError)
     ended = run.simulated(finite(given), seconds, fault)
     if fault is None:
-        return Attempt(ended, schema, given)
+        return Attempt(ended, schema, given, result=result)
     error = ValueError(f"simulate gave no usable result at {run.x}: {fault}.")
     return Attempt(ended, schema, given, error, is_misshapen)
 
@@ -182,8 +209,8 @@ class CircuitBreaker:
 def _shape_advice(last: Run) -> str:
     return (
         f"simulate gave {MAX_MISSHAPEN} results of the wrong shape in a row, so the campaign "
-        "stopped. Every run must give the same number of responses: interpolate a curve onto a "
-        "fixed grid with numpy.interp, pad it with NaN, or return a dict by name. If the earlier "
-        "results are the wrong ones, drop those runs. The next call of "
+        "stopped. Every run must give the same responses: interpolate a curve onto a fixed grid "
+        "with numpy.interp, pad it with NaN, or return a dict by name. For a failure, raise an "
+        "exception. If the earlier results are the wrong ones, drop those runs. The next call of "
         f"run makes the misshapen runs again. In the last of them, {last.message}"
     )

@@ -109,6 +109,42 @@ def test_results_of_the_wrong_shape_stop_the_call_with_advice():
     assert campaign.y.tolist() == [[0.5] * 9] * 5
 
 
+@pytest.mark.parametrize(
+    ("result", "headings"), [(lambda v: {"lift": v, "drag": v}, ["lift", "drag"]), (float, ["y"])]
+)
+def test_a_result_without_any_known_response_is_a_failed_run(result, headings):
+    def simulate(run, key):
+        return {"error_code": 3} if key in (2, 5, 6, 7) else result(key)
+
+    frame = Campaign(BOUNDS).run(simulate, 9, **QUIET).to_frame()
+    assert list(frame)[3:-3] == headings
+    assert_array_equal(frame[headings[0]], [1, np.nan, 3, 4, *[np.nan] * 3, 8, 9])
+    assert list(frame["id"][frame["status"] == "failed"]) == [2, 5, 6, 7]
+    assert "none of the responses" in frame["message"][1]
+    assert "{'error_code': 3}" in frame["message"][1]
+
+
+@pytest.mark.parametrize(("codes", "calls"), [([3], 4), ([3, 7], 9)])
+def test_error_codes_that_come_first_do_not_fail_the_whole_budget(codes, calls):
+    def simulate(run, key):
+        ids.append(key)
+        return {"error_code": codes[key - 1]} if key <= len(codes) else {"lift": key}
+
+    campaign, ids = Campaign(BOUNDS), []
+    with pytest.raises(ValueError, match="If the earlier results are the wrong ones, drop"):
+        campaign.run(simulate, 50, **QUIET)
+    assert len(ids) == calls
+    campaign.drop(range(1, len(codes) + 1)).retry().run(simulate, 9, **QUIET)
+    assert campaign.to_frame()["lift"][:9].tolist() == list(range(len(codes) + 1, len(codes) + 10))
+
+
+def test_a_simulator_may_name_the_responses_that_were_told_without_names():
+    campaign = Campaign(BOUNDS)
+    campaign.tell([[1, 2]], [[5, 6]])
+    campaign.run(lambda run, key: {"lift": key, "drag": 0}, 3, **QUIET)
+    assert campaign.y.tolist() == [[5, 6], [2, 0], [3, 0]]
+
+
 def test_retry_makes_failed_runs_again_under_their_ids():
     campaign = Campaign(BOUNDS).run(lambda run, key: key % 2 or np.nan, 5, **QUIET)
     campaign.tell({"load": 9, "span": 3}, None)  # Outside the bounds, so it cannot be made.

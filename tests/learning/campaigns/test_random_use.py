@@ -112,7 +112,9 @@ class Study:
                 assert self.settings.setdefault(key, setting) == setting
             return result
 
-        calls, names = itertools.count(), self.some_names()
+        calls = itertools.count()
+        # A result needs one response that the campaign already has.
+        names = dict.fromkeys(self.some_names() + [name for _, name in self.measured][:1])
         n = len(self.campaign.y) + int(self.rng.integers(1, 10))
         with contextlib.suppress(ConnectionError, ArithmeticError, KeyboardInterrupt):
             self.campaign.run(simulate, n, pass_id=True, verbose=False)

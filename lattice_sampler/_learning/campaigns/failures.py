@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 
 from lattice_sampler._learning.campaigns.remote import MAX_MESSAGE, Outcome
 from lattice_sampler._learning.campaigns.responses import (
+    NestingError,
     Result,
     Schema,
     ShapeError,
@@ -39,7 +40,7 @@ class Attempt(NamedTuple):
     schema: Schema  # The campaign's schema, with any responses that this attempt adds.
     given: Values  # What this attempt gave, which need not be finite.
     error: BaseException | None = None  # Why it failed, if it did.
-    is_misshapen: bool = False
+    problem: ValueError | None = None  # What was wrong with its result, if that was unusable.
     result: Result | None = None  # What it returned, if it succeeded.
 
 
@@ -69,7 +70,7 @@ def judge(run: Run, outcome: Outcome, table: RunTable, earlier: Result | None) -
     if outcome.message is not None:
         error = RuntimeError(outcome.message) if outcome.error is None else outcome.error
         return Attempt(run.simulated({}, seconds, outcome.message), table.schema, {}, error)
-    is_misshapen = False
+    problem = None
     try:
         result = read_result(outcome.value)
         check_decimal_marks([result], "the result")
@@ -78,15 +79,14 @@ def judge(run: Run, outcome: Outcome, table: RunTable, earlier: Result | None) -
             raise kind(f"the result has none of the responses {table.response_names}")
         schema, given = result.placed(table.schema)
         fault = result.fault
-    except ValueError as problem:
-        schema, given = table.schema, {}
+    except ValueError as caught:
+        schema, given, problem = table.schema, {}, caught
         fault = f"{problem}: simulate returned {repr(outcome.value)[:MAX_MESSAGE]}"
-        is_misshapen = isinstance(problem, ShapeError)
     ended = run.simulated(finite(given), seconds, fault)
     if fault is None:
         return Attempt(ended, schema, given, result=result)
     error = ValueError(f"simulate gave no usable result at {run.x}: {fault}.")
-    return Attempt(ended, schema, given, error, is_misshapen)
+    return Attempt(ended, schema, given, error, problem)
 
 
 def _best_control(table: RunTable, history: list[Run]) -> Run | None:
@@ -125,6 +125,8 @@ class CircuitBreaker:
         self._failure_count = len(earlier)  # Since the last success.
         self._misshapen: list[Run] = []
         self._misshapen_count = 0  # Since the last success.
+        self._shape_error: BaseException | None = None  # Set once those must stop the call.
+        self.first_result: Result | None = None  # Of the first success in this call.
         self._repeated_id: int | None = None
         self._outage: str | None = None  # The evidence, once a control has shown an outage.
 
@@ -133,7 +135,7 @@ class CircuitBreaker:
 
         `is_final` says that the call has no more runs to make.
         """
-        if self._outage is not None or self._misshapen_count >= MAX_MISSHAPEN:
+        if self._outage is not None or self._shape_error is not None:
             return "open"
         if self._success is None:
             return "open" if self._failure_count >= MAX_FAILURES else "closed"
@@ -157,9 +159,14 @@ class CircuitBreaker:
         # Without a control, a run that has failed before is no new evidence. If it counted, a
         # design that starts where the simulator really fails could never get past its start.
         is_new = not queued.has_failed_before
-        if attempt.is_misshapen:
+        if isinstance(attempt.problem, NestingError) and self.first_result is None:
+            self._misshapen.append(attempt.run)
+            self._shape_error = attempt.error
+        elif isinstance(attempt.problem, ShapeError):
             self._misshapen.append(attempt.run)
             self._misshapen_count += is_new
+            if self._misshapen_count >= MAX_MISSHAPEN:
+                self._shape_error = ValueError(_shape_advice(attempt.run))
         elif self._has_failed(attempt):
             self._suspects.append(Suspect(attempt.run, attempt.error, start))
             self._failure_count += is_new or self._success is not None
@@ -168,6 +175,7 @@ class CircuitBreaker:
                 # A slow run that started before an outage says nothing of the runs after it.
                 self._suspects = [suspect for suspect in self._suspects if suspect.start > start]
                 self._failure_count = self._misshapen_count = 0
+            self.first_result = self.first_result or attempt.result
             self._success = attempt.run._replace(y=finite(attempt.given))
 
     def control(self) -> Run:
@@ -195,8 +203,8 @@ class CircuitBreaker:
                 f"{count} runs failed, and {self._outage}. So their settings are not the cause, "
                 "and the campaign stopped."
             )
-        elif self._misshapen_count >= MAX_MISSHAPEN:
-            return self._misshapen, ValueError(_shape_advice(self._misshapen[-1]))
+        elif self._shape_error is not None:
+            return self._misshapen, self._shape_error
         elif count and (table.usable_count == 0 or self.state() == "open"):
             reason = f"The first {count} runs of this call all failed, so the campaign stopped."
         else:

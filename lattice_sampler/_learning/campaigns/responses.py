@@ -9,12 +9,16 @@ import numpy as np
 
 from lattice_sampler._learning.campaigns.run import Values
 from lattice_sampler._space.factors.spelling import find_names, to_number, unit_of
-from lattice_sampler._space.tables.columns import all_columns, as_column, has_names
+from lattice_sampler._space.tables.columns import all_columns, as_column, has_names, is_column
 from lattice_sampler._space.tables.read import Cells, refuse_mixed_marks
 
 
 class ShapeError(ValueError):
     """A result without names has another number of responses than the campaign has."""
+
+
+class NestingError(ValueError):
+    """One response of a result holds several numbers."""
 
 
 class Schema(NamedTuple):
@@ -136,7 +140,13 @@ def _number(cell: Any) -> float:
     try:
         return to_number(np.asarray(value).item() if hasattr(value, "__array__") else value)
     except (TypeError, ValueError, OverflowError):
-        raise ValueError(f"a response must be a real number, got {reprlib.repr(cell)}") from None
+        problem = f"a response must be a real number, got {reprlib.repr(cell)}"
+    if is_column(value):
+        raise NestingError(
+            f"{problem}. Give each number of a curve as a response of its own, as in "
+            "{'cost': cost, **{f'curve{k}': v for k, v in enumerate(curve)}} or [cost, *curve]"
+        )
+    raise ValueError(problem)
 
 
 def _converted(quantity: Any, unit: str | None) -> float:

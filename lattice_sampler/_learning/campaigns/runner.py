@@ -19,7 +19,7 @@ from lattice_sampler._learning.campaigns.failures import CONTROL_ID, CircuitBrea
 from lattice_sampler._learning.campaigns.planner import Planner
 from lattice_sampler._learning.campaigns.progress import ProgressLine
 from lattice_sampler._learning.campaigns.remote import Outcome
-from lattice_sampler._learning.campaigns.responses import Result, finite
+from lattice_sampler._learning.campaigns.responses import finite
 from lattice_sampler._learning.campaigns.run import Run
 from lattice_sampler._learning.campaigns.storage.store import Store
 
@@ -62,7 +62,6 @@ class Runner:
         self._in_flight: dict[int, int] = {}  # By id, each run's place in the order of starts.
         self._starts = itertools.count(1)
         self._run_seconds: list[float] = []  # How long the successes of this call took.
-        self._first_result: Result | None = None  # Of the first success in this call.
         self._error: BaseException | None = None  # The first that is not the simulator's fault.
         self._is_paused = False
         self._is_closed = False
@@ -235,8 +234,7 @@ class Runner:
             self._lock.notify_all()
 
     def _record(self, run: Run, outcome: Outcome, start: int) -> None:
-        attempt = judge(run, outcome, self._store.table, self._first_result)
-        self._first_result = self._first_result or attempt.result
+        attempt = judge(run, outcome, self._store.table, self._breaker.first_result)
         if run.id == CONTROL_ID:
             self._breaker.add_control(attempt)
             return

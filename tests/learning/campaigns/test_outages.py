@@ -145,6 +145,19 @@ def test_a_simulator_may_name_the_responses_that_were_told_without_names():
     assert campaign.y.tolist() == [[5, 6], [2, 0], [3, 0]]
 
 
+@pytest.mark.parametrize(
+    "result", [{"curve": np.arange(3.0), "cost": 2}, {"curve": [0, 1, 2]}, [np.arange(3.0), 2]]
+)
+def test_a_curve_inside_a_result_stops_the_call_at_once(result):
+    campaign, ids = Campaign(BOUNDS), []
+    with pytest.raises(ValueError, match=r"response of its own.*\[cost, \*curve\]"):
+        campaign.run(lambda run, key: ids.append(key) or result, 30, **QUIET)
+    assert ids == [1]
+    assert set(statuses(campaign)) == {"queued"}
+    campaign.run(lambda run, key: result if key == 2 else {"cost": 2}, 3, **QUIET)
+    assert statuses(campaign)[:3] == ["done", "failed", "done"]
+
+
 def test_retry_makes_failed_runs_again_under_their_ids():
     campaign = Campaign(BOUNDS).run(lambda run, key: key % 2 or np.nan, 5, **QUIET)
     campaign.tell({"load": 9, "span": 3}, None)  # Outside the bounds, so it cannot be made.

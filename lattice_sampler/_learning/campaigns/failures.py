@@ -40,7 +40,7 @@ class Attempt(NamedTuple):
     schema: Schema  # The campaign's schema, with any responses that this attempt adds.
     given: Values  # What this attempt gave, which need not be finite.
     error: BaseException | None = None  # Why it failed, if it did.
-    problem: ValueError | None = None  # What was wrong with its result, if that was unusable.
+    kind: str | None = None  # The class of the exception, or what was wrong with the result.
     result: Result | None = None  # What it returned, if it succeeded.
 
 
@@ -69,24 +69,26 @@ def judge(run: Run, outcome: Outcome, table: RunTable, earlier: Result | None) -
     seconds = None if outcome.seconds is None else float(f"{outcome.seconds:.4g}")
     if outcome.message is not None:
         error = RuntimeError(outcome.message) if outcome.error is None else outcome.error
-        return Attempt(run.simulated({}, seconds, outcome.message), table.schema, {}, error)
-    problem = None
+        kind = outcome.message.partition(":")[0]  # The exception itself may not have travelled.
+        return Attempt(run.simulated({}, seconds, outcome.message), table.schema, {}, error, kind)
+    kind = "unusable"
     try:
         result = read_result(outcome.value)
         check_decimal_marks([result], "the result")
         if _lacks_known_responses(result, table.schema, earlier):
-            kind = ShapeError if _may_hold_error_codes(table) else ValueError
-            raise kind(f"the result has none of the responses {table.response_names}")
+            refusal = ShapeError if _may_hold_error_codes(table) else ValueError
+            raise refusal(f"the result has none of the responses {table.response_names}")
         schema, given = result.placed(table.schema)
         fault = result.fault
-    except ValueError as caught:
-        schema, given, problem = table.schema, {}, caught
+    except ValueError as problem:
+        kind = {ShapeError: "misshapen", NestingError: "nested"}.get(type(problem), kind)
+        schema, given = table.schema, {}
         fault = f"{problem}: simulate returned {repr(outcome.value)[:MAX_MESSAGE]}"
     ended = run.simulated(finite(given), seconds, fault)
     if fault is None:
         return Attempt(ended, schema, given, result=result)
     error = ValueError(f"simulate gave no usable result at {run.x}: {fault}.")
-    return Attempt(ended, schema, given, error, problem)
+    return Attempt(ended, schema, given, error, kind)
 
 
 def _best_control(table: RunTable, history: list[Run]) -> Run | None:
@@ -111,6 +113,7 @@ class Suspect(NamedTuple):
 
     run: Run
     error: BaseException | None = None  # None for a run of an earlier call.
+    kind: str | None = None
     start: int = 0  # Its place in the order in which this call started runs.
 
 
@@ -159,16 +162,16 @@ class CircuitBreaker:
         # Without a control, a run that has failed before is no new evidence. If it counted, a
         # design that starts where the simulator really fails could never get past its start.
         is_new = not queued.has_failed_before
-        if isinstance(attempt.problem, NestingError) and self.first_result is None:
+        if attempt.kind == "nested" and self.first_result is None:
             self._misshapen.append(attempt.run)
             self._shape_error = attempt.error
-        elif isinstance(attempt.problem, ShapeError):
+        elif attempt.kind == "misshapen":
             self._misshapen.append(attempt.run)
             self._misshapen_count += is_new
             if self._misshapen_count >= MAX_MISSHAPEN:
                 self._shape_error = ValueError(_shape_advice(attempt.run))
         elif self._has_failed(attempt):
-            self._suspects.append(Suspect(attempt.run, attempt.error, start))
+            self._suspects.append(Suspect(attempt.run, attempt.error, attempt.kind, start))
             self._failure_count += is_new or self._success is not None
         else:
             if self.state() == "closed":
@@ -185,8 +188,11 @@ class CircuitBreaker:
         return Run(CONTROL_ID, "queued", self._success.x, {})
 
     def add_control(self, attempt: Attempt) -> None:
-        """Open the breaker if the control has failed, and otherwise close it."""
-        if self._has_failed(attempt):
+        """Open the breaker if the control has failed as the runs did, and otherwise close it.
+
+        A control may fail only for being a repeat, as when its folder already exists.
+        """
+        if self._has_failed(attempt) and attempt.kind in [other.kind for other in self._suspects]:
             self._outage = (
                 f"so did a repeat of the run with id {self._repeated_id}, which once succeeded "
                 f"({attempt.run.message})"

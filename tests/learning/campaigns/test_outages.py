@@ -89,6 +89,19 @@ def test_real_failures_in_a_row_stay_failed_and_the_control_changes_nothing():
     assert ids.count(0) == 2
 
 
+@pytest.mark.parametrize("failure", [lambda: 1 / 0, lambda: np.nan])
+def test_a_control_that_fails_in_another_way_shows_no_outage(failure, tmp_path):
+    def simulate(run, key):
+        ids.append(key)
+        (tmp_path / str(run["load"])).mkdir()
+        return failure() if 3 <= key <= 9 else key
+
+    ids = []
+    campaign = Campaign(BOUNDS).run(simulate, 11, **QUIET)
+    assert_array_equal(campaign.y, [1, 2, *[np.nan] * 7, 10, 11])
+    assert ids.count(0) == 1
+
+
 def test_a_value_told_by_hand_is_no_control():
     def simulate(run, key):
         return 1 if list(run.values()) == first else np.nan

@@ -5,7 +5,9 @@ that once succeeded. If the control fails too, something else is wrong, such as 
 The call then stops, and the failed runs are queued again, so that they do not steer later runs.
 """
 
-from typing import Literal, NamedTuple
+from collections.abc import Callable, Iterable
+from itertools import compress
+from typing import Literal, NamedTuple, TypeAlias
 
 from lattice_sampler._learning.campaigns.remote import MAX_MESSAGE, Outcome
 from lattice_sampler._learning.campaigns.responses import (
@@ -31,6 +33,8 @@ MAX_FINAL_FAILURES = 3
 MAX_MISSHAPEN = 3
 # No run has this id, so a control cannot overwrite the folder of the run that it repeats.
 CONTROL_ID = 0
+
+RunTest: TypeAlias = Callable[[list[Run]], Iterable[bool]]
 
 
 class Attempt(NamedTuple):
@@ -91,11 +95,12 @@ def judge(run: Run, outcome: Outcome, table: RunTable, earlier: Result | None) -
     return Attempt(ended, schema, given, error, kind)
 
 
-def _best_control(table: RunTable, history: list[Run]) -> Run | None:
-    """Return the latest of the runs with most responses, as `simulate` first made it."""
+def _best_control(table: RunTable, history: list[Run], is_feasible: RunTest) -> Run | None:
+    """Return the latest of the feasible runs with most responses, as `simulate` first made it."""
     first_made = {run.id: run for run in reversed(history) if run.is_simulated}
     successes = [run for run in first_made.values() if run.y and table.runs[run.id].y]
-    return max(successes, key=lambda run: (len(run.y), run.id), default=None)
+    feasible = compress(successes, is_feasible(successes))
+    return max(feasible, key=lambda run: (len(run.y), run.id), default=None)
 
 
 def _latest_failures(table: RunTable, history: list[Run]) -> list[Run]:
@@ -120,9 +125,9 @@ class Suspect(NamedTuple):
 class CircuitBreaker:
     """Watches the attempts of one call of `run`, and says whether more runs may start."""
 
-    def __init__(self, table: RunTable, history: list[Run]) -> None:
+    def __init__(self, table: RunTable, history: list[Run], is_feasible: RunTest) -> None:
         # The success that a control repeats, with the values that `simulate` then gave.
-        self._success = _best_control(table, history)
+        self._success = _best_control(table, history, is_feasible)
         earlier = _latest_failures(table, history) if self._success else []
         self._suspects = [Suspect(run) for run in earlier]
         self._failure_count = len(earlier)  # Since the last success.

@@ -58,7 +58,8 @@ class Runner:
 
         self._lock = threading.Condition()  # It guards all that follows.
         self._queue = deque(queued_runs(store, planner))
-        self._breaker = CircuitBreaker(store.table, store.history(store.table.schema))
+        history = store.history(store.table.schema)
+        self._breaker = CircuitBreaker(store.table, history, planner.is_feasible)
         self._in_flight: dict[int, int] = {}  # By id, each run's place in the order of starts.
         self._starts = itertools.count(1)
         self._run_seconds: list[float] = []  # How long the successes of this call took.

@@ -11,6 +11,11 @@ def quick_choices(monkeypatch):
     def choose(planner, n, table, adapt):
         rng = np.random.default_rng([planner.entropy, len(table.runs)])
         ranges = planner.bounds.items()
-        return [{name: rng.uniform(*limits) for name, limits in ranges} for _ in range(n)]
+        runs = []
+        while len(runs) < n:
+            x = {name: rng.uniform(*limits) for name, limits in ranges}
+            if planner.constraint is None or planner.constraint(x):
+                runs.append(x)
+        return runs
 
     monkeypatch.setattr(Planner, "choose", choose)

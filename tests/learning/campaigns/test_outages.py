@@ -102,6 +102,28 @@ def test_a_control_that_fails_in_another_way_shows_no_outage(failure, tmp_path):
     assert ids.count(0) == 1
 
 
+@pytest.mark.filterwarnings("ignore:.*lie outside the bounds")
+@pytest.mark.parametrize("has_control", [True, False])
+@pytest.mark.parametrize("by_bounds", [True, False])
+def test_a_control_is_feasible_now(by_bounds, has_control, tmp_path):
+    def simulate(run, key):
+        loads.append(run["load"])
+        raise ConnectionError
+
+    first = Campaign(BOUNDS, tmp_path / "runs")
+    first.tell({"load": [1.5 if has_control else 3, 4], "span": [3, 3]}, [1, 2])
+    first.retry([1, 2]).run(Licensed(), 2, **QUIET)
+    bounds, loads = BOUNDS | {"load": (1, 2)}, []
+    if by_bounds:
+        narrow = Campaign(bounds, tmp_path / "runs")
+    else:
+        narrow = Campaign(BOUNDS, tmp_path / "runs", constraint=lambda X: X["load"] <= 2)
+    with pytest.raises(ConnectionError):
+        narrow.run(simulate, 20, **QUIET)
+    assert max(loads) <= 2
+    assert loads[6:] == [1.5] * has_control
+
+
 def test_a_value_told_by_hand_is_no_control():
     def simulate(run, key):
         return 1 if list(run.values()) == first else np.nan

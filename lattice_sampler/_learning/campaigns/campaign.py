@@ -13,7 +13,7 @@ import numpy as np
 from lattice_sampler._common.progress import warn
 from lattice_sampler._common.stored import FORMAT_VERSION, check_version
 from lattice_sampler._common.typing import Array, ConstraintLike, DataFrame, Seed, Table
-from lattice_sampler._common.validation import check_count, check_flag, check_workers, draw_entropy
+from lattice_sampler._common.validation import check_count, check_flag, draw_entropy
 from lattice_sampler._learning.acquisition.history import MAX_CAMPAIGN
 from lattice_sampler._learning.acquisition.next_batch import MAX_BATCH
 from lattice_sampler._learning.campaigns.best import best_run
@@ -129,8 +129,8 @@ class Campaign:
         workers : int, default 1
             How many runs to keep in flight, with or without `executor`. -1 is one a core.
         executor : concurrent.futures.Executor, optional
-            Makes the runs, and is left open. By default one worker is the calling thread, and
-            several are joblib's processes.
+            Makes the runs, and is left open. Without one, `workers=1` is the calling thread,
+            and any other value gives joblib's processes.
         tol : float, sequence or dict, optional
             Stop early once `error` is within this. With several responses, it may have an
             entry for each, as `threshold` does.
@@ -158,13 +158,12 @@ class Campaign:
         n = check_count(n, "n")
         verbose = check_flag(verbose, "verbose")
         pass_id = check_flag(pass_id, "pass_id")
-        workers = min(check_workers(workers), max(n, 2))
+        pool = make_workers(simulate, pass_id, workers, n, executor)
         planner = self._planner
         budget = Budget(n, planner.cube.d, tol, has_goal=planner.goal is not None)
         with self._store.writing(), self._store.reporting_unwritten():
             _check_total(n + len(self._store.table.with_status("pending")), n)
             self._announce_resuming(n, verbose)
-            pool = make_workers(simulate, pass_id, workers, executor)
             Runner(self._store, planner, budget, pool).run(ProgressLine(planner, n, verbose))
         return self
 

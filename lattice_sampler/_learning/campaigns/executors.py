@@ -12,6 +12,7 @@ from typing import Any
 from joblib import cpu_count
 from joblib.externals.loky import ProcessPoolExecutor
 
+from lattice_sampler._common.validation import check_workers
 from lattice_sampler._learning.campaigns.remote import (
     Outcome,
     attempt,
@@ -183,12 +184,13 @@ class ProcessWorker(ExecutorWorker):
 
 
 def make_workers(
-    simulate: Callable[..., Any], pass_id: bool, count: int, executor: Executor | None
+    simulate: Callable[..., Any], pass_id: bool, workers: int, n: int, executor: Executor | None
 ) -> list[Worker]:
-    """Return the workers. No process starts before its first run."""
+    """Return the workers for a budget of n runs. No process starts before its first run."""
+    count = min(check_workers(workers), max(n, 2))
     if executor is not None:
         turns = Turns()
         return [ExecutorWorker(simulate, pass_id, executor, turns) for _ in range(count)]
-    if count == 1:
+    if workers == 1:
         return [Worker(simulate, pass_id)]
     return [ProcessWorker(simulate, pass_id, count) for _ in range(count)]

@@ -277,6 +277,14 @@ def test_the_future_of_a_run_that_has_ended_is_let_go():
             return future
 
     futures = []
-    (worker,) = make_workers(len, pass_id=False, count=1, executor=Immediate())
+    (worker,) = make_workers(len, pass_id=False, workers=1, n=1, executor=Immediate())
     assert worker.make(Run(1, "queued", {"a": 0.5}, {})).value == 1
     assert [held() for held in futures] == [None]
+
+
+def test_a_worker_for_each_core_is_another_process_even_on_one_core(monkeypatch, quick_choices):
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
+    campaign = Campaign(BOUNDS).run(lambda run: os.getpid(), 3, workers=-1, verbose=False)
+    (pid,) = set(campaign.y)
+    assert pid > 0
+    assert pid != os.getpid()

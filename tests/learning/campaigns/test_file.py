@@ -85,6 +85,23 @@ def test_the_second_format_opens_whole(sort_keys, tmp_path):
     assert written["x_unit"] == {"span": "meter"}
 
 
+def test_the_stored_order_of_responses_holds_for_older_lines_too(tmp_path):
+    path = shutil.copy(STORED / "campaign_2_ordered.jsonl", tmp_path)
+    assert Campaign({"load": (1, 5), "span": (2, 4)}, path).y.tolist() == [[150, 9], [250, 5]]
+
+
+def test_sorting_the_keys_moves_no_response(tmp_path):
+    path = tmp_path / "runs"
+    campaign = Campaign(BOUNDS, path, goal=[(None, 200), "min"])
+    campaign.tell([[0, 1], [1, 2], [1, 3]], {"stress": [150, 190, 250], "mass": [9, 7, 5]})
+    campaign.tell({"id": 3}, {"life": 4})
+    lines = map(json.loads, path.read_text().splitlines())
+    (tmp_path / "sorted").write_text("\n".join(json.dumps(f, sort_keys=True) for f in lines))
+    reopened = Campaign(BOUNDS, tmp_path / "sorted", goal=[(None, 200), "min"])
+    assert_array_equal(reopened.y, [[150, 9, np.nan], [190, 7, np.nan], [250, 5, 4]])
+    assert reopened.best["id"] == 2
+
+
 def test_resuming_is_announced_once(path, capsys, caplog):
     campaign = Campaign(BOUNDS, path)
     campaign.run(len, 3).run(len, 3)
@@ -217,6 +234,7 @@ def test_what_editors_and_power_cuts_leave_is_read(edit, path):
         (b', "y": 2.0', b"", "line 3.*lacks y"),
         (b'"y": 2.0', b'"y": [1, 2]', "line 3.*number of responses"),
         (b'"y": 2.0', b'"z": 2.0', "line 3.*lacks y"),
+        (b'"y": 2.0', b'"y": 2.0, "y_order": 3', "line 3.*y_order is 3"),
         (b'"id": 2', b'"id": "2"', "line 3.*id is"),
         (b'"a": 0.5', b'"a": "\xe9"', "line 3.*not UTF-8"),
         (b'"a": 0.5', b'"a": null', "line 3.*the factor 'a' is None"),

@@ -86,6 +86,13 @@ def common_schema(records: Iterable[Record]) -> Schema:
     return common
 
 
+def _reordered(schema: Schema, order: list[str]) -> Schema:
+    """Return the schema with the names that `order` lists first, and in that order."""
+    units = dict(zip(schema.names, schema.units, strict=True))
+    names = tuple(name for name in dict.fromkeys([*order, *schema.names]) if name in units)
+    return schema._replace(names=names, units=tuple(map(units.get, names)))
+
+
 def _entries(stored: Any) -> list[Any]:
     """Return the numbers of a stored `y`, or its units, whatever its shape."""
     if isinstance(stored, dict):
@@ -136,6 +143,8 @@ class FileFormat:
         fields["x"] = {
             name: codec.write(record.run.x[name]) for name, codec in self._codecs.items()
         }
+        if isinstance(fields["y"], dict) and record.schema.size > 1:
+            fields["y_order"] = record.schema.names  # Tools such as jq may sort an object's keys.
         return _encode({key: value for key, value in fields.items() if value is not None})
 
     def read(self, lines: list[bytes], torn: bytes) -> tuple[RunTable, list[Record]]:
@@ -145,12 +154,17 @@ class FileFormat:
             self._check_header(numbered[0][1] if numbered else torn)
         records = {}  # By the number of their line.
         runs = {}
+        order: list[str] = []
         try:
             for number, line in numbered[1:]:
-                records[number] = Record.from_fields(self._checked(_decode(line)))
+                fields = self._checked(_decode(line))
+                records[number] = Record.from_fields(fields)
+                order = fields.get("y_order") or order
             last_lines = {record.run.id: number for number, record in records.items()}.values()
             schema = common_schema(records[number] for number in last_lines)
-            # Sorting the keys may have moved the first response, so it is found by its name.
+            if schema.is_named:
+                schema = _reordered(schema, order)
+            # In a file without that order, the first response must be found by its name.
             scalars = [own for _, own in records.values() if own.is_scalar and own.is_named]
             first = scalars[-1].names if scalars else ("y",)
             for number in last_lines:
@@ -192,6 +206,7 @@ class FileFormat:
         """Return a line's fields with the levels of the bounds. Unknown keys are ignored."""
         run_id, status, x, y, seconds, message, y_name, y_unit, x_unit = map(fields.get, KEYS)
         values = [value for value in _entries(y) if value is not None]
+        order = fields.get("y_order", [])
         valid = {
             "id": type(run_id) is int and run_id > 0,
             "status": status in get_args(Status),
@@ -199,6 +214,7 @@ class FileFormat:
             "y": all(map(is_json_number, values)) and (bool(values) or status != "done"),
             "y_name": isinstance(y_name, str | None),
             "y_unit": y_unit is None or _has_shape_of(y, y_unit),
+            "y_order": isinstance(order, list) and all(isinstance(name, str) for name in order),
             "x_unit": isinstance(x_unit, dict | None),
             "seconds": seconds is None or is_json_number(seconds),
             "message": isinstance(message, str | None),

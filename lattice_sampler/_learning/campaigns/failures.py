@@ -29,6 +29,10 @@ from lattice_sampler._space.factors.spelling import find_names
 MAX_FAILURES = 6
 # At the end of a call no later success can clear the failures, so fewer of them get a control.
 MAX_FINAL_FAILURES = 3
+# Controls are repeated until a simulator that fails at random, as often as this one has, would
+# fail them and the runs with at most this chance. The limit bounds the cost of a real outage.
+FALSE_ALARM_CHANCE = 1e-5
+MAX_CONTROLS = 8
 # One or two results of the wrong shape may come from a solver that gave up early.
 MAX_MISSHAPEN = 3
 # No run has this id, so a control cannot overwrite the folder of the run that it repeats.
@@ -135,7 +139,7 @@ class CircuitBreaker:
         self._misshapen_count = 0  # Since the last success.
         self._shape_error: BaseException | None = None  # Set once those must stop the call.
         self.first_result: Result | None = None  # Of the first success in this call.
-        self._repeated_id: int | None = None
+        self._control_ids: list[int] = []  # The run that each of the latest controls repeated.
         self._outage: str | None = None  # The evidence, once a control has shown an outage.
 
     def state(self, is_final: bool = False) -> Literal["closed", "probing", "open"]:
@@ -189,22 +193,33 @@ class CircuitBreaker:
     def control(self) -> Run:
         """Return the run to make as a control. Its result is never recorded."""
         assert self._success is not None
-        self._repeated_id = self._success.id
+        self._control_ids.append(self._success.id)
         return Run(CONTROL_ID, "queued", self._success.x, {})
 
-    def add_control(self, attempt: Attempt) -> None:
-        """Open the breaker if the control has failed as the runs did, and otherwise close it.
+    def add_control(self, attempt: Attempt, table: RunTable) -> None:
+        """Open the breaker once enough controls have failed as the runs did. Otherwise close it.
 
-        A control may fail only for being a repeat, as when its folder already exists.
+        A control may fail in another way only for being a repeat, as when its folder exists.
         """
-        if self._has_failed(attempt) and attempt.kind in [other.kind for other in self._suspects]:
-            self._outage = (
-                f"so did a repeat of the run with id {self._repeated_id}, which once succeeded "
-                f"({attempt.run.message})"
-            )
-        else:
+        kinds = [suspect.kind for suspect in self._suspects]
+        if not self._has_failed(attempt) or attempt.kind not in kinds:
             self._suspects = []
+            self._control_ids = []
             self._failure_count = 0
+            return
+        controls = len(self._control_ids)
+        chance = self._usual_failure_rate(table) ** (self._failure_count + controls)
+        if chance <= FALSE_ALARM_CHANCE or controls >= MAX_CONTROLS:
+            self._outage = (
+                f"so did {'a repeat' if controls == 1 else f'{controls} repeats'} of the run with "
+                f"id {self._control_ids[-1]}, which once succeeded ({attempt.run.message})"
+            )
+
+    def _usual_failure_rate(self, table: RunTable) -> float:
+        """Return the share of the simulator's runs that have failed, without the suspects."""
+        suspects = {suspect.run.id for suspect in self._suspects}
+        others = [run for run in table.ended if run.is_simulated and run.id not in suspects]
+        return sum(run.status == "failed" for run in others) / max(len(others), 1)
 
     def verdict(self, table: RunTable) -> tuple[list[Run], BaseException] | None:
         """Return the runs to queue again and the error to raise, if the runs are not to blame."""

@@ -237,7 +237,7 @@ class Runner:
     def _record(self, run: Run, outcome: Outcome, start: int) -> None:
         attempt = judge(run, outcome, self._store.table, self._breaker.first_result)
         if run.id == CONTROL_ID:
-            self._breaker.add_control(attempt)
+            self._breaker.add_control(attempt, self._store.table)
             return
         if finite(attempt.given):
             self._run_seconds.append(attempt.run.seconds or 0.0)

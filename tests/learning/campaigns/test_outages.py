@@ -124,6 +124,37 @@ def test_a_control_is_feasible_now(by_bounds, has_control, tmp_path):
     assert loads[6:] == [1.5] * has_control
 
 
+def flaky(seed):
+    """Return a simulator that fails half the time, at random."""
+    rng = np.random.default_rng(seed)
+
+    def simulate(run, key):
+        if rng.random() < 0.5:
+            raise ConnectionError
+        return key
+
+    return simulate
+
+
+def test_random_failures_seldom_stop_a_campaign():
+    """About 3 seeds in 100 stop, and with a single control about 26 do."""
+    stops = 0
+    for seed in range(100):
+        try:
+            Campaign(BOUNDS, rng=seed).run(flaky(seed), 60, **QUIET)
+        except ConnectionError:
+            stops += 1
+    assert stops <= 11
+
+
+def test_an_outage_of_a_flaky_simulator_costs_only_a_few_runs():
+    campaign = Campaign(BOUNDS).run(lambda run, key: key % 2 or np.nan, 21, **QUIET)
+    simulate = Licensed(0)
+    with pytest.raises(ConnectionError, match="so did 8 repeats"):
+        campaign.run(simulate, 200, **QUIET)
+    assert (len(simulate.ids), len(campaign.y)) == (14, 21)
+
+
 def test_a_value_told_by_hand_is_no_control():
     def simulate(run, key):
         return 1 if list(run.values()) == first else np.nan

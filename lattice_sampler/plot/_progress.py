@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from lattice_sampler._learning.campaigns.arguments import read_thresholds
 from lattice_sampler._learning.campaigns.best import Ranking, rank
 from lattice_sampler._learning.campaigns.campaign import Campaign
 from lattice_sampler._learning.campaigns.planner import Planner
@@ -25,7 +26,7 @@ def _draw_errors(axes: "Axes", planner: Planner, table: RunTable) -> None:
     counts = np.unique(np.geomspace(first, total, _PROGRESS_POINTS).round().astype(int))
     names = table.response_names
     errors = np.array([planner.earlier_errors(table, count) for count in counts])
-    is_share = ~np.isnan(planner.thresholds(table))
+    is_share = ~np.isnan(read_thresholds(planner.threshold, table))
     kinds = np.where(is_share, "share on the wrong side", "RMSE").tolist()
     for name, kind, curve in zip(names, kinds, errors.T, strict=True):
         axes.plot(counts, curve, marker="o", label=f"{name}: {kind}")

@@ -9,6 +9,7 @@ from lattice_sampler._common.typing import Array
 from lattice_sampler._designs.study import read_study
 from lattice_sampler._learning.acquisition.history import History
 from lattice_sampler._learning.acquisition.predictor import goal_predictor, is_noisy
+from lattice_sampler._learning.campaigns.arguments import read_goal
 from lattice_sampler._learning.campaigns.planner import Planner
 from lattice_sampler._learning.campaigns.table import RunTable
 from lattice_sampler._learning.goals import Goal
@@ -44,7 +45,7 @@ def _denoised(planner: Planner, table: RunTable, goal: Goal, quick: bool) -> Arr
 
 def rank(planner: Planner, table: RunTable, quick: bool = False) -> Ranking:
     """Rank the runs. If `quick`, a quick fit smooths noise, and not `Campaign.model`."""
-    if (goal := planner.read_goal(table)) is None:
+    if (goal := read_goal(planner.goal, table)) is None:
         return Ranking(np.full(len(table.ended), np.inf), 1.0)
     smooth = _denoised(planner, table, goal, quick)
     # A run must meet the outcome constraints as it was measured, and not only by luck.

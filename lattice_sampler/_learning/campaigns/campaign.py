@@ -16,10 +16,11 @@ from lattice_sampler._common.typing import Array, ConstraintLike, DataFrame, See
 from lattice_sampler._common.validation import check_count, check_flag, draw_entropy
 from lattice_sampler._learning.acquisition.history import MAX_CAMPAIGN
 from lattice_sampler._learning.acquisition.next_batch import MAX_BATCH
+from lattice_sampler._learning.campaigns.arguments import check_tol
 from lattice_sampler._learning.campaigns.best import best_run
 from lattice_sampler._learning.campaigns.budget import Budget, least_to_adapt
 from lattice_sampler._learning.campaigns.executors import make_workers
-from lattice_sampler._learning.campaigns.planner import Planner, check_tol
+from lattice_sampler._learning.campaigns.planner import Planner
 from lattice_sampler._learning.campaigns.progress import ProgressLine, report_resuming
 from lattice_sampler._learning.campaigns.runner import Runner, queued_runs
 from lattice_sampler._learning.campaigns.storage.file_format import Record, common_schema

@@ -1,8 +1,7 @@
 """What the runs so far say: the model, its error, which runs come next, and when to stop."""
 
 import copy
-import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import compress
@@ -13,18 +12,22 @@ import numpy as np
 from lattice_sampler._common.typing import Array
 from lattice_sampler._designs.make import make_design
 from lattice_sampler._designs.study import read_study
-from lattice_sampler._learning.accuracy import estimated_errors, read_thresholds
+from lattice_sampler._learning.accuracy import estimated_errors
 from lattice_sampler._learning.acquisition.history import History, least_to_fit
 from lattice_sampler._learning.acquisition.propose import propose
 from lattice_sampler._learning.acquisition.user_model import read_model
+from lattice_sampler._learning.campaigns.arguments import (
+    check_threshold_and_goal,
+    read_goal,
+    read_thresholds,
+    read_tolerances,
+)
 from lattice_sampler._learning.campaigns.run import OPEN_STATUSES, Run
 from lattice_sampler._learning.campaigns.table import RunTable, factor_columns
 from lattice_sampler._learning.campaigns.tell.parse import read_settings
-from lattice_sampler._learning.goals import Goal, check_goal, read_goal
-from lattice_sampler._learning.responses import by_position
 from lattice_sampler._learning.surrogate import Surrogate
 from lattice_sampler._space.factors.bounds import parse_bounds
-from lattice_sampler._space.factors.discrete import Discrete, is_number
+from lattice_sampler._space.factors.discrete import Discrete
 from lattice_sampler._space.regions.constraints import read_constraints
 from lattice_sampler._space.regions.cube import Cube
 from lattice_sampler._space.regions.region import Region
@@ -42,32 +45,6 @@ EARLIER_SHARE = 0.8
 EARLIER_SLACK = 1.5
 
 T = TypeVar("T")
-
-
-def check_tol(tol: Any) -> None:
-    """Refuse anything but positive numbers, alone or in a sequence or a dict, with None."""
-    listed = list(tol.values()) if isinstance(tol, Mapping) else tol
-    given = [entry for entry in (listed if np.iterable(listed) else [listed]) if entry is not None]
-    if not given or not all(is_number(entry) and 0 < entry < math.inf for entry in given):
-        raise ValueError(
-            "tol must be a positive number, or a sequence or a dict with one for each "
-            f"response that counts; got {tol!r}."
-        )
-
-
-def _each_response(given: Any, table: RunTable, label: str) -> Any:
-    """Return an argument as a list with an entry for each response, if it can be made one.
-
-    A dict goes by name. A list that suits the responses of earlier runs gets None for those that
-    have been added since.
-    """
-    if isinstance(given, Mapping):
-        return by_position(given, table.schema.names if table.schema.is_named else [], label)
-    listed = [given] if isinstance(given, str) or not np.iterable(given) else list(given)
-    suits_a_run = any(max(run.y) < len(listed) for run in table.with_status("done"))
-    if given is not None and suits_a_run and len(listed) < table.schema.size:
-        return listed + [None] * (table.schema.size - len(listed))
-    return given
 
 
 def _has_seen_event(y: Array, thresholds: Array) -> bool:
@@ -99,9 +76,7 @@ class Planner:
         self.space = parse_bounds(bounds)
         self.cube = Cube(self.space)
         self._constraints = read_constraints(constraint, self.space)
-        check_goal(goal, threshold)
-        listed = list(threshold.values()) if isinstance(threshold, Mapping) else threshold
-        read_thresholds(listed, np.size(listed))
+        check_threshold_and_goal(threshold, goal)
         # By name: the runs and schema that something costly was computed from, and its value.
         self._cache: dict[str, tuple[object, Any]] = {}
 
@@ -147,52 +122,19 @@ class Planner:
         points = self.cube.locate(self._cells(runs))
         return self.is_within_bounds(runs) & self._region.contains(points)
 
-    # The arguments that have an entry for each response.
-
-    def thresholds(self, table: RunTable) -> Array:
-        """Return the threshold of each response, with NaN for none."""
-        count = len(table.response_names)
-        thresholds = read_thresholds(_each_response(self.threshold, table, "threshold"), count)
-        return np.full(count, np.nan) if thresholds is None else thresholds
-
     def _modelled_thresholds(self, table: RunTable) -> Array | None:
         """Return the threshold of each modelled response, or None if none of them has one."""
         if table.usable_count == 0:
             return None
-        thresholds = self.thresholds(table)[table.is_given]
+        thresholds = read_thresholds(self.threshold, table)[table.is_given]
         return None if np.isnan(thresholds).all() else thresholds
-
-    def _tolerances(self, tol: Any, table: RunTable) -> Array:
-        """Return the tolerance of each response, with NaN for one that does not count."""
-        has_threshold = ~np.isnan(self.thresholds(table))
-        if is_number(tol):
-            # A share and an RMSE have different units, so one number cannot serve for both.
-            return np.where(has_threshold | ~has_threshold.any(), float(tol), np.nan)
-        limits = np.array(_each_response(tol, table, "tol"), dtype=float)
-        if limits.shape != has_threshold.shape:
-            raise ValueError(
-                f"tol has {limits.size} entries, but the number of responses is "
-                f"{len(has_threshold)}."
-            )
-        return limits
-
-    def read_goal(self, table: RunTable) -> Goal | None:
-        """Return the goal, once it has been tried on some result, or None if there is none yet."""
-        if self.goal is None or table.usable_count == 0:
-            return None
-        schema = table.schema
-        given = self.goal if callable(self.goal) else _each_response(self.goal, table, "goal")
-        names = schema.names if schema.is_named else ()
-        goal = read_goal(given, schema.size, names, schema.is_scalar)
-        goal.values(table.y)
-        return goal
 
     def check_arguments(self, table: RunTable, tol: Any) -> None:
         """Refuse a goal, a threshold or a `tol` that does not suit the responses."""
-        self.read_goal(table)
-        self.thresholds(table)
+        read_goal(self.goal, table)
+        thresholds = read_thresholds(self.threshold, table)
         if tol is not None:
-            self._tolerances(tol, table)
+            read_tolerances(tol, thresholds, table)
 
     # The model and its error.
 
@@ -235,13 +177,14 @@ class Planner:
         least = max(MIN_STOPPING_RUNS, MIN_STOPPING_RUNS_PER_FACTOR * self.cube.d)
         if tol is None or table.usable_count < least:
             return False
-        limits = self._tolerances(tol, table)
+        thresholds = read_thresholds(self.threshold, table)
+        limits = read_tolerances(tol, thresholds, table)
         counts = ~np.isnan(limits)
         earlier = round(EARLIER_SHARE * len(table.ended))
         y = table.y[:, counts]
         return bool(
             np.count_nonzero(~np.isnan(y), axis=0).min() >= least
-            and _has_seen_event(y[:earlier], self.thresholds(table)[counts])
+            and _has_seen_event(y[:earlier], thresholds[counts])
             and (self.errors(table) <= limits)[counts].all()
             and (self.earlier_errors(table, earlier) <= EARLIER_SLACK * limits)[counts].all()
         )
@@ -252,7 +195,7 @@ class Planner:
         """Return the factors of n new runs: by an acquisition rule if they adapt, else a design."""
         rng = self._rng(2, len(table.runs))
         pending = table.with_status(*OPEN_STATUSES)
-        self.read_goal(table)
+        read_goal(self.goal, table)
         # Only the acquisition rules keep away from where runs have failed.
         if table.ended and (adapt or table.usable_count < len(table.ended)):
             history = self.history(table, pending)
@@ -270,7 +213,7 @@ class Planner:
 
     def history(self, table: RunTable, pending: Sequence[Run] = ()) -> History:
         """Return the runs as the acquisition rules take them."""
-        goal = self.read_goal(table)
+        goal = read_goal(self.goal, table)
         thresholds = self._modelled_thresholds(table)
         y = table.y[:, table.is_given] if goal is None and table.usable_count else table.y
         # A run that was done before a wanted response was added would pass for a failure.

@@ -117,7 +117,7 @@ class Result(NamedTuple):
             values = dict(zip(positions, self.numbers, strict=True))
             for k, cell, unit in zip(positions, self.cells, self.schema.units, strict=True):
                 if unit not in (None, schema.units[k]):
-                    values[k] = _converted(cell, schema.units[k])
+                    values[k] = converted(cell, "a response", schema.units[k])
             return schema, values
         # A result without any finite number may have any shape, and adds no response.
         if not self.schema.is_named:
@@ -149,15 +149,20 @@ def _number(cell: Any) -> float:
     raise ValueError(problem)
 
 
-def _converted(quantity: Any, unit: str | None) -> float:
-    """Return a quantity's magnitude in another unit."""
+def converted(
+    quantity: Any, label: str, unit: str | None = None, is_difference: bool = False
+) -> float:
+    """Return a quantity's magnitude in a response's unit, or in its own if the response has none."""
+    if unit is None:
+        return _number(quantity)
     try:
-        return _number(quantity.to(unit))
+        if not is_difference:
+            return _number(quantity.to(unit))
+        # A difference of 1 K is a difference of 1 °C, and not -272.15 °C.
+        kind = type(quantity)
+        return float((quantity - kind(0, unit_of(quantity))) / (kind(1, unit) - kind(0, unit)))
     except Exception as error:  # Each library of units has its own errors.
-        raise ValueError(
-            f"a response is {quantity}, which cannot be converted to {unit!r}, the unit that it "
-            "had before"
-        ) from error
+        raise ValueError(f"{label} is {quantity}, which cannot be converted to {unit!r}") from error
 
 
 def is_labelled(value: Any) -> bool:

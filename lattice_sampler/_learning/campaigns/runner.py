@@ -13,6 +13,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from statistics import fmean
 
+from lattice_sampler._learning.campaigns.arguments import read_goal
 from lattice_sampler._learning.campaigns.budget import Budget
 from lattice_sampler._learning.campaigns.executors import ExecutorWorker, Worker
 from lattice_sampler._learning.campaigns.failures import CONTROL_ID, CircuitBreaker, judge
@@ -80,7 +81,7 @@ class Runner:
                 runs, error = verdict
                 self._store.update([run.requeued() for run in runs])
                 raise error
-            self._planner.read_goal(self._store.table)  # The only result may have been the last.
+            read_goal(self._planner.goal, self._store.table)  # The first result may be the last.
             if has_reached_tol or self._run_seconds or self._budget.has_goal:
                 progress.measure(self._store.table, is_final=True)
             if self._budget.tol is None:

@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from lattice_sampler import Campaign, UnitCubeScaler
+from lattice_sampler._learning.campaigns import planner
 from lattice_sampler._learning.responses import read_responses
 
 pint = pytest.importorskip("pint")
@@ -122,3 +123,44 @@ def test_only_rows_that_would_lose_their_units_must_share_one():
         UnitCubeScaler((0, 1000)).fit([Q([900], "mm"), Q([1.2], "m")])
     cells, _ = read_responses([Q(50, "percent"), Q(20, "permille")], np.ones(2, dtype=bool))
     assert_allclose(cells[:, 0], [0.5, 0.02])
+
+
+def told_line(unit, **options):
+    """A campaign of 15 runs whose first response is 200 times the load, in a unit."""
+    campaign = Campaign(BOUNDS, rng=0, **options)
+    runs = pd.DataFrame(campaign.ask(15))
+    campaign.tell(runs, {"sag": Q(200 * runs["load"].to_numpy(), unit)})
+    return campaign
+
+
+@pytest.mark.parametrize("form", [lambda t: t, lambda t: [t], lambda t: {"sag": t}])
+def test_a_threshold_is_converted(form, monkeypatch):
+    monkeypatch.setattr(planner, "estimated_errors", lambda model, region, given, rng: given)
+    assert told_line("mm", threshold=form(Q(0.5, "m"))).error == pytest.approx([500])
+
+
+@pytest.mark.parametrize(
+    ("unit", "threshold", "within", "beyond"),
+    [
+        ("mm", None, Q(0.0011, "m"), Q(900, "um")),
+        ("degC", None, [Q(1.1, "K")], {"sag": Q(1.7, "delta_degF")}),
+        ("K", None, Q(1.1, "degC"), Q(0.9, "degC")),
+        ("mm", 600, Q(110, "percent"), Q(90, "percent")),
+    ],
+)
+def test_tol_is_converted_as_a_difference(unit, threshold, within, beyond, monkeypatch):
+    monkeypatch.setattr(planner.Planner, "errors", lambda *_: np.ones(1))
+    for tol, count in [(within, 15), (beyond, 16)]:
+        campaign = told_line(unit, threshold=threshold)
+        assert len(campaign.run(lambda run: {"sag": 1}, 16, tol=tol, verbose=False).y) == count
+
+
+def test_a_goals_limits_are_converted():
+    campaign = Campaign(BOUNDS, goal={"mass": "min", "sag": (Q(900, "mm"), Q(1.2, "m"))})
+    tell(campaign, {"mass": [1, 3, 2, 4], "sag": Q([80, 95, 130, 110], "cm")}, 4)
+    assert campaign.best["id"] == 2
+
+
+def test_a_threshold_of_another_dimension_is_refused():
+    with pytest.raises(ValueError, match=r"threshold is 3 kilogram.* converted to 'millimeter'"):
+        told_line("mm", threshold=Q(3, "kg")).run(len, 16, verbose=False)

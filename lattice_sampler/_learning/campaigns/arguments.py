@@ -1,0 +1,107 @@
+"""Read `threshold`, `tol` and `goal`, whose entries go with the responses' names and units."""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from lattice_sampler._common.typing import Array
+from lattice_sampler._learning import accuracy, goals
+from lattice_sampler._learning.campaigns.responses import converted
+from lattice_sampler._learning.campaigns.table import RunTable
+from lattice_sampler._learning.responses import by_position
+from lattice_sampler._space.factors.discrete import is_number
+from lattice_sampler._space.factors.spelling import unit_of
+from lattice_sampler._space.tables.columns import is_column
+
+
+def _entries(given: Any) -> list[Any]:
+    """Return the entries of a dict or a sequence, or else the argument as the only entry."""
+    if isinstance(given, Mapping):
+        return list(given.values())
+    return list(given) if is_column(given) else [given]
+
+
+def _map_quantities(given: Any, convert: Callable[[Any], float | None]) -> Any:
+    """Return an argument with each quantity in it converted."""
+    if isinstance(given, Mapping):
+        return {name: _map_quantities(entry, convert) for name, entry in given.items()}
+    if is_column(given):
+        entries = [_map_quantities(entry, convert) for entry in given]
+        return tuple(entries) if isinstance(given, tuple) else entries
+    return given if unit_of(given) is None else convert(given)
+
+
+def check_threshold_and_goal(threshold: Any, goal: Any) -> None:
+    """Refuse what no responses could suit."""
+    # Limits in different units can be compared only once the response's unit is known.
+    goals.check_goal(goal if callable(goal) else _map_quantities(goal, lambda _: None), threshold)
+    if threshold is not None:
+        entries = _map_quantities(_entries(threshold), partial(converted, label="threshold"))
+        accuracy.read_thresholds(entries, len(entries))
+
+
+def check_tol(tol: Any) -> None:
+    """Refuse anything but positive numbers, alone or in a sequence or a dict, with None."""
+    entries = _map_quantities(_entries(tol), partial(converted, label="tol"))
+    given = [entry for entry in entries if entry is not None]
+    if not given or not all(is_number(entry) and 0 < entry < math.inf for entry in given):
+        raise ValueError(
+            "tol must be a positive number, or a sequence or a dict with one for each "
+            f"response that counts; got {tol!r}."
+        )
+
+
+def _per_response(given: Any, label: str, table: RunTable, units: Any = None) -> list[Any]:
+    """Return an argument as a list in the order of the responses, and in their units.
+
+    A dict goes by name. A list that suits the responses of earlier runs gets None for those that
+    have been added since. The caller refuses a list of any other length.
+    """
+    schema = table.schema
+    entries = _entries(by_position(given, schema.names if schema.is_named else [], label))
+    if any(max(run.y) < len(entries) for run in table.with_status("done")):
+        entries += [None] * (schema.size - len(entries))
+    for k, unit in enumerate((units or schema.units)[: len(entries)]):
+        convert = partial(converted, label=label, unit=unit, is_difference=label == "tol")
+        entries[k] = _map_quantities(entries[k], convert)
+    return entries
+
+
+def read_thresholds(threshold: Any, table: RunTable) -> Array:
+    """Return the threshold of each response, with NaN for none."""
+    count = len(table.response_names)
+    entries = None if threshold is None else _per_response(threshold, "threshold", table)
+    thresholds = accuracy.read_thresholds(entries, count)
+    return np.full(count, np.nan) if thresholds is None else thresholds
+
+
+def read_tolerances(tol: Any, thresholds: Array, table: RunTable) -> Array:
+    """Return the tolerance of each response, with NaN for one that does not count."""
+    is_share = ~np.isnan(thresholds)  # The error of such a response is a share of the region.
+    if not is_column(tol):
+        # A share and an RMSE have different units, so one number cannot serve for both.
+        tol = [tol if counts else None for counts in is_share | ~is_share.any()]
+    units = ["" if is_share[k] else unit for k, unit in enumerate(table.schema.units)]
+    entries = _per_response(tol, "tol", table, units)
+    if len(entries) != len(thresholds):
+        raise ValueError(
+            f"tol has {len(entries)} entries, but the number of responses is {len(thresholds)}."
+        )
+    return np.array(entries, dtype=float)
+
+
+def read_goal(goal: Any, table: RunTable) -> goals.Goal | None:
+    """Return the goal, after trying it on the results, or None if either is lacking."""
+    if goal is None or table.usable_count == 0:
+        return None
+    if not callable(goal):
+        goal = _per_response(goal, "goal", table)
+        goals.check_goal(goal, None)
+    schema = table.schema
+    names = schema.names if schema.is_named else ()
+    read = goals.read_goal(goal, schema.size, names, schema.is_scalar)
+    read.values(table.y)
+    return read

@@ -2,13 +2,16 @@
 
 import os
 import signal
+import subprocess
 import sys
 import time
+from importlib import metadata
 
 import dask
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
+from packaging.requirements import Requirement
 
 from lattice_sampler import Campaign
 
@@ -97,3 +100,61 @@ def test_a_run_that_kills_every_worker_ends_and_a_repeated_run_is_really_made(cl
     assert list(frame["status"]) == ["failed", "done", "done"]
     noisy = Campaign({"k": (1, 1)}).run(lambda run: int.from_bytes(os.urandom(6)), 4, **options)
     assert len(set(noisy.y)) == 4
+
+
+def link_with_requirements(name, folder):
+    """Link an installed distribution into a folder, with all that it requires."""
+    distribution = metadata.distribution(name)
+    for top in {file.parts[0] for file in distribution.files} - {"..", "__pycache__"}:
+        if not (folder / top).exists():
+            (folder / top).symlink_to(distribution.locate_file(top))
+    for requirement in map(Requirement, distribution.requires or []):
+        if requirement.marker is None or requirement.marker.evaluate({"extra": ""}):
+            link_with_requirements(requirement.name, folder)
+
+
+@pytest.fixture
+def bare_client(tmp_path):
+    """A scheduler and a worker that can import Dask and the standard library, and nothing else."""
+    (folder := tmp_path / "packages").mkdir()
+    link_with_requirements("distributed", folder)
+    shared = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    shared += ["--scheduler-file", str(tmp_path / "scheduler.json")]
+    processes = [
+        subprocess.Popen(
+            [sys.executable, "-S", "-m", f"distributed.cli.dask_{role}", *shared, *options],
+            cwd=tmp_path,
+            env=os.environ | {"PYTHONPATH": str(folder)},
+        )
+        for role, options in [("scheduler", ["--port", "0"]), ("worker", ["--no-nanny"])]
+    ]
+    try:
+        with Client(scheduler_file=tmp_path / "scheduler.json", timeout=30) as client:
+            client.wait_for_workers(1, timeout=30)
+            yield client
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_a_worker_needs_nothing_but_dask(bare_client):
+    class DivergedError(Exception):
+        pass
+
+    def simulate(run):
+        from importlib.util import find_spec
+
+        if any(map(find_spec, ["joblib", "numpy", "lattice_sampler"])):
+            raise RuntimeError("The environment is not bare.")
+        if run["k"] == 0:
+            raise DivergedError("at step 7")
+        return run["k"] * run["a"]
+
+    options = {"executor": bare_client.get_executor(), "verbose": False}
+    frame = Campaign({"k": range(3), "a": (1, 2)}).run(simulate, 3, **options).to_frame()
+    frame = frame.sort_values("k")
+    assert list(frame["message"]) == ["DivergedError: at step 7", "", ""]
+    assert list(frame["y"][1:]) == list((frame["k"] * frame["a"])[1:])
+    with pytest.raises(DivergedError):
+        Campaign({"k": range(1)}).run(simulate, 1, **options)

@@ -1,25 +1,21 @@
 """Where a run is made: in this thread, on the user's executor, or in a process of our own."""
 
 import contextlib
+import inspect
 import os
+import pickle
 import threading
 import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Executor, Future
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from joblib import cpu_count
 from joblib.externals.loky import ProcessPoolExecutor
 
 from lattice_sampler._common.validation import check_workers
-from lattice_sampler._learning.campaigns.remote import (
-    Outcome,
-    attempt,
-    die_with,
-    outcome_of,
-    this_process,
-)
+from lattice_sampler._learning.campaigns import remote
 from lattice_sampler._learning.campaigns.run import Run
 
 # A run that is lost this often, each time with its worker, is taken to be the cause.
@@ -29,6 +25,40 @@ WORKER_DEATHS = ("TerminatedWorkerError", "KilledWorker")
 THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 # An idle process ends after this, and starts again on demand. On Windows, so does an orphan.
 IDLE_SECONDS = 300
+
+
+class Outcome(NamedTuple):
+    """What `simulate` returned, or else its exception as a message and, if it can travel, whole."""
+
+    value: Any
+    seconds: float | None
+    message: str | None = None
+    error: BaseException | None = None
+
+
+def _outcome(result: Any, is_pickled: bool, seconds: float, message: str | None) -> Outcome:
+    """Read what `remote.call` has returned."""
+    if is_pickled:
+        try:
+            result = pickle.loads(result)
+        except Exception as error:
+            unread = f"its result cannot be read in the calling process: {error!r}"
+            return Outcome(None, seconds, message or unread[: remote.MAX_MESSAGE])
+    return Outcome(result, seconds) if message is None else Outcome(None, seconds, message, result)
+
+
+class RemoteFunction:
+    """A function of `remote` that is pickled as source, so that a worker need import nothing."""
+
+    def __init__(self, name: str) -> None:
+        self.__name__ = name
+
+    def __call__(self, *arguments: Any) -> Any:
+        return getattr(remote, self.__name__)(*arguments)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        names = {"source": inspect.getsource(remote), "scope": {}, "name": self.__name__}
+        return eval, ("exec(source, scope) or scope[name]", names)
 
 
 class Turns:
@@ -78,11 +108,12 @@ class Worker:
     def _task(self, run: Run) -> Callable[[], Any]:
         arguments = [run.settings(), run.id] if self._pass_id else [run.settings()]
         # One callable hides the arguments from Dask, which would look for tasks in them.
-        return partial(attempt, self._simulate, arguments, this_process(), uuid.uuid4().hex)
+        call = RemoteFunction("call")
+        return partial(call, self._simulate, arguments, remote.this_process(), uuid.uuid4().hex)
 
     def make(self, run: Run) -> Outcome:
         """Return what the simulator did. An exception from here is never the simulator's."""
-        return outcome_of(*self._task(run)())
+        return _outcome(*self._task(run)())
 
     def close(self) -> None:
         """Give up the run in flight, if there is one. Any thread may call this."""
@@ -111,7 +142,7 @@ class ExecutorWorker(Worker):
                 raise CancelledError
             future = self._future = self._submit(self._task(run))
         try:
-            return outcome_of(*future.result())
+            return _outcome(*future.result())
         finally:
             # While a future is held, Dask makes its run again whenever that worker is lost.
             self._future = None
@@ -158,7 +189,7 @@ class ProcessWorker(ExecutorWorker):
             self._executor = ProcessPoolExecutor(
                 max_workers=1,
                 timeout=IDLE_SECONDS,
-                initializer=die_with,
+                initializer=RemoteFunction("die_with"),
                 initargs=(os.getpid(),),
                 env=self._environment,
             )

@@ -9,7 +9,8 @@ from collections.abc import Callable, Iterable
 from itertools import compress
 from typing import Literal, NamedTuple, TypeAlias
 
-from lattice_sampler._learning.campaigns.remote import MAX_MESSAGE, Outcome
+from lattice_sampler._learning.campaigns.executors import Outcome
+from lattice_sampler._learning.campaigns.remote import MAX_MESSAGE
 from lattice_sampler._learning.campaigns.responses import (
     NestingError,
     Result,

@@ -15,11 +15,10 @@ from statistics import fmean
 
 from lattice_sampler._learning.campaigns.arguments import read_goal
 from lattice_sampler._learning.campaigns.budget import Budget
-from lattice_sampler._learning.campaigns.executors import ExecutorWorker, Worker
+from lattice_sampler._learning.campaigns.executors import ExecutorWorker, Outcome, Worker
 from lattice_sampler._learning.campaigns.failures import CONTROL_ID, CircuitBreaker, judge
 from lattice_sampler._learning.campaigns.planner import Planner
 from lattice_sampler._learning.campaigns.progress import ProgressLine
-from lattice_sampler._learning.campaigns.remote import Outcome
 from lattice_sampler._learning.campaigns.responses import finite
 from lattice_sampler._learning.campaigns.run import Run
 from lattice_sampler._learning.campaigns.storage.store import Store

@@ -152,7 +152,7 @@ def _number(cell: Any) -> float:
 def converted(
     quantity: Any, label: str, unit: str | None = None, is_difference: bool = False
 ) -> float:
-    """Return a quantity's magnitude in a response's unit, or in its own if the response has none."""
+    """Return a quantity's magnitude in a response's unit, or in its own if that is None."""
     if unit is None:
         return _number(quantity)
     try:

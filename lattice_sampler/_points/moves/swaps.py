@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from lattice_sampler._common.progress import Progress
+from lattice_sampler._common.tight_loop import tight_loop
 from lattice_sampler._common.typing import Array
 
 # Rows that swap among themselves in one step, at a cost quadratic in their number.
@@ -21,9 +22,8 @@ MIN_BLOCK = 64
 # The budget for all steps, in pairs visited, and the fixed cost of a step in the same unit.
 SWAP_WORK = 60_000_000
 STEP_OVERHEAD = 12_000
-# A sweep is one step for each column of each block, and a step makes up to MAX_SWAPS swaps.
+# A sweep is one step for each column of each block.
 MAX_SWEEPS = 40
-MAX_SWAPS = 48
 # The soft minimum acts like the sum of distances to the power -2 * SHARPNESS.
 SHARPNESS = 35.0
 # The weight of log separation is this times √d, up to a limit: distances
@@ -34,8 +34,9 @@ MAX_DISTANCE_WEIGHT = 6.0
 MIN_LOG = -32.0
 # Keeps ψ finite where a fixed row shares a value.
 TINY_SQUARE = 1e-14
-# A sweep over all columns that lowers the energy by less than this is the last.
-MIN_GAIN = 5e-4
+# A sweep is the last if it lowers the energy by less than this per column, or than the limit.
+MIN_GAIN_PER_COLUMN = 1e-4
+MIN_GAIN_LIMIT = 3.2e-3
 # In a small design, greedy swaps stop in a shallow local minimum. So the first steps are
 # simulated annealing, with a temperature that falls linearly from TEMPERATURE / (n d).
 MAX_ANNEALED_POINTS = 200
@@ -88,7 +89,7 @@ class _Block:
         column_logs = squares * -rate
         logs = closest - self.distances
         logs *= rate
-        others = _clipped_exp(logs - column_logs)
+        others = _clipped_exp(np.subtract(logs, column_logs, out=terms))
         kernel[:, n:] = _clipped_exp(column_logs)
         scale = self.weight / (2 * SHARPNESS) / _clipped_exp(logs).sum()
         np.multiply(others, scale, out=weights[:, n:])
@@ -126,14 +127,14 @@ def _best_swaps(weights: Array, kernel: Array, tolerances: Array) -> tuple[Array
     np.fill_diagonal(changes, np.inf)
     partners = changes.argmin(axis=1)
     best = changes[np.arange(size), partners] - tolerances
-    rows = np.argsort(best)[: min(np.count_nonzero(best < -1e-7), 2 * MAX_SWAPS)]
+    rows = np.argsort(best)[: np.count_nonzero(best < -1e-7)]
     used: set[int] = set()
     pairs = []
     for pair in zip(rows.tolist(), partners[rows].tolist(), strict=True):
         if used.isdisjoint(pair):
             used.update(pair)
             pairs.append(pair)
-    i, j = np.array(pairs[:MAX_SWAPS], dtype=np.intp).reshape(-1, 2).T
+    i, j = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
 
     # Two swaps affect each other's change in energy only through the four pairs between them.
     interactions = np.zeros((len(i), len(i)))
@@ -154,6 +155,7 @@ def can_refine(n: int, d: int) -> bool:
     return MAX_HELD_PAIRS // n >= MIN_BLOCK and n * n * d <= 8 * SWAP_WORK
 
 
+@tight_loop()
 def refine(
     points: Array,
     fixed: Array,
@@ -193,7 +195,7 @@ def refine(
         cooled = temperature * (1 - step / annealed_steps) / (n * d) if step < annealed_steps else 0
         gain += block.improve(step % d, cooled * rng.exponential(size=size))
         if (step + 1) % (d * blocks) == 0:
-            if gain < MIN_GAIN:
+            if gain < min(MIN_GAIN_PER_COLUMN * d, MIN_GAIN_LIMIT):
                 break
             gain = 0.0
         progress.advance()

@@ -30,6 +30,10 @@ CATALOGUE_TRIALS_ABOVE_8 = 12
 SCORING_WORK = 10_000_000
 # The budget for enumeration, which dominates above d=8. A trial costs n ** 0.75 * 2 ** (d / 2).
 ENUMERATION_WORK = 100_000
+# The Barnes-Wall lattice has so many shortest vectors that ψ hardly depends on the shift, except
+# in a very small design. So its candidates hold only about this many points in all.
+BARNES_WALL_DIMENSION = 16
+BARNES_WALL_POINTS = 100
 # Projected separations vary far more than ψ between candidates, so that criterion gets more trials.
 SEPARATION_TRIALS_FACTOR = 40
 # How many of the best lattices get further shifts, once all have been tried.
@@ -54,6 +58,8 @@ def _default_trials(recipe: Recipe, n: int, n_entries: int) -> int:
     if d > 8:
         affordable = min(affordable, ENUMERATION_WORK / (n**0.75 * 2 ** (d / 2)))
     if recipe.criterion == "maxpro":
+        if d == BARNES_WALL_DIMENSION:
+            affordable = min(affordable, BARNES_WALL_POINTS / n)
         return max(1, min(limit, int(affordable)))
     factor = SEPARATION_TRIALS_FACTOR / (1 if n <= MAX_LOCAL_SEARCH_POINTS else 2) if d <= 8 else 2
     return max(2 * n_entries, int(factor * min(limit, affordable)))

@@ -33,9 +33,10 @@ MAXPRO_WORK = 8e9
 ROUNDS_WORK = 170_000
 ROUND_OVERHEAD = 5_000
 # Up to this n * d, the lattice's ranks are seldom the best, so three rounds in four start from
-# shuffled columns, and there are ROUNDS_PER_POINT * n rounds.
+# shuffled columns. A few evaluations rank these rounds almost as well as many would.
 MAX_SHUFFLED_VALUES = 50
-ROUNDS_PER_POINT = 4
+SHUFFLED_ROUNDS = 20
+SHUFFLED_ROUND_STEPS = 8
 # The swaps' initial temperature: enough to leave a local minimum, but not to lose the lattice.
 TEMPERATURE = 1.5
 # With fixed rows or constraints, the step size is this times the typical spacing n^(-1/d).
@@ -86,14 +87,16 @@ def _optimise_in_cube(points: Array, steps: int, rng: np.random.Generator) -> Ar
     n, d = points.shape
     is_tiny = n * d <= MAX_SHUFFLED_VALUES
     affordable = ROUNDS_WORK // (d * (n * n + ROUND_OVERHEAD))
-    if rounds := ROUNDS_PER_POINT * n if is_tiny else affordable:
-        lowest, points = _optimise_gaps(points, ROUND_STEPS, POWER)
+    rounds = SHUFFLED_ROUNDS if is_tiny else affordable
+    round_steps = SHUFFLED_ROUND_STEPS if is_tiny else ROUND_STEPS
+    if rounds:
+        lowest, points = _optimise_gaps(points, round_steps, POWER)
         for i in range(rounds):
             start = rng.permuted(points, axis=0) if is_tiny and i % 4 else points
             swapped = refine(
                 start, points[:0], rng, weight=_separation_weight(n, d), temperature=TEMPERATURE
             )
-            energy, moved = _optimise_gaps(swapped, ROUND_STEPS, POWER)
+            energy, moved = _optimise_gaps(swapped, round_steps, POWER)
             if energy < lowest:
                 lowest, points = energy, moved
     else:

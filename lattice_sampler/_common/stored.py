@@ -23,7 +23,7 @@ LAYOUTS: dict[str, tuple[str, ...]] = {
     # Beside "format_version". "attributes" holds whatever the user has set on the sampler.
     "sampler": (
         *("recipe", "given_size", "scramble", "optimization", "entropy"),
-        *("design_size", "num_generated", "cursor", "attributes"),
+        *("design_size", "num_generated", "cursor", "attributes", "strength"),
     ),
     "recipe": ("d", "lattice", "rotation", "criterion", "n_trials"),
     # A cursor and its sources also have the key "kind", which names their layout.
@@ -32,6 +32,7 @@ LAYOUTS: dict[str, tuple[str, ...]] = {
     "tiles": ("inner", "axes", "flipped", "seed"),
     "tripling": ("inner", "earlier", "seed"),
     "gaps": ("optimization", "size", "earlier", "inner", "seed"),
+    "hypercubes": ("recipe", "strength", "size", "earlier", "seed"),
     # Each of "runs" has the keys of a line of the campaign's file.
     "campaign": ("bounds", "constraint", "threshold", "goal", "entropy", "path", "runs"),
     # A scaler or a surrogate is scikit-learn's own state: its parameters and its public

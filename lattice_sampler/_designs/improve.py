@@ -1,5 +1,7 @@
 """Apply `optimization` to a design in a region, and keep simple models well conditioned."""
 
+import math
+
 import numpy as np
 from scipy.linalg import qr
 
@@ -50,9 +52,16 @@ def _latin(points: Array, region: Region, fixed: Array, rng: np.random.Generator
 def optimise(
     points: Array, region: Region, runs: Array, unconstrained: list[int], options: Options
 ) -> Array:
-    """Apply the `optimization` option to the points, or warn that it cannot be applied."""
+    """Apply `optimization` and `strength` to the points, or warn that they cannot be applied."""
     name, fixed = options.optimization, region.cube.obstacles(runs)
-    if name == "latin":
+    if options.strength == 2:
+        warn(
+            "strength=2 acts like strength=1 here: existing runs or a constraint leave no room "
+            "for an orthogonal array."
+        )
+    if options.is_latin:
+        if name != "latin":
+            options.ignore(["optimization"], "it supports no constraint or existing run")
         return _latin(points, region, fixed, options.rng)
     problem = placement_problem(region, fixed, len(points), unconstrained)
     if name in GRADIENT_OPTIMISERS and problem.axes:
@@ -97,8 +106,13 @@ def ensure_model_support(points: Array, region: Region, runs: Array, options: Op
         floors := cube_singular_bounds(n, len(axes))
     ):
         return points
-    if region.is_whole and not len(runs) and options.optimization in ("latin", "random-cd"):
-        points[:, axes] = repair_by_swaps(points[:, axes], floors, rng)
+    if (
+        region.is_whole
+        and not len(runs)
+        and (options.is_latin or options.optimization == "random-cd")
+    ):
+        strata = math.isqrt(n) if options.strength == 2 else 1
+        points[:, axes] = repair_by_swaps(points[:, axes], floors, rng, strata)
         return points
     if not region.is_whole:
         # Large moves would undo an optimisation. Under an equality, they would also distort
@@ -106,7 +120,7 @@ def ensure_model_support(points: Array, region: Region, runs: Array, options: Op
         small_moves = options.optimization in GRADIENT_OPTIMISERS or region.has_equalities
         floors = region_singular_bounds(n, region.probes[:, axes], small_moves, rng)
     pull_back = placement_problem(region, runs, len(points), []).pull_back(len(points), rng)
-    if options.optimization == "latin":
+    if options.is_latin:
         return repair_by_descent(points, floors, _within_cells(pull_back, points), runs, axes)
     # A replacement point would bring its own levels, or be too near a face for an optimised design.
     spares = None if region.cube.discrete or options.optimization else region.probes

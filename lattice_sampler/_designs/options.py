@@ -43,6 +43,7 @@ class Options:
             draw_entropy(self.sampler.rng) if self.sampler.scramble else 0
         )
         self.optimization = self.sampler.optimization
+        self.strength = given.get("strength")
         self.criterion = given.get("criterion", DEFAULTS["criterion"])
         self._given = {
             name: value
@@ -54,6 +55,11 @@ class Options:
     def lattice(self) -> dict[str, Any]:
         """The options that choose a lattice, where they differ from the defaults."""
         return {name: self._given[name] for name in LATTICE_OPTIONS if name in self._given}
+
+    @property
+    def is_latin(self) -> bool:
+        """Whether the continuous factors must form a Latin hypercube."""
+        return self.optimization == "latin" or self.strength is not None
 
     def trials(self) -> int:
         """Return how many whole designs to compare."""

@@ -1,5 +1,6 @@
 """`DensestPackingSampler`: its arguments and its state. `sequences` generates the points."""
 
+import numbers
 import threading
 from typing import Any, Literal, NamedTuple, Self
 
@@ -11,6 +12,7 @@ from lattice_sampler._common.progress import warn
 from lattice_sampler._common.stored import FORMAT_VERSION, check_version
 from lattice_sampler._common.typing import Array, Criterion, Seed
 from lattice_sampler._common.validation import (
+    MAX_VALUES,
     check_count,
     check_flag,
     check_size,
@@ -18,8 +20,9 @@ from lattice_sampler._common.validation import (
     draw_entropy,
 )
 from lattice_sampler._points import scipy_engine
-from lattice_sampler._points.sequences import per_draw
+from lattice_sampler._points.sequences import hypercubes, per_draw
 from lattice_sampler._points.sequences.optimised import GRADIENT_OPTIMISERS
+from lattice_sampler._points.sequences.orthogonal import check_orthogonal_size
 from lattice_sampler._points.sequences.recipe import Recipe, check_recipe
 from lattice_sampler._points.sequences.start import start_sequence
 from lattice_sampler._points.sequences.stored import (
@@ -61,6 +64,24 @@ def _check_optimization(optimization: object) -> str | None:
     return name
 
 
+def _check_strength(strength: object, recipe: Recipe, optimization: str | None) -> int | None:
+    """Return `strength` as an int or None, unless another argument contradicts it."""
+    if strength is None:
+        return None
+    if not isinstance(strength, numbers.Real) or strength not in (1, 2):
+        raise ValueError(f"{strength!r} is not a valid strength. It must be None, 1 or 2.")
+    if optimization in GRADIENT_OPTIMISERS:
+        raise ValueError(
+            f"strength={strength} asks for a Latin hypercube, but optimization={optimization!r} "
+            "moves points out of their cells. Pass only one of the two."
+        )
+    if strength == 2 and not recipe.has_default_lattice:
+        raise ValueError(
+            "strength=2 starts from an orthogonal array, so lattice and rotation cannot be chosen."
+        )
+    return 1 if strength == 1 else 2
+
+
 class DensestPackingSampler(scipy_engine.Engine):
     """Space-filling designs whose points stay far apart in every projection.
 
@@ -89,6 +110,11 @@ class DensestPackingSampler(scipy_engine.Engine):
         above d=8), and for the catalogue a number that falls as the design grows.
     scramble : bool, default True
         False gives one fixed design, whatever `rng` is.
+    strength : {None, 1, 2}
+        As in `scipy.stats.qmc.LatinHypercube`. With 1, every draw is a Latin hypercube.
+        With 2, it is also based on an orthogonal array, so n must be p² for a prime p
+        with d <= p + 1. If `design_size` is given, this holds for each consecutive block
+        of that many points instead.
     optimization : {None, "imse", "maxpro", "latin", "random-cd", "lloyd"}
         "imse" moves the points to lower a Gaussian process's error, and "maxpro" to
         lower ψ and raise the separation. Both put more points near the faces, so
@@ -127,6 +153,7 @@ class DensestPackingSampler(scipy_engine.Engine):
         criterion: Literal["maxpro", "separation"] | Criterion = "maxpro",
         n_trials: int | None = None,
         scramble: bool = True,
+        strength: Literal[1, 2] | None = None,
         optimization: Literal["imse", "maxpro", "latin", "random-cd", "lloyd"] | None = None,
         rng: Seed = None,
         seed: Seed = None,
@@ -137,10 +164,13 @@ class DensestPackingSampler(scipy_engine.Engine):
             check_size(design_size, recipe.d, "design_size")
         scramble = check_flag(scramble, "scramble")
         optimizer = _check_optimization(optimization)
+        checked_strength = _check_strength(strength, recipe, optimizer)
+        if checked_strength == 2 and design_size is not None:
+            check_orthogonal_size(design_size, recipe.d, "design_size")
         if rng is not None and seed is not None:
             raise TypeError("Got multiple values for the seed: pass rng or seed, not both.")
         entropy = draw_entropy(rng) if seed is None else draw_entropy(seed, "seed")
-        self._lock = threading.RLock()
+        self._lock, self._strength = threading.RLock(), checked_strength
         self._initialise_state(recipe, design_size, scramble, optimizer, entropy)
 
     def _initialise_state(
@@ -181,6 +211,21 @@ class DensestPackingSampler(scipy_engine.Engine):
         if value != self.num_generated:
             raise AttributeError("num_generated is read-only: use reset or fast_forward.")
 
+    @property
+    def _is_per_draw(self) -> bool:
+        """Whether each draw is a Latin hypercube of its own size."""
+        return self._strength is not None and self._given_size is None
+
+    def _start(self, size: int, workers: int, replicate: bool) -> Cursor:
+        """Return a cursor at the start of the sequence. A replicate is a plain lattice design."""
+        rng = self._make_rng(DESIGN_STREAM)
+        if replicate:
+            return start_sequence(self._recipe, size, None, rng, workers)
+        if self._strength is None:
+            return start_sequence(self._recipe, size, self.optimization, rng, workers)
+        no_rows = np.empty((0, self.d))
+        return hypercubes.next_hypercube(self._recipe, self._strength, size, no_rows, rng, workers)
+
     def _count(self, n: int) -> _Position:
         """Return the position with n more points counted, but not yet generated."""
         size, done, cursor, lag = self._position
@@ -190,20 +235,17 @@ class DensestPackingSampler(scipy_engine.Engine):
     def _generate(
         self, position: _Position, n: int, workers: int, replicate: bool = False
     ) -> tuple[Array, _Position]:
-        """Move the cursor up to the count. Return the last n points, and the new position.
-
-        With `replicate`, a new sequence is not optimised.
-        """
+        """Move the cursor up to the count. Return the last n points, and the new position."""
         size, done, cursor, lag = position
         assert size is not None
         if self.d == 0:
             return np.empty((n, self.d)), position
         try:
             if cursor is None:
-                optimization = None if replicate else self.optimization
-                rng = self._make_rng(DESIGN_STREAM)
-                cursor = start_sequence(self._recipe, size, optimization, rng, workers)
-            if lag > n:
+                cursor = self._start(n if self._is_per_draw else size, workers, replicate)
+            elif self._is_per_draw:
+                cursor = hypercubes.resized(cursor, n)
+            if lag > n and not self._is_per_draw:
                 cursor = cursor.take(lag - n, workers, keep=False)[1]
             points, cursor = cursor.take(n, workers)
         except MemoryError as error:
@@ -248,6 +290,24 @@ class DensestPackingSampler(scipy_engine.Engine):
             run(per_draw.clip_to_open_cube, [points[s] for s in row_slices(n, self.d)], workers)
             self._position = position
         return points
+
+    def random_base2(self, m: int) -> NDArray[np.float64]:
+        """Draw the next 2**m points, as `scipy.stats.qmc.Sobol.random_base2` does.
+
+        A lattice design is equally good at any size, so the total need not be a power of two.
+
+        Parameters
+        ----------
+        m : int
+            The logarithm in base 2 of the number of points.
+
+        Returns
+        -------
+        ndarray of shape (2**m, d)
+        """
+        if (m := check_count(m, "m")) >= MAX_VALUES.bit_length():
+            raise ValueError(f"m is too large: 2**{m} points are more than {MAX_VALUES:,}.")
+        return self.random(2**m)
 
     def _must_be_uniform(self) -> bool:
         """Return whether SciPy will average over this draw, and the design would bias that."""
@@ -294,8 +354,8 @@ class DensestPackingSampler(scipy_engine.Engine):
         if (n := check_count(n, "n")) == 0:
             return self
         with self._lock:
-            position = self._generate(self._count(n), 0, 1)[1]
-            if self.design_size is None:
+            position = self._generate(self._count(n), n if self._is_per_draw else 0, 1)[1]
+            if self.design_size is None and not self._is_per_draw:
                 warn(
                     f"fast_forward({n}) on a fresh sampler sets design_size={n}. To resume "
                     "a design, pass the design_size that it was drawn with."
@@ -319,6 +379,7 @@ class DensestPackingSampler(scipy_engine.Engine):
         options = vars(self._recipe) | {
             "design_size": self.design_size,
             "scramble": self.scramble,
+            "strength": self._strength,
             "optimization": self.optimization,
         }
         defaults = DensestPackingSampler.__init__.__kwdefaults__ or {}
@@ -331,7 +392,7 @@ class DensestPackingSampler(scipy_engine.Engine):
 
     def __getstate__(self) -> dict[str, Any]:
         internal = {"_recipe", "_given_size", "_entropy", "_position", "_optimizer", "_lock"}
-        internal |= {"scramble", *self._SCIPY_ATTRIBUTES}
+        internal |= {"scramble", "_strength", *self._SCIPY_ATTRIBUTES}
         position = self._position  # Read once, since another thread may be drawing.
         if position.lag and position.cursor is not None:
             position = self._generate(position, 0, 1)[1]  # The format has no key for the lag.
@@ -341,6 +402,7 @@ class DensestPackingSampler(scipy_engine.Engine):
             "given_size": self._given_size,
             "scramble": self.scramble,
             "optimization": self.optimization,
+            "strength": self._strength,
             "entropy": self._entropy,
             "design_size": position.design_size,
             "num_generated": position.num_generated,
@@ -352,6 +414,7 @@ class DensestPackingSampler(scipy_engine.Engine):
         state = check_version(state, "sampler")
         settings = (state[key] for key in ("given_size", "scramble", "optimization", "entropy"))
         self._lock = threading.RLock()
+        self._strength = state.get("strength")  # Formats before 5 have none.
         self._initialise_state(load_recipe(state["recipe"]), *settings)
         cursor, done = load_cursor(state["cursor"]), state["num_generated"]
         lag = done if cursor is None else 0

@@ -1,5 +1,6 @@
 """The QMCEngine contract, for each kind of design."""
 
+import inspect
 import logging
 import pickle
 from concurrent.futures import ThreadPoolExecutor
@@ -403,3 +404,31 @@ def test_running_out_of_memory_says_what_is_needed(monkeypatch):
     with pytest.raises(MemoryError, match=r"100,000,000 points in 2 dimensions needs up to \d"):
         sampler.random(10**8)
     assert sampler.design_size is None
+
+
+def test_random_base2_draws_a_power_of_two():
+    sampler, twin = (DensestPackingSampler(3, rng=0) for _ in range(2))
+    for m in (4, 4, 0):
+        assert_array_equal(sampler.random_base2(m=m), twin.random(2**m))
+
+
+@pytest.mark.parametrize("m", [-1, 2.5, 10**9])
+def test_random_base2_refuses_a_bad_m(m):
+    with pytest.raises(ValueError, match=r"^m (must be|is too large)"):
+        DensestPackingSampler(2).random_base2(m)
+
+
+@pytest.mark.parametrize(
+    ("engine", "missing"),
+    [
+        (qmc.LatinHypercube, {"lhs_method"}),
+        (qmc.Sobol, {"bits", "MAXDIM", "dtype_i", "maxn"}),
+        (qmc.Halton, {"base"}),
+    ],
+)
+def test_only_the_documented_names_of_scipys_engines_are_missing(engine, missing):
+    def names(cls):
+        public = {name for name in dir(cls(2)) if not name.startswith("_")}
+        return public | set(inspect.signature(cls).parameters)
+
+    assert names(engine) - names(DensestPackingSampler) <= missing

@@ -193,10 +193,13 @@ def repair_by_descent(
     return best[1]
 
 
-def repair_by_swaps(points: Array, floors: Floors, rng: np.random.Generator) -> Array:
+def repair_by_swaps(
+    points: Array, floors: Floors, rng: np.random.Generator, strata: int = 1
+) -> Array:
     """Return the points after swaps within columns, stopping once the floors are met.
 
     Unlike `repair_by_descent`, this keeps each column's values, so a Latin hypercube stays one.
+    If each column is divided into equal `strata`, no row leaves its stratum.
     """
     n, d = points.shape
     for attempt in range(MAX_ITERATIONS):
@@ -205,10 +208,12 @@ def repair_by_swaps(points: Array, floors: Floors, rng: np.random.Generator) -> 
         direction, order = _penalty(points, floors)[1], points.argsort(axis=0)
         # Swap values `lag` ranks apart, by first-order gain. The lag and the noise in the gains
         # grow with each attempt, to escape from swaps that undo each other.
-        lag = int(rng.integers(1, min(2 + attempt // 5, n)))
+        lag = int(rng.integers(1, min(2 + attempt // 5, n // strata)))
         values, slopes = (np.take_along_axis(a, order, axis=0) for a in (points, direction))
         gains = (values[lag:] - values[:-lag]) * (slopes[:-lag] - slopes[lag:])
         gains += rng.random(gains.shape) * (np.abs(gains).max() * min(attempt / 20, 2) + 1e-300)
+        if strata > 1:
+            gains[np.floor(values[lag:] * strata) != np.floor(values[:-lag] * strata)] = -np.inf
         rank, column = np.unravel_index(gains.argmax(), gains.shape)
         rows = order[[rank, rank + lag], column]
         points = points.copy()

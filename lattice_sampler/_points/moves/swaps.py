@@ -55,8 +55,8 @@ class _Block:
     their squared differences. `columns` is the transposed design, which swaps change in place.
     """
 
-    def __init__(self, columns: Array, size: int, weight: float) -> None:
-        self.columns, self.size, self.weight = columns, size, weight
+    def __init__(self, columns: Array, size: int, weight: float, strata: int = 1) -> None:
+        self.columns, self.size, self.weight, self.strata = columns, size, weight, strata
         self.log_products = np.zeros((size, columns.shape[1]), dtype=np.float32)
         self.distances = np.zeros_like(self.log_products)
         for column in columns:
@@ -102,7 +102,8 @@ class _Block:
         """Make the best disjoint swaps in column k, and return the gain."""
         column = self.columns[k]
         squares = self.squares(column)
-        i, j, gain = _best_swaps(*self.factors(squares), tolerances)
+        groups = (column[: self.size] * self.strata).astype(int) if self.strata > 1 else None
+        i, j, gain = _best_swaps(*self.factors(squares), tolerances, groups)
         if len(i):
             column[i], column[j] = column[j], column[i]
             swapped = self.squares(column)
@@ -112,10 +113,13 @@ class _Block:
         return gain
 
 
-def _best_swaps(weights: Array, kernel: Array, tolerances: Array) -> tuple[Array, Array, float]:
+def _best_swaps(
+    weights: Array, kernel: Array, tolerances: Array, groups: Array | None = None
+) -> tuple[Array, Array, float]:
     """Return disjoint pairs of rows whose joint swap lowers the energy, and by how much.
 
     A row's best swap may raise the energy by up to its tolerance, as in the Metropolis rule.
+    If `groups` gives a label for each row, only rows with the same label are paired.
     """
     size, n = len(weights), weights.shape[1] // 2
     halves = (slice(0, size), slice(n, n + size))
@@ -125,6 +129,8 @@ def _best_swaps(weights: Array, kernel: Array, tolerances: Array) -> tuple[Array
         changes += weights[:, half] * kernel[:, half]
     changes = changes + changes.T
     np.fill_diagonal(changes, np.inf)
+    if groups is not None:
+        changes[groups[:, None] != groups] = np.inf
     partners = changes.argmin(axis=1)
     best = changes[np.arange(size), partners] - tolerances
     rows = np.argsort(best)[: np.count_nonzero(best < -1e-7)]
@@ -163,11 +169,13 @@ def refine(
     sweeps: int = MAX_SWEEPS,
     weight: float | None = None,
     temperature: float = TEMPERATURE,
+    strata: int = 1,
 ) -> Array:
     """Return `points` with each column permuted to lower the energy, given the `fixed` rows.
 
     `weight` multiplies the log separation in the energy. By default it grows with d.
-    With fewer `sweeps` than the default, all swaps are greedy.
+    With fewer `sweeps` than the default, all swaps are greedy. If each column is divided into
+    equal `strata`, no row leaves its stratum.
     """
     (m, d), n = points.shape, len(points) + len(fixed)
     if m < 2 or n < 3 or d < 2 or not can_refine(n, d):
@@ -179,7 +187,7 @@ def refine(
     weight = weight or min(DISTANCE_WEIGHT * math.sqrt(d), MAX_DISTANCE_WEIGHT)
     columns = np.ascontiguousarray(np.vstack([points, fixed]).T, dtype=np.float32)
     order = np.arange(m)
-    block, gain = _Block(columns, size, weight), 0.0
+    block, gain = _Block(columns, size, weight, strata), 0.0
     annealed_steps = (
         int(ANNEALED_FRACTION * steps)
         if steps == MAX_SWEEPS * d and n <= MAX_ANNEALED_POINTS
@@ -191,7 +199,7 @@ def refine(
             index = step // d % blocks
             moved = np.roll(np.arange(m), -size) if index else rng.permutation(m)
             order, columns[:, :m] = order[moved], columns[:, moved]
-            block = _Block(columns, size, weight)
+            block = _Block(columns, size, weight, strata)
         cooled = temperature * (1 - step / annealed_steps) / (n * d) if step < annealed_steps else 0
         gain += block.improve(step % d, cooled * rng.exponential(size=size))
         if (step + 1) % (d * blocks) == 0:

@@ -27,6 +27,14 @@ class Recipe:
     criterion: str | Criterion = "maxpro"
     n_trials: int | None = None
 
+    @property
+    def has_default_lattice(self) -> bool:
+        """Whether `lattice` and `rotation` both have their default values."""
+        return isinstance(self.lattice, str) and (self.lattice, self.rotation) == (
+            "densest",
+            "auto",
+        )
+
     def generator(self) -> Array:
         """Return the lattice's generator matrix."""
         if isinstance(self.lattice, str):

@@ -1,9 +1,12 @@
 """Start the sequence that a recipe describes."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
+from lattice_sampler._common.typing import Array
 from lattice_sampler._common.validation import MAX_LATTICE_DIMENSION
 from lattice_sampler._points.moves.swaps import MAX_SWEEPS
 from lattice_sampler._points.sequences.cosets import lattice_sequence
@@ -14,8 +17,10 @@ from lattice_sampler._points.sequences.score import score
 from lattice_sampler._points.sequences.stream import Cursor
 from lattice_sampler._points.sequences.tiles import tiled_sequence
 
-# Candidates above d=16, for a criterion other than ψ. The swaps already lower ψ, so that needs one.
-TILED_TRIALS = 4
+T = TypeVar("T")
+
+# Candidates that are made by swaps, for a criterion other than ψ. The swaps themselves lower ψ.
+REFINED_TRIALS = 4
 # Candidates for a gradient-based optimiser above d=8: they are slow, and it evens them out.
 DESCENT_TRIALS = 2
 # "imse" moves the points so far that more sweeps of swaps before it gain nothing.
@@ -34,14 +39,14 @@ def start_sequence(
         ):
             recipe = replace(recipe, n_trials=DESCENT_TRIALS)
         sweeps = IMSE_SWEEPS if optimization == "imse" else MAX_SWEEPS
-        latin = _latin_start(recipe, n, rng, workers, sweeps)
+        latin = latin_start(recipe, n, rng, workers, sweeps)
         return optimised_sequence(latin, n, optimization, rng)
     if optimization == "latin" or recipe.d > MAX_LATTICE_DIMENSION:
-        return _latin_start(recipe, n, rng, workers)
+        return latin_start(recipe, n, rng, workers)
     return lattice_sequence(recipe, n, rng, workers)
 
 
-def _latin_start(
+def latin_start(
     recipe: Recipe, n: int, rng: np.random.Generator, workers: int, sweeps: int = MAX_SWEEPS
 ) -> Cursor:
     """Return a cursor at a refined Latin hypercube, from one lattice or from tiled copies."""
@@ -49,11 +54,17 @@ def _latin_start(
         return latin_sequence(
             lattice_sequence(recipe, n, rng, workers, support_models=False), rng, workers, sweeps
         )
-    trials = recipe.n_trials or (1 if recipe.criterion == "maxpro" else TILED_TRIALS)
-    candidates = (
-        latin_sequence(tiled_sequence(recipe.d, n, rng, workers), rng, workers, sweeps)
-        for _ in range(trials)
+    return best_of(
+        recipe,
+        lambda: latin_sequence(tiled_sequence(recipe.d, n, rng, workers), rng, workers, sweeps),
+        lambda cursor: cursor.pending,
     )
+
+
+def best_of(recipe: Recipe, make: Callable[[], T], design: Callable[[T], Array]) -> T:
+    """Call `make` once for each trial, and return the result whose `design` scores best."""
+    trials = recipe.n_trials or (1 if recipe.criterion == "maxpro" else REFINED_TRIALS)
     if trials == 1:
-        return next(candidates)
-    return min(candidates, key=lambda cursor: score(cursor.pending, recipe.criterion))
+        return make()
+    results = (make() for _ in range(trials))
+    return min(results, key=lambda result: score(design(result), recipe.criterion))

@@ -5,6 +5,7 @@ from typing import Any
 
 from lattice_sampler._common.stored import LAYOUTS
 from lattice_sampler._points.sequences.cosets import Cosets
+from lattice_sampler._points.sequences.hypercubes import Hypercubes
 from lattice_sampler._points.sequences.latin import Tripling
 from lattice_sampler._points.sequences.optimised import OptimisedBlocks
 from lattice_sampler._points.sequences.recipe import Recipe
@@ -18,6 +19,8 @@ KINDS: dict[str, type] = {
     "tiles": Tiles,
     "tripling": Tripling,
     "gaps": OptimisedBlocks,
+    "hypercubes": Hypercubes,
+    "recipe": Recipe,
 }
 
 

@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lattice_sampler._learning.campaigns.arguments import read_thresholds
-from lattice_sampler._learning.campaigns.best import Ranking, rank
 from lattice_sampler._learning.campaigns.campaign import Campaign
-from lattice_sampler._learning.campaigns.planner import Planner
+from lattice_sampler._learning.campaigns.planner import Planner, Ranking
 from lattice_sampler._learning.campaigns.table import RunTable
 from lattice_sampler.plot._matplotlib import import_pyplot
 
@@ -38,11 +37,12 @@ def _draw_errors(axes: "Axes", planner: Planner, table: RunTable) -> None:
 
 
 def _draw_best(axes: "Axes", ranked: Ranking) -> None:
-    counts = np.arange(1, len(ranked.values) + 1)
-    best = ranked.best_so_far
+    counts = np.arange(1, len(ranked.estimated) + 1)
+    best = np.minimum.accumulate(ranked.estimated)
+    best = np.where(np.isfinite(best), ranked.sign * best, np.nan)
     axes.plot(counts, best, drawstyle="steps-post", label="best so far")
-    is_met = np.isfinite(ranked.values)
-    values = ranked.sign * ranked.values[is_met]
+    is_met = np.isfinite(ranked.estimated)
+    values = ranked.sign * ranked.estimated[is_met]
     if len(values) and 0 < _LOG_RATIO * values.min() < values.max():
         axes.set_yscale("log")
     axes.scatter(counts[is_met], values, s=12, color="0.6", label="runs")
@@ -80,7 +80,7 @@ def plot_progress(campaign: Campaign, *, ax: "Axes | None" = None) -> "Axes":
     if planner.goal is None:
         _draw_errors(axes, planner, table)
     else:
-        _draw_best(axes, rank(planner, table))
+        _draw_best(axes, planner.rank(table))
     axes.set_xlabel("runs")
     axes.locator_params(axis="x", integer=True)
     return axes

@@ -307,8 +307,10 @@ class Campaign:
     def best(self) -> dict[str, Any] | None:
         """The id, factors and responses of the best run that meets the limits, or None.
 
-        The keys are the headings of `to_frame`. If a response is noisy, runs are ranked by the
-        model's mean, and the responses given are still those that were measured.
+        The keys are headings of `to_frame`. A run that breaks the constraint does not compete.
+        If a response is noisy, runs are ranked by the model's mean, and the responses given are
+        still those that were measured. There is a warning if this is not the best measured run,
+        if it lies outside the bounds, or if no run meets the limits.
         """
         if self._planner.goal is None:
             raise ValueError("best needs a goal, as in Campaign(bounds, goal='min').")

@@ -1,19 +1,22 @@
 """What the runs so far say: the model, its error, which runs come next, and when to stop."""
 
+import contextlib
 import copy
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import compress
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
+from lattice_sampler._common.tight_loop import tight_loop
 from lattice_sampler._common.typing import Array
 from lattice_sampler._designs.make import make_design
 from lattice_sampler._designs.study import read_study
 from lattice_sampler._learning.accuracy import estimated_errors
 from lattice_sampler._learning.acquisition.history import History, least_to_fit
+from lattice_sampler._learning.acquisition.predictor import goal_predictor, is_noisy
 from lattice_sampler._learning.acquisition.propose import propose
 from lattice_sampler._learning.acquisition.user_model import read_model
 from lattice_sampler._learning.campaigns.arguments import (
@@ -56,6 +59,19 @@ def _has_seen_event(y: Array, thresholds: Array) -> bool:
         return False
     low, high = np.nanmin(y, axis=0), np.nanmax(y, axis=0)
     return not ((low == high).all() or (low > thresholds).any() or (high <= thresholds).any())
+
+
+class Ranking(NamedTuple):
+    """For each run that has ended, the goal's value, as one to minimise."""
+
+    measured: Array  # It is infinite for a run that breaks an outcome constraint.
+    estimated: Array  # With the model's mean for noisy responses, and infinite unless it competes.
+    is_allowed: Array  # Whether the run meets the campaign's `constraint`.
+    sign: float  # What turns the values into the user's terms.
+
+    @property
+    def best_row(self) -> int | None:
+        return int(self.estimated.argmin()) if np.isfinite(self.estimated).any() else None
 
 
 class Planner:
@@ -115,12 +131,38 @@ class Planner:
                 within &= factor.contains(column.finite())
         return within
 
+    def _meets_constraint(self, runs: Sequence[Run]) -> Array:
+        """Test the runs' own values, since a round trip through the cube could cross a boundary."""
+        meets = np.ones(len(runs), dtype=bool)
+        if self.constraint is None or not runs:
+            return meets
+        columns = []
+        for factor, cells in zip(self.space.factors, self._cells(runs), strict=True):
+            is_numeric = not isinstance(factor, Discrete) or factor.ordered
+            columns.append(np.array(cells.array.tolist()) if is_numeric else cells.array)
+        if len(self._constraints.linear.matrix):
+            linear = self._region.linear_region
+            meets = self._constraints.linear.holds(columns, linear.tolerance if linear else 0.0)
+        for test in self._constraints.tests:
+            if meets.any():
+                meets[meets] = test([column[meets] for column in columns])
+        return meets
+
     def is_feasible(self, runs: Sequence[Run]) -> Array:
         """Tell which runs meet the constraint as well as the bounds."""
-        if not runs:
-            return np.ones(0, dtype=bool)
-        points = self.cube.locate(self._cells(runs))
-        return self.is_within_bounds(runs) & self._region.contains(points)
+        feasible = self.is_within_bounds(runs)
+        feasible[feasible] = self._meets_constraint(list(compress(runs, feasible)))
+        return feasible
+
+    def _is_allowed(self, runs: Sequence[Run]) -> Array:
+        """Tell which runs are not known to break the constraint, within the bounds or not."""
+        allowed = self.is_feasible(runs)
+        for row in np.flatnonzero(~self.is_within_bounds(runs)):
+            allowed[row] = True
+            # The user's function need not be defined outside the bounds.
+            with contextlib.suppress(Exception), np.errstate(all="ignore"):
+                allowed[row] = self._meets_constraint([runs[row]])[0]
+        return allowed
 
     def _modelled_thresholds(self, table: RunTable) -> Array | None:
         """Return the threshold of each modelled response, or None if none of them has one."""
@@ -188,6 +230,35 @@ class Planner:
             and (self.errors(table) <= limits)[counts].all()
             and (self.earlier_errors(table, earlier) <= EARLIER_SLACK * limits)[counts].all()
         )
+
+    # The best run.
+
+    def rank(self, table: RunTable, quick: bool = False) -> Ranking:
+        """Rank the runs. If `quick`, noise is smoothed by the goal's quick fit, not by `model`."""
+        allowed = self._is_allowed(table.ended)
+        if (goal := read_goal(self.goal, table)) is None:
+            unknown = np.full(len(table.ended), np.inf)
+            return Ranking(unknown, unknown, allowed, 1.0)
+        y = table.y
+        smooth = self._cached(self._smooth, table).copy()
+        if not quick and (has_noise := ~np.isnan(y) & (smooth != y)).any():
+            means = self.model(table).predict(self.factor_array(table.ended))
+            smooth[:, table.is_given] = means.reshape(len(y), -1)
+            smooth = np.where(has_noise, smooth, y)
+        # A run must meet the outcome constraints as it was measured, and not only by luck.
+        competes = allowed & goal.is_met(y) & goal.is_met(smooth)
+        measured = np.where(goal.is_met(y), goal.values(y), np.inf)
+        return Ranking(
+            measured, np.where(competes, goal.values(smooth), np.inf), allowed, goal.sign
+        )
+
+    def _smooth(self, table: RunTable) -> Array:
+        """Return the responses, with the quick fit's mean in place of each that seems noisy."""
+        study = read_study(self.bounds, self.factor_array(table.ended), "X")
+        with tight_loop():
+            predictor = goal_predictor(History(study, table.y, goal=read_goal(self.goal, table)))
+            means = table.y if predictor is None else predictor.means(study.values)
+        return np.where(is_noisy(study.runs, table.y, means), means, table.y)
 
     # The next runs.
 

@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from lattice_sampler._common.progress import LOGGER
-from lattice_sampler._learning.campaigns.best import rank
 from lattice_sampler._learning.campaigns.planner import Planner
 from lattice_sampler._learning.campaigns.table import RunTable
 
@@ -58,9 +57,12 @@ class ProgressLine:
             errors = self._planner.errors(table)
             texts = ["unknown" if np.isnan(error) else f"{error:.3g}" for error in errors]
             self._figures = f"error {' '.join(texts)}"
-        elif table.ended:
-            best = rank(self._planner, table, quick=not is_final).best_so_far[-1]
-            self._figures = "no best run yet" if np.isnan(best) else f"best {best:.6g}"
+        else:
+            ranking = self._planner.rank(table, quick=not is_final)
+            if (row := ranking.best_row) is not None:
+                self._figures = f"best {ranking.sign * ranking.measured[row]:.6g}"
+                if ranking.estimated[row] != ranking.measured[row]:
+                    self._figures += f" (estimated {ranking.sign * ranking.estimated[row]:.6g})"
 
     def show(self, table: RunTable, in_flight: int, ending: str = "") -> None:
         """Print the line, unless that is too soon. The last one has an `ending` that says why."""

@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_array_equal
+from scipy.optimize import LinearConstraint, NonlinearConstraint
 from scipy.spatial.distance import pdist
 
 from lattice_sampler import Campaign, make_design
+from lattice_sampler._learning.campaigns import planner
 from lattice_sampler._learning.campaigns.budget import Budget
 from lattice_sampler.plot import plot_progress
 
@@ -60,7 +62,8 @@ def test_limits_are_met_by_asking_and_telling():
 def test_the_best_meets_the_limits_and_the_picture_ends_at_it():
     campaign = Campaign(SQUARE, goal={"gain": "max", "stress": (None, 4)})
     campaign.tell({"a": [0.1], "b": [0.1]}, {"gain": [9], "stress": [5]})
-    assert campaign.best is None
+    with pytest.warns(UserWarning, match="meet the goal's limits"):
+        assert campaign.best is None
     campaign.tell(
         {"a": [0.2, 0.3, 0.4], "b": [0.1] * 3}, {"gain": [2, 8, 3], "stress": [4, None, 1]}
     )
@@ -77,7 +80,8 @@ def test_with_noise_the_best_is_not_the_luckiest():
     y[lucky] = y.min() - 0.005
     campaign = Campaign(SQUARE, goal="min")
     campaign.tell(runs, y)
-    row = campaign.best["id"] - 1
+    with pytest.warns(UserWarning, match=f"The run with id {lucky + 1} measured .* seem noisy"):
+        row = campaign.best["id"] - 1
     assert row == campaign.model.predict(runs).argmin()
     assert truth[row] < truth[lucky] - 0.03
 
@@ -145,3 +149,54 @@ def test_a_goal_that_is_nan_for_every_run_is_warned_of():
     campaign = Campaign(SQUARE, goal=lambda Y: ((Y - measured) ** 2).sum(axis=1), rng=0)
     with pytest.warns(UserWarning, match="NaN or infinite for every run"):
         campaign.run(lambda run: [run["a"], run["b"]], 6, verbose=False)
+
+
+RIG = {"T": (20, 100), "p": (1, 5)}
+
+
+@pytest.mark.parametrize("bounds", [RIG, RIG | {"T": (20, 90)}])
+@pytest.mark.parametrize(
+    "constraint",
+    [
+        lambda X: X["T"] + 20 * X["p"] <= 140,
+        LinearConstraint([1, 20], ub=140),
+        NonlinearConstraint(lambda x: x[0] + 20 * x[1], -np.inf, 140),
+    ],
+)
+def test_a_run_that_breaks_the_constraint_does_not_compete(constraint, bounds):
+    campaign = Campaign(bounds, constraint=constraint, goal="max")
+    campaign.tell({"T": [100], "p": [5]}, [500])
+    with pytest.warns(UserWarning, match="Every run with a result breaks the constraint"):
+        assert campaign.best is None
+    campaign.tell({"T": [80, 30], "p": [3, 1]}, [240, 30])  # The first is on the boundary.
+    with pytest.warns(UserWarning, match="id 1 measured 500, but it breaks the constraint"):
+        assert campaign.best == {"id": 2, "T": 80, "p": 3, "y": 240}
+
+
+def test_a_run_outside_the_bounds_wins_with_a_warning():
+    most = {1: 90, 2: 80, 3: 80}  # The constraint is not defined for other pressures.
+
+    def constraint(X):
+        return X["T"] <= np.array([most[p] for p in X["p"]])
+
+    campaign = Campaign(RIG | {"p": range(1, 4)}, constraint=constraint, goal="max")
+    campaign.tell({"T": [100, 80, 30], "p": [5, 3, 1]}, [500, 240, 30])
+    with pytest.warns(UserWarning, match="id 1, lies outside the bounds"):
+        assert campaign.best["id"] == 1
+    assert campaign.drop(1).best["id"] == 2
+
+
+def test_the_nearest_run_is_named_when_none_meets_the_limits():
+    campaign = Campaign(SQUARE, goal=GOAL)
+    campaign.tell({"a": [0.1, 0.2, 0.3], "b": [0.1] * 3}, {"mass": [1, 2, 3], "stress": [9, 5, 7]})
+    with pytest.warns(UserWarning, match=r"nearest has the id 2, with {'stress': 5.0}"):
+        assert campaign.best is None
+
+
+def test_best_and_the_progress_line_share_one_fit(monkeypatch):
+    campaign, fits, fit = Campaign(SQUARE, goal="min", rng=0), [], planner.goal_predictor
+    runs = make_design(12, SQUARE, as_frame=True, rng=0)
+    campaign.tell(runs, bowl(runs))
+    monkeypatch.setattr(planner, "goal_predictor", lambda given: fits.append(1) or fit(given))
+    assert campaign.run(bowl, 12).best == campaign.best
+    assert fits == [1]

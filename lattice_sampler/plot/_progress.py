@@ -36,16 +36,22 @@ def _draw_errors(axes: "Axes", planner: Planner, table: RunTable) -> None:
         axes.legend()
 
 
-def _draw_best(axes: "Axes", ranked: Ranking) -> None:
-    counts = np.arange(1, len(ranked.estimated) + 1)
-    best = np.minimum.accumulate(ranked.estimated)
-    best = np.where(np.isfinite(best), ranked.sign * best, np.nan)
+def _draw_best(axes: "Axes", ranking: Ranking) -> None:
+    counts = np.arange(1, len(ranking.measured) + 1)
+    measured = ranking.sign * ranking.measured
+    # After each run, the row of the best run so far.
+    leaders = np.array([ranking.estimated[:count].argmin() for count in counts], dtype=int)
+    has_leader = np.isfinite(ranking.estimated[leaders])
+    best = np.where(has_leader, measured[leaders], np.nan)
+    estimate = np.where(has_leader, ranking.sign * ranking.estimated[leaders], np.nan)
     axes.plot(counts, best, drawstyle="steps-post", label="best so far")
-    is_met = np.isfinite(ranked.estimated)
-    values = ranked.sign * ranked.estimated[is_met]
+    if not np.array_equal(best, estimate, equal_nan=True):
+        axes.plot(counts, estimate, "--", drawstyle="steps-post", label="model's estimate of it")
+    is_shown = np.isfinite(measured) & ranking.is_allowed
+    values = measured[is_shown]
     if len(values) and 0 < _LOG_RATIO * values.min() < values.max():
         axes.set_yscale("log")
-    axes.scatter(counts[is_met], values, s=12, color="0.6", label="runs")
+    axes.scatter(counts[is_shown], values, s=12, color="0.6", label="runs")
     axes.set_ylabel("value of the goal")
     axes.legend()
 
@@ -55,8 +61,9 @@ def plot_progress(campaign: Campaign, *, ax: "Axes | None" = None) -> "Axes":
 
     Without a goal, there is a line for each response. Each of up to ten points is a model fitted
     to the first so many runs, so the curve serves a campaign that was told its runs or reopened,
-    and ends at ``campaign.error``. With a goal, the line ends at the value of ``campaign.best``,
-    and each run that meets the limits is a dot.
+    and ends at ``campaign.error``. With a goal, each run that meets the limits and the constraint
+    is a dot at its measured value, and the line ends at that of ``campaign.best``. If the responses
+    are noisy, a dashed line shows the model's estimate, by which the runs are ranked.
 
     Parameters
     ----------

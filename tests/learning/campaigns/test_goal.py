@@ -84,6 +84,12 @@ def test_with_noise_the_best_is_not_the_luckiest():
         row = campaign.best["id"] - 1
     assert row == campaign.model.predict(runs).argmin()
     assert truth[row] < truth[lucky] - 0.03
+    axes = plot_progress(campaign, ax=Figure().subplots())
+    assert_array_equal(axes.collections[0].get_offsets()[:, 1], y)
+    assert {line.get_label(): line.get_ydata()[-1] for line in axes.lines} == {
+        "best so far": y[row],
+        "model's estimate of it": pytest.approx(campaign.model.predict(runs)[row]),
+    }
 
 
 @pytest.mark.slow

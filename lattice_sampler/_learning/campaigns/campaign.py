@@ -199,7 +199,7 @@ class Campaign:
                 table = self._store.table
                 _check_total(len(table.kept), n)
                 adapt = table.usable_count >= least_to_adapt(self._planner.cube.d)
-                asked += table.new_runs(self._planner.choose(count, table, adapt))
+                asked += self._planner.next_runs(count, table, adapt)
             self._store.update([run.asked() for run in asked])
         return [{"id": run.id, **run.settings()} for run in asked]
 

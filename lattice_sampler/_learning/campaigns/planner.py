@@ -25,8 +25,10 @@ from lattice_sampler._learning.campaigns.arguments import (
     read_thresholds,
     read_tolerances,
 )
+from lattice_sampler._learning.campaigns.budget import least_to_adapt
 from lattice_sampler._learning.campaigns.run import OPEN_STATUSES, Run
 from lattice_sampler._learning.campaigns.table import RunTable, factor_columns
+from lattice_sampler._learning.campaigns.tell.compare import setting_key
 from lattice_sampler._learning.campaigns.tell.parse import read_settings
 from lattice_sampler._learning.surrogate import Surrogate
 from lattice_sampler._space.factors.bounds import parse_bounds
@@ -46,6 +48,8 @@ MIN_STOPPING_RUNS_PER_FACTOR = 5
 # A model of this share of the runs, the earliest, must also be within so many times `tol`.
 EARLIER_SHARE = 0.8
 EARLIER_SLACK = 1.5
+# A check for noise costs a fit, so a goal makes one only after every so many runs, and at the end.
+NOISE_CHECK_RUNS = 10
 
 T = TypeVar("T")
 
@@ -262,6 +266,32 @@ class Planner:
 
     # The next runs.
 
+    def next_runs(self, n: int, table: RunTable, adapt: bool, is_last: bool = False) -> list[Run]:
+        """Return n new runs, not yet recorded. `is_last` says that they use up the budget."""
+        count = len(table.kept)
+        period = max(NOISE_CHECK_RUNS, least_to_adapt(self.cube.d))
+        is_due = is_last or (count + n) // period > max(count // period, 1)
+        runs = table.new_runs(self._repeats(table) if is_due and adapt else [])
+        if len(runs) < n:
+            table = table.updated(runs, table.schema)
+            runs += table.new_runs(self.choose(n - len(runs), table, adapt))
+        return runs
+
+    def _repeats(self, table: RunTable) -> list[dict[str, Any]]:
+        """Return the factors of the best feasible run, if only a replicate can tell about noise.
+
+        A model misses the steps of a deterministic response just as it misses noise.
+        """
+        has_replicate = len({setting_key(run.x) for run in table.kept}) < len(table.kept)
+        if self.goal is None or has_replicate or table.usable_count == 0:
+            return []
+        if np.array_equal(self._cached(self._smooth, table), table.y, equal_nan=True):
+            return []
+        values = np.where(
+            self.is_feasible(table.ended), self.rank(table, quick=True).measured, np.inf
+        )
+        return [table.ended[values.argmin()].x] if np.isfinite(values).any() else []
+
     def choose(self, n: int, table: RunTable, adapt: bool) -> list[dict[str, Any]]:
         """Return the factors of n new runs: by an acquisition rule if they adapt, else a design."""
         rng = self._rng(2, len(table.runs))
@@ -294,6 +324,11 @@ class Planner:
             is_early &= ~goal.is_known(y)
         else:
             is_early &= thresholds is not None and np.isnan(y + thresholds).all(axis=1)
-        runs = [*compress(table.ended, ~is_early), *pending]
+        # A repeat may fail only for being one, which says nothing about its settings.
+        usable = {setting_key(run.x) for run in table.ended if run.y}
+        kept = ~is_early & np.array(
+            [bool(run.y) or setting_key(run.x) not in usable for run in table.ended], dtype=bool
+        )
+        runs = [*compress(table.ended, kept), *pending]
         study = read_study(self.bounds, self.factor_array(runs), "X")
-        return History(study, y[~is_early], thresholds, goal)
+        return History(study, y[kept], thresholds, goal)

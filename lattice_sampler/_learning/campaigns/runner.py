@@ -163,8 +163,8 @@ class Runner:
             least = max(self._reserve(), len(self._workers) - open_count)
         count = len(table.ended) + open_count
         adapt = count >= self._budget.design_size
-        settings = self._planner.choose(self._budget.batch_size(count, least), table, adapt)
-        runs = table.new_runs(settings)
+        size = self._budget.batch_size(count, least)
+        runs = self._planner.next_runs(size, table, adapt, is_last=count + size == self._budget.n)
         self._store.update(runs)
         self._resume(runs)
         if adapt:

@@ -11,6 +11,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 from scipy.spatial.distance import pdist
 
 from lattice_sampler import Campaign, make_design
+from lattice_sampler._learning.acquisition import predictor
 from lattice_sampler._learning.campaigns import planner
 from lattice_sampler._learning.campaigns.budget import Budget
 from lattice_sampler.plot import plot_progress
@@ -206,3 +207,36 @@ def test_best_and_the_progress_line_share_one_fit(monkeypatch):
     monkeypatch.setattr(planner, "goal_predictor", lambda given: fits.append(1) or fit(given))
     assert campaign.run(bowl, 12).best == campaign.best
     assert fits == [1]
+
+
+PLATE = {"a": (1, 10), "b": (1, 10)}
+
+
+def stepped_cost(run):
+    return 10 * np.ceil(40 / (run["a"] * run["b"])) + 3 * np.ceil(run["a"]) + 4 * run["b"]
+
+
+@pytest.mark.parametrize("noise", [0, 5])
+@pytest.mark.filterwarnings("ignore:best is the run with id")
+def test_one_repeat_tells_steps_from_noise(noise, monkeypatch):
+    def simulate(run):
+        return stepped_cost(run) + rng.normal(0, noise)
+
+    # Whatever the model is, it misses these runs by so much that they seem noisy.
+    monkeypatch.setattr(predictor.Predictor, "means", lambda _, values: values[0][:, None])
+    rng, campaign = np.random.default_rng(0), Campaign(PLATE, goal="min", rng=0)
+    runs = make_design(20, PLATE, as_frame=True, rng=0).to_dict("records")
+    campaign.tell(runs, list(map(simulate, runs)))
+    cheapest = campaign.y.argmin()
+    campaign.run(simulate, 21, verbose=False).run(simulate, 22, verbose=False)
+    assert_array_equal(campaign.X[20], campaign.X[cheapest])
+    assert len(np.unique(campaign.X, axis=0)) == 21
+    values = campaign.model.predict(campaign.X) if noise else campaign.y
+    assert campaign.best["id"] == values.argmin() + 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_best_of_a_cost_with_steps_is_the_cheapest_run(seed):
+    campaign = Campaign(PLATE, goal="min", rng=seed).run(stepped_cost, 40, verbose=False)
+    assert campaign.best["y"] == campaign.y.min()

@@ -45,10 +45,10 @@ def best_run(planner: Planner, table: RunTable) -> dict[str, Any] | None:
         reason = "it breaks the constraint"
         if ranking.is_allowed[top]:
             reason = "the responses seem noisy, so runs are ranked by the model's mean"
+        own, other = goal.sign * ranking.measured[[row, top]]
         warn(
-            f"best is the run with id {run.id}, which measured {goal.sign * ranking.measured[row]:g}"
-            f". The run with id {table.ended[top].id} measured "
-            f"{goal.sign * ranking.measured[top]:g}, but {reason}."
+            f"best is the run with id {run.id}, which measured {own:g}. The run with id "
+            f"{table.ended[top].id} measured {other:g}, but {reason}."
         )
     if not planner.is_within_bounds([run])[0]:
         warn(f"The best run, with id {run.id}, lies outside the bounds. To leave it out, drop it.")

@@ -161,7 +161,7 @@ class Planner:
     def _is_allowed(self, runs: Sequence[Run]) -> Array:
         """Tell which runs are not known to break the constraint, within the bounds or not."""
         allowed = self.is_feasible(runs)
-        for row in np.flatnonzero(~self.is_within_bounds(runs)):
+        for row in np.flatnonzero(~self.is_within_bounds(runs)).tolist():
             allowed[row] = True
             # The user's function need not be defined outside the bounds.
             with contextlib.suppress(Exception), np.errstate(all="ignore"):

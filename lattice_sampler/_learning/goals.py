@@ -126,7 +126,7 @@ def check_goal(goal: Any, threshold: Any) -> None:
             "goal and threshold cannot be combined: a goal seeks the best run, and a threshold "
             "maps a boundary. To keep a response within a limit, give (low, high) in goal."
         )
-    if callable(goal) or isinstance(goal, Goal):
+    if callable(goal):
         return
     entries = [goal] if isinstance(goal, str) else goal
     entries = list(entries.values()) if isinstance(entries, Mapping) else entries
@@ -180,8 +180,6 @@ def _checked(
 
 def read_goal(goal: Any, count: int, names: Sequence[str], is_vector: bool) -> Goal:
     """Return a goal that `check_goal` has passed, for `count` responses that may have names."""
-    if isinstance(goal, Goal):  # A campaign has read it.
-        return goal
     lows = np.full(count, -np.inf)
     highs = np.full(count, np.inf)
     if callable(goal):

@@ -16,7 +16,7 @@ from lattice_sampler._learning.acquisition.history import History, least_to_fit
 from lattice_sampler._learning.acquisition.latent import fitted_latents, prior_latents
 from lattice_sampler._learning.acquisition.optimize import ListSearch, RegionSearch
 from lattice_sampler._learning.acquisition.pool import Pool
-from lattice_sampler._learning.acquisition.predictor import goal_predictor
+from lattice_sampler._learning.acquisition.predictor import Predictor, goal_predictor
 from lattice_sampler._learning.placeholders import warn_of_placeholders
 from lattice_sampler._points.moves.problem import placement_problem
 from lattice_sampler._space.regions.constraints import Constraints
@@ -31,8 +31,17 @@ def _warn_of_history(history: History) -> None:
 
 
 @tight_loop()
-def propose(n: int, history: History, constraints: Constraints, seed: Seed) -> Array:
-    """Return n new runs that meet the constraints, as points of the study's cube."""
+def propose(
+    n: int,
+    history: History,
+    constraints: Constraints,
+    seed: Seed,
+    predictor: Predictor | None = None,
+) -> Array:
+    """Return n new runs that meet the constraints, as points of the study's cube.
+
+    A caller that has the `goal_predictor` of these ended runs can pass it, to save a fit.
+    """
     cube, runs = history.study.cube, history.study.runs
     rng = np.random.default_rng(draw_entropy(seed))
     if n == 0:
@@ -44,7 +53,7 @@ def propose(n: int, history: History, constraints: Constraints, seed: Seed) -> A
     problem = placement_problem(region, runs, len(runs) + n, region.unconstrained_axes(rng))
     probes = cube.snapped(region.probes)
     feasibility = Feasibility(n, history, problem.spans, probes, rng)
-    if predictor := goal_predictor(history):
+    if predictor := predictor or goal_predictor(history):
         search: RegionSearch | ListSearch
         if region.rows is None:
             search = RegionSearch(region, predictor, rng)

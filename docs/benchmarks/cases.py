@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from functions import FUNCTIONS, OTHER_FUNCTIONS
+from functions import FUNCTIONS, OTHER_FUNCTIONS, SENSITIVITY_FUNCTIONS
 from joblib import Memory
 from scipy.stats import qmc
 from simulators import SIMULATORS
@@ -17,7 +17,7 @@ from lattice_sampler import Surrogate
 
 ALL_SIMULATORS = SIMULATORS | UNSEEN_SIMULATORS
 SIMULATOR_GROUPS = {"tuned on": list(SIMULATORS), "never tuned on": list(UNSEEN_SIMULATORS)}
-PROBLEMS = FUNCTIONS | OTHER_FUNCTIONS | ALL_SIMULATORS
+PROBLEMS = FUNCTIONS | OTHER_FUNCTIONS | SENSITIVITY_FUNCTIONS | ALL_SIMULATORS
 TEST_POINTS = 4000
 # Test sets are stored in blocks of this many runs, so that a larger one reuses a smaller.
 BLOCK = 2000
@@ -78,9 +78,9 @@ class Trial:
     def rmse(self, predictions):
         return np.sqrt(np.mean((predictions - self.truth) ** 2))
 
-    def coverage(self, predictions, deviations):
+    def coverage(self, predictions, stds):
         """Return the share of the test set that lies within the 95% intervals."""
-        return np.mean(np.abs(predictions - self.truth) <= 1.96 * deviations)
+        return np.mean(np.abs(predictions - self.truth) <= 1.96 * stds)
 
     def error(self, U, y, *, warp):
         """Return the test error of a `Surrogate` fitted to these runs."""

@@ -65,6 +65,12 @@ def kinked(a, b, c, d):
     return np.maximum(a + b * d, 1.2 - a * b) + np.abs(c - 0.4) * (1 + d) / 2
 
 
+def g_function(*x):
+    """Sobol's g-function, which has a crease in every input, each weaker than the last."""
+    weaknesses = (0, 1, 4.5, 9, 99, 99)
+    return np.prod([(abs(4 * u - 2) + a) / (1 + a) for u, a in zip(x, weaknesses, strict=True)], 0)
+
+
 def welch(*x):
     """Welch and others' screening function: 20 inputs, of which six matter much."""
     slopes = [
@@ -126,4 +132,10 @@ OTHER_FUNCTIONS = {
     "kinked": (kinked, [(0, 1)] * 4),
     "Gaussian peak": (gaussian_peak, [(0, 1)] * 20),
     "Welch": (welch, [(-0.5, 0.5)] * 20),
+}
+
+# The usual hard cases of sensitivity analysis, whose indices are known exactly.
+SENSITIVITY_FUNCTIONS = {
+    "Ishigami": OTHER_FUNCTIONS["Ishigami"],
+    "g-function": (g_function, [(0, 1)] * 6),
 }

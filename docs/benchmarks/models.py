@@ -1,4 +1,4 @@
-"""Error and coverage of `Surrogate`, beside a plain process and peers: fills models.md."""
+"""Error and coverage of `Surrogate`, beside a standard GP and peers: fills models.md."""
 
 import numpy as np
 from cases import ALL_SIMULATORS, SIMULATOR_GROUPS, Case, Trial
@@ -15,7 +15,7 @@ from summaries import GROUP_HEADER, by_group, spread
 from lattice_sampler import Surrogate
 
 OURS = {"`Surrogate()`": True, "`warp=False`": False}
-WARPED, PLAIN = OURS
+WARPED, STANDARD = OURS
 # Runs per input, and noise as a share of the response's spread.
 CONDITIONS = {
     "n=3d": (3, 0),
@@ -37,16 +37,16 @@ def measure(problem, seed):
     U, y = in_one_shot(trial, sobol, runs_per_input)
     for label, warp in OURS.items():
         model = Surrogate((0, 1), warp=warp).fit(U, y)
-        means, deviations = model.predict(trial.test, return_std=True)
+        means, stds = model.predict(trial.test, return_std=True)
         scores[label, "error"] = trial.rmse(means)
-        scores[label, "coverage"] = trial.coverage(means, deviations)
+        scores[label, "coverage"] = trial.coverage(means, stds)
     return scores
 
 
 def gain(scores, label=WARPED):
-    """Return a model's error over the plain process's, on the seeds that it has."""
+    """Return a model's error over the standard GP's, on the seeds that it has."""
     errors = scores[label, "error"]
-    return gmean(errors / scores[PLAIN, "error"][: len(errors)])
+    return gmean(errors / scores[STANDARD, "error"][: len(errors)])
 
 
 def conditions(seeds=5):

@@ -15,6 +15,7 @@ MADE, PICKED = 4, 3
 POOL_ROWS = 1000
 CLUSTERS = 3
 RANDOM = "random rows"
+OURS = "`next_batch(pool=)`"
 
 
 def uniform_rows(points, rng):
@@ -29,26 +30,28 @@ def clustered_rows(points, rng):
 POOLS = {"uniform": uniform_rows, "clustered": clustered_rows}
 
 
-def picks(n, U, y, free, rng):
-    """Return each method's n rows from those that are still free."""
-    deviations = Surrogate((0, 1)).fit(U, y).predict(free, return_std=True)[1]
-    return {
-        RANDOM: rng.choice(free, n, replace=False),
-        "`next_batch(pool=)`": next_batch(n, (0, 1), U, y, pool=free, rng=rng),
-        "`select_points`": free[select_points(free, n, existing=U)],
-        "`select_points` on the deviation": free[
-            select_points(free, n, existing=U, scores=deviations)
-        ],
-    }
+def by_std(n, U, y, free, rng):
+    stds = Surrogate((0, 1)).fit(U, y).predict(free, return_std=True)[1]
+    return free[select_points(free, n, existing=U, scores=stds)]
 
 
-def measure(problem, seed):
+# Each returns n of the rows that are still free, given the runs U and their responses.
+METHODS = {
+    RANDOM: lambda n, U, y, free, rng: rng.choice(free, n, replace=False),
+    OURS: lambda n, U, y, free, rng: next_batch(n, (0, 1), U, y, pool=free, rng=rng),
+    "`select_points`": lambda n, U, y, free, rng: free[select_points(free, n, existing=U)],
+    "`select_points` on the standard deviation": by_std,
+}
+
+
+def measure(problem, seed, labels=tuple(METHODS)):
     name, kind = problem
     trial, rng = Trial(Case(name), seed), np.random.default_rng(seed)
     rows, made = POOLS[kind](trial.test, rng), MADE * trial.d
     pool, truth = trial.test[rows], trial.truth[rows]
     U, y, scores = pool[:made], truth[:made], {}
-    for label, new in picks(PICKED * trial.d, U, y, pool[made:], rng).items():
+    for label in labels:
+        new = METHODS[label](PICKED * trial.d, U, y, pool[made:], np.random.default_rng([seed, 1]))
         model = Surrogate((0, 1)).fit(np.vstack([U, new]), np.append(y, trial.simulate(new)))
         scores[label] = np.sqrt(np.mean((model.predict(pool) - truth) ** 2))
     return scores

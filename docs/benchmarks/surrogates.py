@@ -23,8 +23,8 @@ STRATEGIES = {
     '`"imse"`': lambda trial: in_one_shot(trial, imse),
     "the loop": lambda trial: in_batches(imse, our_batch)(trial, RUNS_PER_INPUT * trial.d),
 }
-MODELS = {"plain": False, "`Surrogate()`": True}
-# A plain process is also fitted to this many Sobol points per input, to see how many it needs.
+MODELS = {"standard GP": False, "`Surrogate()`": True}
+# A standard GP is also fitted to this many Sobol points per input, to see how many it needs.
 SOBOL_SIZES = (5, 10, 15, 20, 30, 42, 60)
 
 
@@ -32,11 +32,11 @@ def measure_runs(name, seed):
     trial, scores = Trial(Case(name), seed), {}
     for strategy, spend in STRATEGIES.items():
         U, y = spend(trial)
-        scores[strategy, "plain"] = trial.error(U, y, warp=False)
+        scores[strategy, "standard GP"] = trial.error(U, y, warp=False)
         model = Surrogate((0, 1)).fit(U, y)
-        means, deviations = model.predict(trial.test, return_std=True)
+        means, stds = model.predict(trial.test, return_std=True)
         scores[strategy, "`Surrogate()`"] = error = trial.rmse(means)
-        scores[strategy, "deviation"] = np.sqrt(np.mean(deviations**2)) / error
+        scores[strategy, "std"] = np.sqrt(np.mean(stds**2)) / error
         scores[strategy, "left out"] = np.sqrt(np.mean((model.loo_predictions_ - y) ** 2)) / error
     U, y = in_one_shot(trial, sobol, SOBOL_SIZES[-1])
     for size in SOBOL_SIZES:
@@ -45,7 +45,7 @@ def measure_runs(name, seed):
 
 
 def runs_to_match(scores, key):
-    """Return how many times the runs a plain process on Sobol points needs for the same error."""
+    """Return how many times the runs a standard GP on Sobol points needs for the same error."""
     curve = np.minimum.accumulate([np.log(scores[size]).mean() for size in SOBOL_SIZES])
     size = np.exp(np.interp(-np.log(scores[key]).mean(), -curve, np.log(SOBOL_SIZES)))
     return size / RUNS_PER_INPUT
@@ -69,7 +69,7 @@ def runs(seeds=5):
 
     rows = [[*key, *by_group(lambda name, key=key: error(name, key))] for key in keys[1:]]
     theirs = [gmean(hetgpy_errors(name)) / gmean(scores[name][baseline]) for name in SIMULATORS]
-    rows.append(["hetGPy (recorded)", "plain", spread(theirs), "not run"])
+    rows.append(["hetGPy (recorded)", "standard GP", spread(theirs), "not run"])
     write_table("surrogates.md", "errors", ["runs", "model", *GROUP_HEADER], rows)
 
     rows = []
@@ -83,8 +83,10 @@ def runs(seeds=5):
         ratios = [each[key] for each in scores.values()]
         return "{:.2f} ({:.2f}–{:.2f})".format(*np.quantile(ratios, [0.5, 0.05, 0.95]))
 
-    rows = [[s, estimate((s, "deviation")), estimate((s, "left out"))] for s in STRATEGIES]
-    write_table("surrogates.md", "stop", ["runs", "predicted deviation", "leave-one-out"], rows)
+    rows = [[s, estimate((s, "std")), estimate((s, "left out"))] for s in STRATEGIES]
+    write_table(
+        "surrogates.md", "stop", ["runs", "predicted standard deviation", "leave-one-out"], rows
+    )
 
 
 def imse_from_sobol(d, n, seed):

@@ -25,7 +25,7 @@ BUDGETS = {"four-branch": 64, "oscillator": 36}
 
 
 def ak_mcs(X, y, n, simulate, bounds, population, threshold):
-    """Return the plain process that AK-MCS ends with, after adding runs until there are n.
+    """Return the standard GP that AK-MCS ends with, after adding runs until there are n.
 
     Each run is the member of the population whose predicted mean lies the fewest standard
     deviations from the threshold.
@@ -46,20 +46,20 @@ def misclassified(predicted, event):
     return np.sum(predicted != event) / event.sum()
 
 
-def measure_simulator(name, seed):
+def measure_simulator(name, seed, labels=(OURS, SOBOL, AK_MCS)):
     trial = Trial(Case(name), seed, SIMULATOR_POINTS)
     threshold, n = np.quantile(trial.truth, 1 - EVENT_SHARE), RUNS_PER_INPUT * trial.d
     rule = partial(our_batch, threshold=threshold)
     population = np.random.default_rng([seed, 0]).random((SIMULATOR_POINTS, trial.d))
     start = in_batches(imse, rule, batches=0)(trial, n)
-    models = {
-        OURS: Surrogate((0, 1)).fit(*in_batches(imse, rule)(trial, n)),
-        SOBOL: Surrogate((0, 1)).fit(*in_one_shot(trial, sobol)),
-        AK_MCS: ak_mcs(*start, n, trial.simulate, (0, 1), population, threshold),
+    fit = {
+        OURS: lambda: Surrogate((0, 1)).fit(*in_batches(imse, rule)(trial, n)),
+        SOBOL: lambda: Surrogate((0, 1)).fit(*in_one_shot(trial, sobol)),
+        AK_MCS: lambda: ak_mcs(*start, n, trial.simulate, (0, 1), population, threshold),
     }
     return {
-        label: misclassified(model.predict(trial.test) > threshold, trial.truth > threshold)
-        for label, model in models.items()
+        label: misclassified(fit[label]().predict(trial.test) > threshold, trial.truth > threshold)
+        for label in labels
     }
 
 
@@ -80,24 +80,24 @@ def simulators(seeds=3):
 
 
 def measure_reliability(name, seed):
-    (function, laws), n = RELIABILITY[name], BUDGETS[name]
+    (function, distributions), n = RELIABILITY[name], BUDGETS[name]
 
     def draw(count, seed):
-        columns = zip(laws, sobol(len(laws), count, seed).T, strict=True)
-        return np.column_stack([law.ppf(column) for law, column in columns])
+        columns = zip(distributions, sobol(len(distributions), count, seed).T, strict=True)
+        return np.column_stack([each.ppf(column) for each, column in columns])
 
     def simulate(X):
         return function(*X.T)
 
     def rule(count, X, y, rng):
-        return next_batch(count, laws, X, y, threshold=0, rng=rng)
+        return next_batch(count, distributions, X, y, threshold=0, rng=rng)
 
-    start = make_design(FIRST_RUNS, laws, optimization="imse", rng=seed)
+    start = make_design(FIRST_RUNS, distributions, optimization="imse", rng=seed)
     totals = range(FIRST_RUNS + BATCH_SIZE, n + 1, BATCH_SIZE)
     population, test = draw(RELIABILITY_POPULATION, seed), draw(RELIABILITY_TEST_POINTS, 0)
     models = {
-        OURS: Surrogate(laws).fit(*grow(start, simulate, rule, totals, seed)),
-        AK_MCS: ak_mcs(start, simulate(start), n, simulate, laws, population, 0),
+        OURS: Surrogate(distributions).fit(*grow(start, simulate, rule, totals, seed)),
+        AK_MCS: ak_mcs(start, simulate(start), n, simulate, distributions, population, 0),
     }
     event, scores = simulate(test) < 0, {}
     for label, model in models.items():

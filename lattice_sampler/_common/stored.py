@@ -42,7 +42,7 @@ LAYOUTS: dict[str, tuple[str, ...]] = {
         *("constants", "widenings", "width", "observations", "warp", "response_names"),
     ),
     "observations": ("inputs", "owners", "ordered", "y", "known_std", "estimates_noise"),
-    "model": ("offsets", "scales", "components", "ensembles", "floors"),
+    "model": ("offsets", "scales", "components", "ensembles", "floors", "ceilings"),
     "component": ("columns", "loadings"),
     "ensemble": (
         *("origin", "widths", "offsets", "scales"),

@@ -91,6 +91,15 @@ def _fit_scores(
     )
 
 
+def _signs(y: Array) -> Array:
+    """Return -1 for each response whose long tail points down, and 1 for the others.
+
+    The logarithm, and a floor at zero, suit a tail that points up. So the others are fitted
+    negated, and a response and its negative get the same fit.
+    """
+    return np.where(np.nanmean(unit_range(y)[0], axis=0) > 0.5, -1.0, 1.0)
+
+
 def _floors(parts: list[Component], ensembles: list[Ensemble], y: Array) -> Array:
     """Return 0 for each response that cannot be negative, and minus infinity for the others."""
     floors = np.full(y.shape[1], -np.inf)
@@ -124,6 +133,8 @@ def fit_model(
             f"Length scales and noise are estimated from {fitting.FINISHED_RUNS:,} of the "
             f"{n:,} runs, since the work is cubic. Predictions use them all."
         )
+    signs = _signs(data.y)
+    data = data._replace(y=signs * data.y)
     unit, offsets, scales = unit_range(data.y)
     parts, centres = components(unit, data.estimates_noise, quick)
     unit = unit - centres
@@ -146,8 +157,9 @@ def fit_model(
     ensembles = [ensemble for ensemble, _ in fits]
     floors = _floors(parts, ensembles, data.y)
     estimates = Estimates(
-        left_out=np.maximum(offsets + scales * left_out, floors),
+        left_out=signs * np.maximum(offsets + scales * left_out, floors),
         lengths=np.exp(log_lengths / totals[:, None]),
         noise=scales * np.sqrt(noise),
     )
-    return Model(offsets, scales, parts, ensembles, floors), estimates
+    model = Model(offsets, scales, parts, ensembles, floors, np.full(len(floors), np.inf))
+    return model.times(signs), estimates

@@ -23,8 +23,8 @@ class Model:
     components : list of Component
     ensembles : list of Ensemble
         One for each component. Their errors are taken to be independent.
-    floors : ndarray of shape (responses,)
-        No prediction is lower. Each is 0 or minus infinity.
+    floors, ceilings : ndarray of shape (responses,)
+        No prediction lies beyond them. Each is 0 or infinite.
     """
 
     offsets: Array
@@ -32,6 +32,7 @@ class Model:
     components: list[Component]
     ensembles: list[Ensemble]
     floors: Array
+    ceilings: Array
 
     def _parts(self) -> Iterator[tuple[Component, Ensemble]]:
         return zip(self.components, self.ensembles, strict=True)
@@ -52,9 +53,14 @@ class Model:
             if (kept := wanted[columns]).any():
                 parts.append(Component(places[columns[kept]], loadings[:, kept]))
                 ensembles.append(part)
-        return Model(
-            self.offsets[wanted], self.scales[wanted], parts, ensembles, self.floors[wanted]
-        )
+        limits = self.floors[wanted], self.ceilings[wanted]
+        return Model(self.offsets[wanted], self.scales[wanted], parts, ensembles, *limits)
+
+    def times(self, signs: Array) -> "Model":
+        """Return the model of the responses times `signs`, each of which is 1 or -1."""
+        parts = [Component(columns, own * signs[columns]) for columns, own in self.components]
+        limits = np.sort([signs * self.floors, signs * self.ceilings], axis=0)
+        return Model(signs * self.offsets, self.scales, parts, self.ensembles, *limits)
 
     def predict_scores(self, inputs: Array, with_std: bool = True) -> tuple[Array, Array]:
         """Return the means and, if asked, the deviations, with a column for each component."""
@@ -71,7 +77,8 @@ class Model:
 
     def responses(self, scores: Array) -> Array:
         """Return the responses that the components' scores give, both along the last axis."""
-        return np.maximum(self.offsets + self.scales * (scores @ self.loadings), self.floors)
+        unlimited = self.offsets + self.scales * (scores @ self.loadings)
+        return unlimited.clip(self.floors, self.ceilings)
 
     def predict(self, inputs: Array, with_std: bool) -> tuple[Array, Array]:
         """Return the means and, if asked, the deviations, with a column for each response."""

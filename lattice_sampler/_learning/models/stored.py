@@ -41,7 +41,8 @@ def load_model(stored: dict[str, Any]) -> Model:
         part = {"widens_far_away": False} | part  # Format 3 lacks it.
         ensembles.append(Ensemble(*_values("ensemble", part, members=members)))
     parts = [Component(*_values("component", part)) for part in stored["components"]]
-    stored = {"floors": np.full(len(stored["scales"]), -np.inf)} | stored  # Format 3 lacks it.
+    unlimited = np.full(len(stored["scales"]), np.inf)
+    stored = {"floors": -unlimited, "ceilings": unlimited} | stored  # Formats 4 and 5 added these.
     return Model(*_values("model", stored, components=parts, ensembles=ensembles))
 
 
@@ -83,4 +84,5 @@ def model_of_format_2(processes: list[dict[str, Any]]) -> Model:
         ensembles.append(Ensemble(*unscaled, [process], np.ones(1), 0.0, parameters, False))
     parts = [Component(np.array([k]), np.ones((1, 1))) for k in range(len(processes))]
     offsets = np.array([p["mean"] for p in processes])
-    return Model(offsets, scales, parts, ensembles, floors=np.full(len(parts), -np.inf))
+    unlimited = np.full(len(parts), np.inf)
+    return Model(offsets, scales, parts, ensembles, -unlimited, unlimited)

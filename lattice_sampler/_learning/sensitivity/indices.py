@@ -33,9 +33,10 @@ def _centred(model: Model, inputs: Array) -> Model:
         offsets=np.zeros_like(model.offsets),
         scales=np.ones_like(model.scales),
         floors=(model.floors - model.offsets) / model.scales,
+        ceilings=(model.ceilings - model.offsets) / model.scales,
     )
     means = unit.predict(inputs, with_std=False)[0].mean(axis=0)
-    return replace(unit, offsets=-means, floors=unit.floors - means)
+    return replace(unit, offsets=-means, floors=unit.floors - means, ceilings=unit.ceilings - means)
 
 
 class Indices:

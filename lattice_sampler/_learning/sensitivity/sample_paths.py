@@ -86,7 +86,5 @@ class SamplePaths:
 
     def predict(self, inputs: Array) -> Array:
         """Return their values, in the shape (rows, draws, responses)."""
-        model = self._model
         scores = np.concatenate([part.predict(inputs) for part in self._parts], axis=2)
-        values = model.offsets + model.scales * (scores @ model.loadings)
-        return np.maximum(values, model.floors)
+        return self._model.responses(scores)

@@ -5,7 +5,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
+from scipy.optimize import Bounds, OptimizeResult, minimize
+from scipy.special import expit
 
 from lattice_sampler._common.progress import Progress
 from lattice_sampler._common.typing import Array
@@ -18,6 +19,9 @@ SEARCH_STEPS = 200
 TOLERANCE = 2e-4
 # A quick fit stops at a gain of this, which saves about half the steps.
 QUICK_TOLERANCE = 0.03
+# The prior density of the log nugget is this, plus the noise's share of the whole variance. A flat
+# prior would put nearly all its mass on "no noise", and short length scales would absorb noise.
+NOISELESS_DENSITY = 0.01
 
 
 class Prior(NamedTuple):
@@ -69,17 +73,29 @@ class Posterior:
         """Undo `packed`."""
         return {name: vector[place].reshape(shape) for name, (place, shape) in self._places.items()}
 
+    def _prior(self, vector: Array) -> tuple[float, Array]:
+        """Return minus the log density of the prior up to a constant, and its gradient."""
+        excess = (vector - self._means) / self.spreads
+        value = excess @ excess / 2
+        gradient = excess / self.spreads
+        if "log_nugget" in self._places:
+            place = self._places["log_nugget"][0].start
+            noise_share = expit(vector[place])
+            density = NOISELESS_DENSITY + noise_share
+            value -= math.log(density)
+            gradient[place] -= noise_share * (1 - noise_share) / density
+        return value, gradient
+
     def __call__(self, vector: Array) -> tuple[float, Array]:
         """Return minus the log density up to a constant, and its gradient."""
         value, gradient = negative_log_likelihood(self.kernel, self.unpacked(vector), self.runs)
-        excess = (vector - self._means) / self.spreads
-        return float(value + excess @ excess / 2), self.packed(gradient) + excess / self.spreads
+        prior, prior_gradient = self._prior(vector)
+        return float(value + prior), self.packed(gradient) + prior_gradient
 
     def value(self, parameters: Parameters) -> float:
         """Return minus the log density up to a constant, in half the time of its gradient."""
         value = negative_log_likelihood(self.kernel, parameters, self.runs, with_gradient=False)[0]
-        excess = (self.packed(parameters) - self._means) / self.spreads
-        return float(value + excess @ excess / 2)
+        return float(value + self._prior(self.packed(parameters))[0])
 
     def search(
         self,

@@ -114,12 +114,21 @@ class Posterior:
             progress.advance()
             return value / scale, gradient * units / scale
 
+        values = [math.inf]
+
+        def stop_on_a_small_gain(intermediate_result: OptimizeResult) -> None:
+            # L-BFGS-B's own `ftol` is relative, and the density's constant is arbitrary.
+            values.append(intermediate_result.fun * scale)
+            if values[-2] - values[-1] < tolerance:
+                raise StopIteration
+
         result = minimize(
             objective,
             self.packed(start).clip(self.lows, self.highs) / units,
             jac=True,
             method="L-BFGS-B",
             bounds=Bounds(self.lows / units, self.highs / units),
-            options={"ftol": tolerance / scale, "maxfun": steps, "maxls": 6, "maxcor": 20},
+            callback=stop_on_a_small_gain,
+            options={"ftol": 0, "maxfun": steps, "maxls": 6, "maxcor": 20},
         )
         return Mode(self.unpacked(result.x * units), result.fun * scale)

@@ -31,6 +31,9 @@ LEVEL_LENGTH = 0.1
 # A known noise is carried through the response's warp by its slope. That is sound while the
 # slope changes by less than about this share within one deviation of the noise.
 SLOPE_CHANGE = 0.5
+# That approximation also rewards any warp b, by about 1.25 n (b σ)² in the log likelihood of n
+# runs with noise σ, and the warp shifts the mean. A prior precision of this many n σ² outweighs it.
+KNOWN_NOISE_PRECISION = 5.0
 # The gradient in a direction vanishes at zero, so a direction starts at up to this length.
 DIRECTION_START = 0.3
 # A search ends after so many steps, or on a gain this small. Deeper modes only overfit more.
@@ -62,10 +65,12 @@ def _response_warp_prior(runs: Training) -> Prior:
     """Return a prior that reaches the logarithm, as far as a known noise allows."""
     noise = math.sqrt(np.median(runs.known_noise))
     strongest = math.log1p(SLOPE_CHANGE / noise) if noise else math.inf
+    spread = max(RESPONSE_WARP.spread, runs.log_strength / LOGARITHM_REACH)
+    precision = spread**-2 + KNOWN_NOISE_PRECISION * len(runs.y) * noise**2
     return RESPONSE_WARP._replace(
         low=max(RESPONSE_WARP.low, -strongest),
         high=min(max(RESPONSE_WARP.high, runs.log_strength), strongest),
-        spread=max(RESPONSE_WARP.spread, runs.log_strength / LOGARITHM_REACH),
+        spread=precision**-0.5,
     )
 
 

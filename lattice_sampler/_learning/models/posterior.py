@@ -21,7 +21,10 @@ TOLERANCE = 2e-4
 QUICK_TOLERANCE = 0.03
 # The prior density of the log nugget is this, plus the noise's share of the whole variance. A flat
 # prior would put nearly all its mass on "no noise", and short length scales would absorb noise.
-NOISELESS_DENSITY = 0.01
+NOISELESS_DENSITY = 0.03
+# But with few runs any response looks like noise, and most simulators have none. So that constant
+# is at least (FEW_RUNS / runs per factor)³, which makes the prior nearly flat again.
+FEW_RUNS = 2.0
 
 
 class Prior(NamedTuple):
@@ -64,6 +67,7 @@ class Posterior:
         }
         table = np.repeat([priors[name] for name in example], sizes, axis=0)
         self.lows, self.highs, self._means, self.spreads = table.T
+        self._noiseless_density = max(NOISELESS_DENSITY, (FEW_RUNS * runs.d / len(runs.y)) ** 3)
 
     def packed(self, parameters: Parameters) -> Array:
         """Return parameters, or their slopes, as a vector."""
@@ -81,7 +85,7 @@ class Posterior:
         if "log_nugget" in self._places:
             place = self._places["log_nugget"][0].start
             noise_share = expit(vector[place])
-            density = NOISELESS_DENSITY + noise_share
+            density = self._noiseless_density + noise_share
             value -= math.log(density)
             gradient[place] -= noise_share * (1 - noise_share) / density
         return value, gradient

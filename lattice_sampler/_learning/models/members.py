@@ -12,10 +12,13 @@ from lattice_sampler._learning.models.plain import dropped_levels, plain_priors
 from lattice_sampler._learning.models.posterior import QUICK_TOLERANCE, Posterior, Prior
 from lattice_sampler._learning.models.training import Training
 
-# Wider priors on the input warps and the directions gain nothing, and overfit noisy runs.
+# A wider prior on the input warps gains nothing, and overfits noisy runs.
 INPUT_WARP = Prior(-3.5, 3.5, mean=0, spread=0.6)
 RESPONSE_WARP = Prior(-5, 5, mean=0, spread=1.5)
-DIRECTIONS = Prior(-30, 30, mean=0, spread=0.25)
+# A factor's entry in a direction has a prior spread of this, over the factor's length scale. With
+# one spread for all, many idle factors together could fit any few runs.
+DIRECTIONS = Prior(-30, 30)
+DIRECTION_SPREAD = 0.4
 # The logarithm of a positive response lies within so many spreads of the prior's mean.
 LOGARITHM_REACH = 3.0
 # Warps straighten the response, so log length scales are expected to be this much larger.
@@ -34,8 +37,6 @@ SLOPE_CHANGE = 0.5
 # That approximation also rewards any warp b, by about 1.25 n (b σ)² in the log likelihood of n
 # runs with noise σ, and the warp shifts the mean. A prior precision of this many n σ² outweighs it.
 KNOWN_NOISE_PRECISION = 5.0
-# The gradient in a direction vanishes at zero, so a direction starts at up to this length.
-DIRECTION_START = 0.3
 # A search ends after so many steps, or on a gain this small. Deeper modes only overfit more.
 MEMBER_STEPS = 80
 MEMBER_TOLERANCE = 2e-3
@@ -81,7 +82,6 @@ def _priors(runs: Training) -> dict[str, Prior]:
         "log_lengths": lengths._replace(mean=lengths.mean + WARPED_LENGTH_SHIFT),
         "input_warps": INPUT_WARP,
         "response_warp": _response_warp_prior(runs),
-        "directions": DIRECTIONS,
         "logit_shares": Prior(-15, 8, math.log(ANOVA_TOTAL_SHARE / runs.d), ANOVA_SHARE_SPREAD),
     }
 
@@ -93,12 +93,6 @@ def _anova_start(runs: Training, unwarped: Parameters) -> Parameters:
         "log_lengths": np.where(is_dropped, math.log(LEVEL_LENGTH), logs.clip(max=0)),
         "logit_shares": (0.5 - 2 * logs).clip(-8, 1),
     }
-
-
-def _ridge_start(runs: Training, matern: Parameters) -> Parameters:
-    # A new coordinate that outweighed the others would lead the search astray.
-    length = DIRECTION_START * min(1, math.exp(-matern["log_lengths"].min()))
-    return matern | {"directions": length * _trend_directions(runs)}
 
 
 def find_members(
@@ -128,4 +122,8 @@ def find_members(
     anova = searched("anova", priors | {"log_lengths": lengths}, _anova_start(runs, unwarped))
     if runs.ordered < 2:
         return [matern, anova]
-    return [matern, anova, searched("matern", priors, _ridge_start(runs, matern.mode))]
+    spreads = DIRECTION_SPREAD * np.exp(-matern.mode["log_lengths"][: runs.ordered])
+    priors["directions"] = DIRECTIONS._replace(spread=spreads)
+    # The gradient in a direction vanishes at zero, so the search cannot start there.
+    start = matern.mode | {"directions": spreads * _trend_directions(runs)}
+    return [matern, anova, searched("matern", priors, start)]

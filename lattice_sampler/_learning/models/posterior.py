@@ -33,7 +33,7 @@ class Prior(NamedTuple):
     low: float
     high: float
     mean: float = 0.0
-    spread: float = math.inf
+    spread: Array | float = math.inf
 
 
 class Mode(NamedTuple):
@@ -65,8 +65,12 @@ class Posterior:
             name: (slice(end - size, end), np.shape(example[name]))
             for name, size, end in zip(example, sizes, ends, strict=True)
         }
-        table = np.repeat([priors[name] for name in example], sizes, axis=0)
-        self.lows, self.highs, self._means, self.spreads = table.T
+        self.lows, self.highs, self._means, self.spreads = np.hstack(
+            [
+                [np.broadcast_to(field, np.shape(example[name])).ravel() for field in priors[name]]
+                for name in example
+            ]
+        )
         self._noiseless_density = max(NOISELESS_DENSITY, (FEW_RUNS * runs.d / len(runs.y)) ** 3)
 
     def packed(self, parameters: Parameters) -> Array:

@@ -27,18 +27,10 @@ MAX_AVERAGED_RUNS = 1000
 # Each member gets a pair of draws for each of these that its runs for each parameter fall below.
 # With more runs, the posterior is so narrow that its mode does as well.
 DRAWN_BELOW = (1.5, 5.0)
-# Leave-one-out errors flatter a member with k parameters by about exp(OPTIMISM k / n).
-OPTIMISM = 3.0
-# With r runs for each parameter, log errors that differ by ERROR_SPREAD / r may do so by chance.
-# Members that are this close are worth averaging, however many runs there are.
-ERROR_SPREAD = 3.2
-LEAST_ERROR_SPREAD = 0.7
-# The plain process only steadies the others, so its weight is scaled by this. It is left out if it
-# takes this share of the spread for noise that warps explain, which would put doubt on the runs.
-PLAIN_WEIGHT = 0.5
-MISFIT_SHARE = 0.1
+# The leave-one-out error of a member with k parameters is too low by about exp(OPTIMISM k / n).
+OPTIMISM = 1.5
 # Below this share of the largest weight, a member is not worth the time of its predictions.
-NEGLIGIBLE_WEIGHT = 0.1
+NEGLIGIBLE_WEIGHT = 0.02
 # With fewer runs for each parameter, the warps of one mode are too unsure to place new runs.
 GUIDE_RUNS = 1.5
 # As shares of the response's range. They keep variances and their inverses finite.
@@ -108,23 +100,20 @@ def _plain_parameters(few: Training, more: Training, quick: bool) -> Parameters:
     return finish_plain(found, more, len(more.inputs) > len(few.inputs))
 
 
-def _member_weights(left_out: Array, counts: Array, has_plain: bool, runs: Training) -> Array:
-    """Return a weight for each member, the plain one first, given its parameters' count.
+def _member_weights(left_out: Array, counts: Array, runs: Training) -> Array:
+    """Return a weight for each member, given its leave-one-out predictions and parameter count.
 
-    Weights fall as a normal curve in the log of the leave-one-out error. With few runs those
-    errors say little, so the curve is wide, and the weights are nearly equal.
+    A weight is the member's mean absolute error to the power -r, with r runs per parameter of the
+    largest member. With few runs those errors say little, and the weights are nearly equal.
     """
-    squares = (left_out[:, runs.rows, 0] - runs.y[:, 0]) ** 2
+    misses = np.abs(left_out[:, runs.rows, 0] - runs.y[:, 0])
     # A run that is known to be noisy says little about which member is best.
-    errors = squares @ (1 / (runs.known_noise + np.median(squares) + 1e-30)) + 1e-30
+    usual_misses = np.sqrt(runs.known_noise + np.median(misses) ** 2 + 1e-30)
+    errors = misses @ (1 / usual_misses) + 1e-30
     n = len(runs.inputs)
     logs = np.log(errors) + OPTIMISM * counts / n
-    if not has_plain:
-        logs[0] = np.inf
-    spread = max(ERROR_SPREAD * counts.max() / n, LEAST_ERROR_SPREAD)
-    weights = np.exp(-(((logs - logs.min()) / spread) ** 2))
-    weights[0] *= PLAIN_WEIGHT
-    weights[weights < NEGLIGIBLE_WEIGHT * weights.max()] = 0
+    weights = np.exp((logs.min() - logs) * n / counts.max())
+    weights[weights < NEGLIGIBLE_WEIGHT] = 0
     return weights / weights.sum()
 
 
@@ -145,9 +134,7 @@ def _weighted_fits(
         drawn = draw_parameters(posterior, mode, pairs, rng) if pairs else []
         groups.append([condition(posterior.kernel, each, runs) for each in [mode, *drawn]])
     left_out = np.array([np.mean([fit.left_out for fit in group], axis=0) for group in groups])
-    plain_noise, warped_noise = (_noise(group[0].process, runs)[0] for group in groups[:2])
-    is_misfit = plain_noise - warped_noise > MISFIT_SHARE * runs.y.std()
-    weights = _member_weights(left_out, counts, not is_misfit, runs)
+    weights = _member_weights(left_out, counts, runs)
     if not is_averaged:
         return groups[weights.argmax()], np.ones(1)
     kept = np.flatnonzero(weights)

@@ -39,7 +39,7 @@ SLOPE_CHANGE = 0.5
 KNOWN_NOISE_PRECISION = 5.0
 # A search ends after so many steps, or on a gain this small. Deeper modes only overfit more.
 MEMBER_STEPS = 80
-MEMBER_TOLERANCE = 2e-3
+MEMBER_TOLERANCE = 0.01
 
 
 class Member(NamedTuple):

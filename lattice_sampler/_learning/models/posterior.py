@@ -15,10 +15,10 @@ from lattice_sampler._learning.models.likelihood import negative_log_likelihood
 from lattice_sampler._learning.models.training import Training
 
 SEARCH_STEPS = 200
-# Log likelihoods closer than this make no difference to predictions.
-TOLERANCE = 2e-4
+# A search stops when a step gains less than this in the log density. Less changes no prediction.
+TOLERANCE = 2e-3
 # A quick fit stops at a gain of this, which saves about half the steps.
-QUICK_TOLERANCE = 0.03
+QUICK_TOLERANCE = 0.3
 # The prior density of the log nugget is this, plus the noise's share of the whole variance. A flat
 # prior would put nearly all its mass on "no noise", and short length scales would absorb noise.
 NOISELESS_DENSITY = 0.03

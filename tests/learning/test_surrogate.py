@@ -380,3 +380,38 @@ def test_a_response_of_many_decades_is_fitted_as_its_logarithm_and_stays_positiv
 def test_a_straight_response_that_was_positive_in_every_run_may_still_cross_zero():
     x = np.linspace(0.1, 1, 12)[:, None]
     assert Surrogate().fit(x, x[:, 0] - 0.05).predict([[0.0]]) == pytest.approx(-0.05, abs=0.005)
+
+
+def steep(U):
+    a, b, c = U.T
+    return np.exp(9 * a + 2 * np.sin(4 * b)) / (1 + c)
+
+
+def test_a_negated_response_gets_the_negated_fit():
+    y = np.column_stack([steep(U), NOISY - 50])[:30]
+    far = 7 * TEST - 3
+    model, negated = (Surrogate((0, 1)).fit(U[:30], sign * y) for sign in (1, -1))
+    mean, std = model.predict(far, return_std=True)
+    assert_array_equal(negated.predict(far, return_std=True), [-mean, std])
+    assert_array_equal(negated.loo_predictions_, -model.loo_predictions_)
+    assert negated.predict(far)[:, 0].max() <= 0
+    assert np.median(np.abs(negated.predict(TEST)[:, 0] / -steep(TEST) - 1)) < 0.02
+
+
+def test_negating_part_of_a_curve_negates_only_its_predictions():
+    y = np.sin(np.outer(U[:20].sum(axis=1), np.linspace(0.1, 2, 100)))
+    signs = np.resize([1, -1, -1], 100)
+    model, negated = (Surrogate(warp=False).fit(U[:20], each) for each in (y, signs * y))
+    assert_allclose(negated.predict(TEST), signs * model.predict(TEST), atol=1e-12)
+
+
+@pytest.mark.slow
+def test_idle_factors_do_not_combine_into_a_direction_that_fits_a_jump():
+    shares = []
+    for seed in range(5):
+        X = np.random.default_rng(seed).random((120, 20))
+        y = np.exp(X[:, :3].sum(axis=1)) + (X[:, 0] * X[:, 1] > 0.5)
+        processes = Surrogate().fit(X, y)._fitted.model.ensembles[0].members
+        directions = [p.parameters["directions"] for p in processes if "directions" in p.parameters]
+        shares.append(np.sum(directions[0][:, 3:] ** 2) / np.sum(directions[0] ** 2))
+    assert np.median(shares) < 0.04

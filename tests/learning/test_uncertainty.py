@@ -177,3 +177,28 @@ def test_no_prediction_is_surer_than_the_mean_of_all_runs(seed):
     y = np.exp(10 * X1[:, 0] - 5) + np.random.default_rng(seed).normal(0, 0.01, 20)
     found = deviations(Surrogate(noise=0.01).fit(X1, y), np.linspace(-1, 1, 50)[:, None])
     assert found.min() >= 0.999 * 0.01 / np.sqrt(20)
+
+
+def fits_to_unit_noise(slope, seeds, **options):
+    """Yield fits to a linear effect of the first factor, whose standard deviation is `slope`."""
+    for seed in seeds:
+        X = stats.qmc.LatinHypercube(3, rng=seed).random(30)
+        y = slope * np.sqrt(12) * X[:, 0] + np.random.default_rng(seed).normal(size=len(X))
+        yield Surrogate((0, 1), **options).fit(X, y), y
+
+
+@pytest.mark.parametrize("slope", [0, pytest.param(1, marks=pytest.mark.slow)])
+def test_noise_is_not_fitted_as_signal(slope):
+    noises = np.array([model.noise_ for model, _ in fits_to_unit_noise(slope, range(20))])
+    assert np.mean(noises < 0.5) <= 0.2
+    assert np.mean(noises) > 0.8
+
+
+def test_a_known_noise_alone_gives_the_mean_of_the_runs_and_intervals_that_cover():
+    shifts, covered = [], []
+    for model, y in fits_to_unit_noise(0, range(12), noise=1):
+        mean, std = model.predict(TEST, return_std=True)
+        shifts.append(abs(mean.mean() - y.mean()))
+        covered.append(np.abs(mean) < 1.96 * std)
+    assert np.median(shifts) < 0.08
+    assert np.mean(covered) > 0.8

@@ -10,7 +10,7 @@ from lattice_sampler._common.typing import Array, Table
 from lattice_sampler._common.validation import check_matrix
 from lattice_sampler._space.factors.discrete import is_number
 from lattice_sampler._space.tables.write import LEVELS_KEY
-from lattice_sampler.plot._matplotlib import import_pyplot
+from lattice_sampler.plot._matplotlib import add_legend, import_pyplot
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -109,13 +109,13 @@ def plot_design(
             for colour, rows in zip(colours, groups.values(), strict=True):
                 axes.scatter(x[rows], y[rows], s=np.clip(1500 / n, 1, 16), color=colour)
             if ticks[row]:
-                axes.set_yticks(range(len(ticks[row])), ticks[row])
+                axes.set_yticks(range(len(ticks[row])), ticks[row], parse_math=False)
             axes.tick_params(labelleft=column == 0)
-            axes.set_ylabel(names[row] if column == 0 else "")
+            axes.set_ylabel(names[row] if column == 0 else "", parse_math=False)
         if row == d - 1:
-            axes.set_xlabel(names[column])
+            axes.set_xlabel(names[column], parse_math=False)
             if ticks[column]:
-                axes.set_xticks(range(len(ticks[column])), ticks[column])
+                axes.set_xticks(range(len(ticks[column])), ticks[column], parse_math=False)
     if batches is not None:
-        figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="upper right")
+        add_legend(figure, grid[0, 0].containers, groups, loc="upper right")
     return figure

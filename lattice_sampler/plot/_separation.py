@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from lattice_sampler._common.validation import check_matrix
 from lattice_sampler.metrics import projective_separation
-from lattice_sampler.plot._matplotlib import import_pyplot
+from lattice_sampler.plot._matplotlib import add_legend, import_pyplot
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,11 +36,14 @@ def plot_separation(designs: Mapping[str, ArrayLike], *, ax: "Axes | None" = Non
         for label, design in designs.items()
     }
     axes = pyplot.subplots(layout="constrained")[1] if ax is None else ax
-    for label, curve in curves.items():
-        axes.plot(np.arange(1, len(curve) + 1), curve, marker="o", label=str(label))
+    earlier, earlier_labels = axes.get_legend_handles_labels()
+    lines = [
+        axes.plot(np.arange(1, len(curve) + 1), curve, marker="o", label=str(label))[0]
+        for label, curve in curves.items()
+    ]
     if any(curve.any() for curve in curves.values()):
         axes.set_yscale("log")
     axes.set(xlabel="factors in the projection", ylabel="worst separation")
     axes.locator_params(axis="x", integer=True)
-    axes.legend()
+    add_legend(axes, earlier + lines, [*earlier_labels, *map(str, curves)])
     return axes

@@ -1,3 +1,5 @@
+import io
+
 import numpy as np
 import pytest
 from matplotlib import pyplot
@@ -6,7 +8,7 @@ from scipy import stats
 from sklearn.exceptions import NotFittedError
 
 from lattice_sampler import Campaign, Surrogate, make_design
-from lattice_sampler.plot import plot_effects
+from lattice_sampler.plot import plot_design, plot_effects, plot_separation
 
 X = stats.qmc.LatinHypercube(2, rng=0).random(16)
 
@@ -142,3 +144,43 @@ def test_the_model_must_be_a_fitted_surrogate():
         plot_effects(X)
     with pytest.raises(NotFittedError):
         plot_effects(Surrogate())
+
+
+@pytest.mark.parametrize(
+    "factors",
+    [
+        [
+            stats.loguniform(*ends)
+            for ends in [(1e-5, 1e-3), (2e-4, 9e-3), (1e4, 3e6), (1e-4, 9e-4)]
+        ],
+        [(1e-4, 1.2e-3), (-900_000, -100_000), (1.0001, 1.0009), stats.loguniform(1e-9, 1e9)],
+    ],
+)
+def test_tick_labels_do_not_run_together(factors):
+    runs = make_design(16, factors, rng=0)
+    figure = plot_effects(fit(runs, stats.rankdata(np.abs(runs[:, 2])), factors))
+    figure.draw_without_rendering()
+    for axes in figure.axes:
+        low, high = axes.get_xlim()
+        labels = [each for each in axes.get_xticklabels() if low <= each.get_position()[0] <= high]
+        edges = np.ravel([label.get_window_extent().intervalx for label in labels])
+        assert len(labels) >= 2
+        assert np.diff(edges).min() > 2
+
+
+def test_a_users_text_stays_text_in_every_picture():
+    bounds = {"$a_$": (0, 1), "price": ["$5_$10", "_free"]}
+    runs = make_design(12, bounds, as_frame=True, rng=0)
+    effects = plot_effects(fit(runs, {"$y_$": runs["$a_$"]}, bounds))
+    design = plot_design(runs, batches=runs["price"])
+    separation = plot_separation({"$5_$10": X, "_free": X / 2}).figure
+    for figure, legend in [
+        (design, design.legends[0]),
+        (separation, separation.axes[0].get_legend()),
+    ]:
+        figure.savefig(io.BytesIO())
+        assert sorted(text.get_text() for text in legend.get_texts()) == bounds["price"]
+    effects.savefig(io.BytesIO())
+    assert [label.get_text() for label in panels(effects)["price"].get_xticklabels()] == bounds[
+        "price"
+    ]

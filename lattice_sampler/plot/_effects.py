@@ -10,15 +10,13 @@ from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.models.model import Model
 from lattice_sampler._learning.sensitivity.distributions import Distributions
 from lattice_sampler._learning.sensitivity.indices import Indices
-from lattice_sampler._learning.sensitivity.main_effects import MainEffect, MainEffects
+from lattice_sampler._learning.sensitivity.main_effects import MainEffects
 from lattice_sampler._learning.sensitivity.result import check_effects
 from lattice_sampler._learning.surrogate import Surrogate
-from lattice_sampler._space.factors.continuous import Factor, LogRange
-from lattice_sampler._space.factors.discrete import Discrete
+from lattice_sampler.plot._main_effect import PLAIN_POWERS, draw_main_effect
 from lattice_sampler.plot._matplotlib import import_pyplot
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 # So many panels are legible across a page. One response gets two rows, and several get one each.
@@ -26,16 +24,6 @@ COLUMNS = 4
 # More rows than this do not fit on a page.
 MAX_RESPONSES = 6
 PANEL_INCHES = 2.4
-# Up to this many numeric levels are drawn as points.
-FEW_LEVELS = 8
-# They get a label each, unless one gap is over this many times another, and labels would collide.
-LABELLED_UNEVENNESS = 3
-# Numbers between these powers of ten are short enough to be written out.
-PLAIN_POWERS = (-4, 6)
-# Labels of levels with more letters than this in all would overlap, unless they are turned.
-UPRIGHT_LETTERS = 28
-# A logarithmic axis of fewer decades has too few powers of ten to be read by them alone.
-FEW_DECADES = 2.5
 
 
 def _chosen_responses(response: Any, count: int, names: list[str] | None) -> list[int]:
@@ -61,79 +49,6 @@ def _percent(share: float) -> str:
     return f"{share:.1%}" if 0 < share < 0.095 else f"{share:.0%}"
 
 
-def _unevenness(places: Array) -> float:
-    gaps = np.diff(places)
-    return float(gaps.max() / gaps.min()) if gaps.min() > 0 else math.inf
-
-
-def _is_logarithmic(factor: Factor, values: Array) -> bool:
-    """Tell whether a factor is log-uniform, or is log-normal or like it over a decade or more."""
-    if isinstance(factor, LogRange):
-        return True
-    if values[0] <= 0 or values[-1] < 10 * values[0]:
-        return False
-    if isinstance(factor, Discrete):
-        return _unevenness(np.log(values)) < _unevenness(values)
-    return math.isclose(_unevenness(np.log(values)), 1, rel_tol=1e-6)
-
-
-def _set_log_axis(axes: "Axes", decades: float) -> None:
-    from matplotlib import ticker
-
-    axes.set_xscale("log")
-    if decades < FEW_DECADES:
-        multiples = (1, 2, 5) if decades < 1.5 else (1, 3)
-        locator = ticker.LogLocator(subs=multiples) if decades >= 1 else ticker.MaxNLocator(4)
-        axes.xaxis.set_major_locator(locator)
-        axes.xaxis.set_major_formatter("{x:g}")
-        axes.xaxis.set_minor_formatter(ticker.NullFormatter())
-
-
-def _label_levels(axes: "Axes", places: Array, levels: Array) -> None:
-    labels = [f"{level:g}" if isinstance(level, float) else str(level) for level in levels]
-    if len(labels) * max(map(len, labels)) <= UPRIGHT_LETTERS:
-        axes.set_xticks(places, labels)
-    elif len(labels) <= FEW_LEVELS:
-        axes.set_xticks(places, labels, rotation=40, ha="right", rotation_mode="anchor")
-    else:
-        axes.set_xticks(places, labels, rotation=90, fontsize=min(140 / len(labels), 10))
-    axes.set_xticks([], minor=True)
-
-
-def _draw_points(axes: "Axes", places: Array, effect: MainEffect) -> None:
-    axes.errorbar(places, effect.means, effect.half_widths, fmt="o", color="C0", capsize=3)
-    axes.set_xmargin(0.5 / len(places))
-
-
-def _draw_category(axes: "Axes", name: str, factor: Discrete, effect: MainEffect) -> None:
-    shown = len(effect.values)
-    _draw_points(axes, np.arange(shown), effect)
-    _label_levels(axes, np.arange(shown), effect.values)
-    axes.set_xlabel(name if shown == factor.count else f"{name} ({shown} of {factor.count} levels)")
-
-
-def _draw_ordered(axes: "Axes", name: str, factor: Factor, effect: MainEffect) -> None:
-    values = effect.values.astype(float)
-    is_logarithmic = _is_logarithmic(factor, values)
-    if is_logarithmic:
-        _set_log_axis(axes, decades=np.log10(values[-1] / values[0]))
-    else:
-        axes.locator_params(axis="x", nbins=4, integer=isinstance(factor, Discrete))
-        axes.ticklabel_format(axis="x", scilimits=PLAIN_POWERS, useOffset=False)
-    axes.set_xlabel(name)
-
-    if isinstance(factor, Discrete) and factor.count <= FEW_LEVELS:
-        _draw_points(axes, values, effect)
-        if _unevenness(np.log(values) if is_logarithmic else values) <= LABELLED_UNEVENNESS:
-            _label_levels(axes, values, effect.values)
-    else:
-        low = effect.means - effect.half_widths
-        high = effect.means + effect.half_widths
-        axes.fill_between(values, low, high, color="C0", alpha=0.25, linewidth=0)
-        axes.plot(values, effect.means, color="C0")
-        axes.set_xmargin(0)
-
-
 def _draw_response(grid: Array, model: Model, distributions: Distributions, label: str) -> float:
     """Fill a grid of axes, and return the largest total index of a factor that is left out."""
     first, total = Indices(model, distributions).estimates[..., 0]
@@ -142,10 +57,7 @@ def _draw_response(grid: Array, model: Model, distributions: Distributions, labe
     for axes, k in zip(grid.flat, ranked, strict=False):
         factor = distributions.cube.factors[distributions.varying.index(k)]
         axes.axhline(effects.mean, color="0.6", linewidth=0.8, linestyle="--")
-        if isinstance(factor, Discrete) and not factor.ordered:
-            _draw_category(axes, distributions.names[k], factor, effects.of(k))
-        else:
-            _draw_ordered(axes, distributions.names[k], factor, effects.of(k))
+        draw_main_effect(axes, distributions.names[k], factor, effects.of(k))
         axes.set_title(f"total {_percent(total[k])}, alone {_percent(first[k])}", fontsize="medium")
         axes.grid(axis="y", color="0.92")
         axes.set_axisbelow(True)
@@ -153,7 +65,7 @@ def _draw_response(grid: Array, model: Model, distributions: Distributions, labe
     for axes in grid.flat[len(ranked) :]:
         axes.remove()
     for axes in grid[:, 0]:
-        axes.set_ylabel(label)
+        axes.set_ylabel(label, parse_math=False)
         axes.ticklabel_format(axis="y", scilimits=PLAIN_POWERS, useOffset=False)
     return float(total[ranked[grid.size :]].max(initial=0))
 

@@ -26,7 +26,8 @@ from lattice_sampler._learning.campaigns.runner import Runner, queued_runs
 from lattice_sampler._learning.campaigns.storage.file_format import Record, common_schema
 from lattice_sampler._learning.campaigns.storage.store import Store
 from lattice_sampler._learning.campaigns.tell.ids import runs_by_id
-from lattice_sampler._learning.campaigns.tell.merge import Match, Merge
+from lattice_sampler._learning.campaigns.tell.match import Match
+from lattice_sampler._learning.campaigns.tell.merge import merge
 from lattice_sampler._learning.campaigns.tell.parse import read_rows
 from lattice_sampler._learning.goals import GoalLike
 from lattice_sampler._learning.surrogate import Surrogate
@@ -226,9 +227,7 @@ class Campaign:
         replicates = check_flag(replicates, "replicates")
         with self._store.writing():
             rows = read_rows(runs, y, self._store.table)
-            merge = Merge(rows, self._store, self._matched, replicates)
-            self._store.update(merge.changed, merge.schema if merge.changed else None)
-            self._matched = merge.matched
+            self._matched = merge(rows, self._store, self._matched, replicates)
 
     def retry(self, ids: int | Iterable[int] | None = None) -> Self:
         """Queue runs again, for the next `run` or `ask`. Return this campaign.

@@ -28,7 +28,7 @@ from lattice_sampler._learning.campaigns.arguments import (
 from lattice_sampler._learning.campaigns.budget import least_to_adapt
 from lattice_sampler._learning.campaigns.run import OPEN_STATUSES, Run
 from lattice_sampler._learning.campaigns.table import RunTable, factor_columns
-from lattice_sampler._learning.campaigns.tell.compare import setting_key
+from lattice_sampler._learning.campaigns.tell.match import setting_key
 from lattice_sampler._learning.campaigns.tell.parse import read_settings
 from lattice_sampler._learning.surrogate import Surrogate
 from lattice_sampler._space.factors.bounds import parse_bounds

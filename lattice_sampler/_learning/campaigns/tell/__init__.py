@@ -1,1 +1,1 @@
-"""`Campaign.tell`: parse the tables of a user into rows, and merge the rows into runs."""
+"""`Campaign.tell`: rows are parsed, placed in the schema, matched with runs, and merged."""

@@ -12,7 +12,7 @@ from lattice_sampler._learning.campaigns.responses import (
     is_labelled,
     read_result,
 )
-from lattice_sampler._learning.campaigns.run import OPEN_STATUSES
+from lattice_sampler._learning.campaigns.run import OPEN_STATUSES, Values
 from lattice_sampler._learning.campaigns.table import RunTable
 from lattice_sampler._learning.campaigns.tell.ids import id_cell, id_index, paired_rows, read_ids
 from lattice_sampler._space.categorical import plain
@@ -41,6 +41,7 @@ class Row(NamedTuple):
     x_unit: dict[str, str]  # The unit of each factor that came as a quantity.
     result: Result
     is_marked_open: bool  # Whether a status column, as in `to_frame`, says that it is not yet made.
+    values: Values  # The result in the campaign's schema. It is empty until the row is placed.
 
 
 def _values(factor: Factor, cells: Cells) -> list[Any]:
@@ -196,6 +197,6 @@ def read_rows(runs: Any, y: Any, table: RunTable) -> list[Row]:
     pairs = paired_rows(runs, ids, y, items, table.runs)
     results = _read_results(y, items, table)
     return [
-        Row(row, ids[row], settings[row], units, results[pairs[row]], marks[row])
+        Row(row, ids[row], settings[row], units, results[pairs[row]], marks[row], {})
         for row in sorted(pairs)
     ]

@@ -1,12 +1,16 @@
-"""Compare told rows with recorded runs, allowing for a trip through a spreadsheet."""
+"""Find the run that each row stands for, allowing for a trip through a spreadsheet."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+import reprlib
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from lattice_sampler._learning.campaigns.run import Run
+from lattice_sampler._common.progress import warn
+from lattice_sampler._learning.campaigns.responses import finite
+from lattice_sampler._learning.campaigns.run import Run, Values
 from lattice_sampler._learning.campaigns.storage.levels import is_json_number
 from lattice_sampler._learning.campaigns.table import RunTable
 from lattice_sampler._learning.campaigns.tell.parse import Row
@@ -22,6 +26,9 @@ NEAR_SHARE = 0.1
 # A row has moved elsewhere if this share as many factors differ as between unrelated runs. Of two
 # continuous factors that is both, so the correction of one column never counts.
 ELSEWHERE_SHARE = 0.6
+
+# A run's id, and the positions of the responses in a row that was skipped as a repeat of that run.
+Match: TypeAlias = tuple[int, frozenset[int]]
 
 
 def is_same_value(a: Any, b: Any) -> bool:
@@ -82,3 +89,57 @@ def refuse_foreign_sheet(rows: Sequence[Row], table: RunTable) -> None:
             "was recorded. To import them as new runs, leave the ids out, as "
             "runs.drop(columns='id') does. To correct these runs, tell them one at a time."
         )
+
+
+def repeats(told: Values, recorded: Values) -> bool:
+    """Tell whether each response that is told, even as missing, is as it was recorded."""
+    return all(
+        is_same_value(value, recorded.get(k)) if math.isfinite(value) else k not in recorded
+        for k, value in told.items()
+    )
+
+
+def _agrees(row: Row, run: Run) -> bool:
+    """Tell whether a row and an ended run both have values, and none that differ."""
+    measured = finite(row.values)
+    shared = {k: value for k, value in measured.items() if k in run.y}
+    is_comparable = run.has_ended and is_same_setting(run.x, row.x) and bool(measured and run.y)
+    return is_comparable and repeats(shared, run.y)
+
+
+def match_rows(
+    rows: Sequence[Row], table: RunTable, history: list[Run], may_skip: Callable[[Match], bool]
+) -> tuple[list[Row], set[Match]]:
+    """Return the rows that are not skipped as repeats, and the matches of those that are.
+
+    A row without an id gets the id of a run to which it only adds responses, if there is one.
+    """
+    by_setting = defaultdict(list)
+    for state in history:
+        by_setting[setting_key(state.x)].append(state)
+    # A recorded run stands for only one row, so replicates within a call are all kept.
+    claimed = {row.id for row in rows}
+    kept = []
+    skipped = set()
+    for row in rows:
+        near = by_setting[setting_key(row.x)] if row.id is None else []
+        states = [old for old in near if old.id not in claimed and is_same_setting(old.x, row.x)]
+        agreeing = [table.runs[old.id] for old in states if _agrees(row, table.runs[old.id])]
+        lacking = [run for run in agreeing if finite(row.values).keys() - run.y.keys()]
+        repeated = [old for old in states if repeats(row.values, old.y)]
+        repeated += [run for run in agreeing if finite(row.values).keys() <= run.y.keys()]
+        matches = ((run.id, frozenset(row.values)) for run in repeated)
+        if match := next(filter(may_skip, matches), None):
+            claimed.add(match[0])
+            skipped.add(match)
+        else:
+            kept.append(row._replace(id=lacking[0].id) if lacking else row)
+            claimed.add(kept[-1].id)
+    if ids := sorted(run_id for run_id, _ in skipped):
+        warn(
+            "Rows without an id were skipped, since they repeat the runs with the ids "
+            f"{reprlib.repr(ids)} ({len(ids):,} in all). If they are new measurements, tell those "
+            "rows again with replicates=True. To correct or erase a recorded value, tell it with "
+            "its run's id."
+        )
+    return kept, skipped

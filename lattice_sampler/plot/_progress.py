@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lattice_sampler._learning.campaigns.arguments import read_thresholds
+from lattice_sampler._learning.campaigns.best import Ranking
 from lattice_sampler._learning.campaigns.campaign import Campaign
-from lattice_sampler._learning.campaigns.planner import Planner, Ranking
+from lattice_sampler._learning.campaigns.planner import Planner
 from lattice_sampler._learning.campaigns.table import RunTable
 from lattice_sampler.plot._matplotlib import import_pyplot
 
@@ -21,7 +22,7 @@ _LOG_RATIO = 30
 
 def _draw_errors(axes: "Axes", planner: Planner, table: RunTable) -> None:
     total = len(table.ended)
-    first = min(max(planner.cube.d + 3, total // _PROGRESS_POINTS), total)
+    first = min(max(planner.d + 3, total // _PROGRESS_POINTS), total)
     counts = np.unique(np.geomspace(first, total, _PROGRESS_POINTS).round().astype(int))
     names = table.response_names
     errors = np.array([planner.earlier_errors(table, count) for count in counts])
@@ -38,12 +39,12 @@ def _draw_errors(axes: "Axes", planner: Planner, table: RunTable) -> None:
 
 def _draw_best(axes: "Axes", ranking: Ranking) -> None:
     counts = np.arange(1, len(ranking.measured) + 1)
-    measured = ranking.sign * ranking.measured
+    measured = ranking.goal.sign * ranking.measured
     # After each run, the row of the best run so far.
     leaders = np.array([ranking.estimated[:count].argmin() for count in counts], dtype=int)
     has_leader = np.isfinite(ranking.estimated[leaders])
     best = np.where(has_leader, measured[leaders], np.nan)
-    estimate = np.where(has_leader, ranking.sign * ranking.estimated[leaders], np.nan)
+    estimate = np.where(has_leader, ranking.goal.sign * ranking.estimated[leaders], np.nan)
     axes.plot(counts, best, drawstyle="steps-post", label="best so far")
     if not np.array_equal(best, estimate, equal_nan=True):
         axes.plot(counts, estimate, "--", drawstyle="steps-post", label="model's estimate of it")
@@ -83,11 +84,12 @@ def plot_progress(campaign: Campaign, *, ax: "Axes | None" = None) -> "Axes":
     table = campaign._store.table
     if planner.goal is None:
         planner.model(table)  # This refuses too few runs.
+    ranking = planner.rank(table)
     axes = pyplot.subplots(layout="constrained")[1] if ax is None else ax
     if planner.goal is None:
         _draw_errors(axes, planner, table)
-    else:
-        _draw_best(axes, planner.rank(table))
+    elif ranking is not None:
+        _draw_best(axes, ranking)
     axes.set_xlabel("runs")
     axes.locator_params(axis="x", integer=True)
     return axes

@@ -17,7 +17,6 @@ from lattice_sampler._common.validation import check_count, check_flag, draw_ent
 from lattice_sampler._learning.acquisition.history import MAX_CAMPAIGN
 from lattice_sampler._learning.acquisition.next_batch import MAX_BATCH
 from lattice_sampler._learning.campaigns.arguments import check_tol
-from lattice_sampler._learning.campaigns.best import best_run
 from lattice_sampler._learning.campaigns.budget import Budget, least_to_adapt
 from lattice_sampler._learning.campaigns.executors import make_workers
 from lattice_sampler._learning.campaigns.planner import Planner
@@ -35,7 +34,6 @@ from lattice_sampler._space.factors.spelling import folded
 
 # A number, or an entry for each response, in order or by name. None leaves one out.
 PerResponse = float | Sequence[float | None] | Mapping[str, float | None] | Array
-PLANNER_KEYS = ("bounds", "constraint", "threshold", "goal", "entropy")
 
 
 def _check_total(total: int, n: int) -> None:
@@ -98,7 +96,7 @@ class Campaign:
         self._planner = Planner(own, constraint, threshold, goal, draw_entropy(rng))
         # The path is made absolute, since a simulator may change the working directory.
         where = None if path is None else Path(path).expanduser().absolute()
-        self._store = Store(self._planner.space, where)
+        self._store = Store(self._planner.domain.space, where)
         self._matched: set[Match] = set()
         self._has_announced = False
 
@@ -162,7 +160,7 @@ class Campaign:
         pass_id = check_flag(pass_id, "pass_id")
         pool = make_workers(simulate, pass_id, workers, n, executor)
         planner = self._planner
-        budget = Budget(n, planner.cube.d, tol, has_goal=planner.goal is not None)
+        budget = Budget(n, planner.d, tol, has_goal=planner.goal is not None)
         with self._store.writing(), self._store.reporting_unwritten():
             _check_total(n + len(self._store.table.with_status("pending")), n)
             self._announce_resuming(n, verbose)
@@ -178,7 +176,7 @@ class Campaign:
         self._has_announced = True
         makes_runs = len(table.ended) < n or table.usable_count == 0
         report_resuming(path, len(resumed), makes_runs, verbose)
-        outside = np.count_nonzero(~self._planner.is_within_bounds(resumed))
+        outside = np.count_nonzero(~self._planner.domain.is_within_bounds(resumed))
         if 2 * outside > len(resumed):
             warn(
                 f"{outside:,} of the {len(resumed):,} runs in {path} lie outside the bounds. They "
@@ -199,7 +197,7 @@ class Campaign:
             if count := n - len(asked):
                 table = self._store.table
                 _check_total(len(table.kept), n)
-                adapt = table.usable_count >= least_to_adapt(self._planner.cube.d)
+                adapt = table.usable_count >= least_to_adapt(self._planner.d)
                 asked += self._planner.next_runs(count, table, adapt)
             self._store.update([run.asked() for run in asked])
         return [{"id": run.id, **run.settings()} for run in asked]
@@ -242,7 +240,7 @@ class Campaign:
         with self._store.writing():
             table = self._store.table
             runs = table.with_status("failed") if ids is None else runs_by_id(ids, table.runs)
-            feasible = self._planner.is_feasible(runs)
+            feasible = self._planner.domain.is_feasible(runs)
             if ids is not None and not feasible.all():
                 outside = [run.id for run in compress(runs, ~feasible)]
                 raise ValueError(
@@ -268,7 +266,7 @@ class Campaign:
     @property
     def X(self) -> Array:
         """The runs that have ended, by rising id, with columns in the order of `bounds`."""
-        return self._planner.factor_array(self._store.table.ended)
+        return self._planner.domain.array(self._store.table.ended)
 
     @property
     def y(self) -> Array:
@@ -313,7 +311,8 @@ class Campaign:
         """
         if self._planner.goal is None:
             raise ValueError("best needs a goal, as in Campaign(bounds, goal='min').")
-        return best_run(self._planner, self._store.table)
+        ranking = self._planner.rank(self._store.table)
+        return None if ranking is None else ranking.best_run()
 
     def to_frame(self) -> DataFrame:
         """Return a pandas DataFrame of every run: id, factors, responses, status, seconds, message.
@@ -326,7 +325,7 @@ class Campaign:
     def __repr__(self) -> str:
         statuses = [run.status for run in self._store.table.kept]
         counts = ", ".join(f"{statuses.count(s)} {s}" for s in sorted(set(statuses)))
-        d = len(self._planner.bounds)
+        d = len(self._planner.domain.bounds)
         factors = "1 factor" if d == 1 else f"{d} factors"
         path = self._store.path
         where = f" in {path.name!r}" if path else ""
@@ -338,25 +337,31 @@ class Campaign:
 
     def __getstate__(self) -> dict[str, Any]:
         table = self._store.table
+        planner = self._planner
         return {
             "format_version": FORMAT_VERSION,
-            **{key: getattr(self._planner, key) for key in PLANNER_KEYS},
+            "bounds": planner.domain.bounds,
+            "constraint": planner.domain.constraint,
+            "threshold": planner.threshold,
+            "goal": planner.goal,
+            "entropy": planner.entropy,
             "path": None if self._store.path is None else str(self._store.path),
             "runs": [Record(run, table.schema).to_fields() for run in table.runs.values()],
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = {"goal": None} | check_version(state, "campaign")  # Format 3 has no goal.
-        self._planner = Planner(*(state[key] for key in PLANNER_KEYS))
+        keys = "bounds", "constraint", "threshold", "goal", "entropy"
+        self._planner = Planner(*(state[key] for key in keys))
         self._matched = set()
         self._has_announced = True
         path = state["path"]
         if path is not None and os.path.exists(path):
-            self._store = Store(self._planner.space, Path(path))
+            self._store = Store(self._planner.domain.space, Path(path))
             return
         if path is not None:
             warn(f"{path} is missing, so this copy of the campaign keeps its runs only in memory.")
         records = [Record.from_fields(fields) for fields in state["runs"]]
         schema = common_schema(records)
-        self._store = Store(self._planner.space, None)
+        self._store = Store(self._planner.domain.space, None)
         self._store.update([record.placed(schema) for record in records], schema)

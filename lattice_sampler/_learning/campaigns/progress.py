@@ -57,12 +57,13 @@ class ProgressLine:
             errors = self._planner.errors(table)
             texts = ["unknown" if np.isnan(error) else f"{error:.3g}" for error in errors]
             self._figures = f"error {' '.join(texts)}"
-        else:
-            ranking = self._planner.rank(table, quick=not is_final)
-            if (row := ranking.best_row) is not None:
-                self._figures = f"best {ranking.sign * ranking.measured[row]:.6g}"
-                if ranking.estimated[row] != ranking.measured[row]:
-                    self._figures += f" (estimated {ranking.sign * ranking.estimated[row]:.6g})"
+            return
+        ranking = self._planner.rank(table, quick=not is_final)
+        self._figures = "no best run yet"
+        if ranking is not None and (row := ranking.best_row) is not None:
+            self._figures = f"best {ranking.goal.sign * ranking.measured[row]:.6g}"
+            if ranking.estimated[row] != ranking.measured[row]:
+                self._figures += f" (estimated {ranking.goal.sign * ranking.estimated[row]:.6g})"
 
     def show(self, table: RunTable, in_flight: int, ending: str = "") -> None:
         """Print the line, unless that is too soon. The last one has an `ending` that says why."""

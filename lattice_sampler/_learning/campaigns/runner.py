@@ -14,9 +14,10 @@ from collections.abc import Iterator, Sequence
 from statistics import fmean
 
 from lattice_sampler._learning.campaigns.arguments import read_goal
+from lattice_sampler._learning.campaigns.attempt import judge
 from lattice_sampler._learning.campaigns.budget import Budget
 from lattice_sampler._learning.campaigns.executors import ExecutorWorker, Outcome, Worker
-from lattice_sampler._learning.campaigns.failures import CONTROL_ID, CircuitBreaker, judge
+from lattice_sampler._learning.campaigns.failures import CONTROL_ID, CircuitBreaker
 from lattice_sampler._learning.campaigns.planner import Planner
 from lattice_sampler._learning.campaigns.progress import ProgressLine
 from lattice_sampler._learning.campaigns.responses import finite
@@ -35,7 +36,7 @@ GRACE_SECONDS = 0.5
 def queued_runs(store: Store, planner: Planner) -> list[Run]:
     """Return the runs that wait to be made, and unqueue any that are no longer feasible."""
     queued = store.table.with_status("queued")
-    feasible = planner.is_feasible(queued)
+    feasible = planner.domain.is_feasible(queued)
     store.update([run.unqueued() for run in itertools.compress(queued, ~feasible)])
     return list(itertools.compress(queued, feasible))
 
@@ -59,7 +60,7 @@ class Runner:
         self._lock = threading.Condition()  # It guards all that follows.
         self._queue = deque(queued_runs(store, planner))
         history = store.history(store.table.schema)
-        self._breaker = CircuitBreaker(store.table, history, planner.is_feasible)
+        self._breaker = CircuitBreaker(store.table, history, planner.domain.is_feasible)
         self._in_flight: dict[int, int] = {}  # By id, each run's place in the order of starts.
         self._starts = itertools.count(1)
         self._run_seconds: list[float] = []  # How long the successes of this call took.

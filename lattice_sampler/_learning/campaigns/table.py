@@ -12,15 +12,9 @@ from lattice_sampler._learning.campaigns.responses import Schema
 from lattice_sampler._learning.campaigns.run import Run, Status
 from lattice_sampler._space.factors.discrete import Levels
 from lattice_sampler._space.factors.space import Space
-from lattice_sampler._space.tables.columns import as_column
 from lattice_sampler._space.tables.write import require_pandas
 
 LAST_COLUMNS = ("status", "seconds", "message")
-
-
-def factor_columns(runs: Sequence[Run], space: Space) -> list[Array]:
-    """Return each factor's values, as objects."""
-    return [as_column([run.x[name] for run in runs]) for name in space.names or []]
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,11 +10,11 @@ def quick_choices(monkeypatch):
 
     def choose(planner, n, table, adapt):
         rng = np.random.default_rng([planner.entropy, len(table.runs)])
-        ranges = planner.bounds.items()
+        ranges = planner.domain.bounds.items()
         runs = []
         while len(runs) < n:
             x = {name: rng.uniform(*limits) for name, limits in ranges}
-            if planner.constraint is None or planner.constraint(x):
+            if planner.domain.constraint is None or planner.domain.constraint(x):
                 runs.append(x)
         return runs
 

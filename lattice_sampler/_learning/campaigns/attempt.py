@@ -63,7 +63,10 @@ def judge(run: Run, outcome: Outcome, table: RunTable, earlier: Result | None) -
         check_decimal_marks([result], "the result")
         if _lacks_known_responses(result, table.schema, earlier):
             refusal = ShapeError if _may_hold_error_codes(table) else ValueError
-            raise refusal(f"the result has none of the responses {table.response_names}")
+            raise refusal(
+                f"the result has none of the responses {table.response_names} (to add a response, "
+                "return it beside one of those)"
+            )
         schema, given = result.placed(table.schema)
         fault = result.fault
     except ValueError as problem:

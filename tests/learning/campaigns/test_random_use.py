@@ -13,16 +13,19 @@ from lattice_sampler import Campaign
 BOUNDS = {"load": (1, 5), "span": (2, 4)}
 NAMES = ["sag", "life", "mass"]
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:y names .* a second response", "ignore:y is blank where"
+    "ignore:y names .* a second response",
+    "ignore:y is blank where",
+    "ignore:.*lie outside the bounds",
 )
 
 
 class Study:
-    """A campaign, beside plain dicts of what it should hold. No value occurs twice."""
+    """A campaign, beside plain dicts of what it should hold. Only replicates share a value."""
 
     def __init__(self, path, seed):
         self.path, self.rng = path, np.random.default_rng(seed)
         self.campaign = Campaign(BOUNDS, path, rng=seed)
+        self.bounds = BOUNDS
         self.measured = {}  # By id and name.
         self.settings = {}  # By id.
         self.dropped = set()
@@ -42,6 +45,7 @@ class Study:
 
     def ask(self):
         for run in self.campaign.ask(int(self.rng.integers(1, 4))):
+            assert run["load"] <= self.bounds["load"][1]
             setting = run["load"], run["span"]
             assert self.settings.setdefault(run["id"], setting) == setting
 
@@ -99,9 +103,10 @@ class Study:
             self.campaign.tell({"id": key}, None)
             self.forget([key], NAMES)
 
-    def run(self, lasts=np.inf, error=ConnectionError):
+    def run(self, lasts=np.inf, error=ConnectionError, failure_rate=0):
         def simulate(run, key):
-            if next(calls) >= lasts:
+            loads.append(run["load"])
+            if next(calls) >= lasts or self.rng.random() < failure_rate:
                 raise error
             if run["load"] > 4.5:
                 raise ArithmeticError
@@ -112,23 +117,28 @@ class Study:
                 assert self.settings.setdefault(key, setting) == setting
             return result
 
-        calls = itertools.count()
+        calls, loads = itertools.count(), []
         # A result needs one response that the campaign already has.
         names = dict.fromkeys(self.some_names() + [name for _, name in self.measured][:1])
         n = len(self.campaign.y) + int(self.rng.integers(1, 10))
         with contextlib.suppress(ConnectionError, ArithmeticError, KeyboardInterrupt):
             self.campaign.run(simulate, n, pass_id=True, verbose=False)
+        assert max(loads, default=0) <= self.bounds["load"][1]
         for row in self.campaign.to_frame().itertuples():
             self.settings.setdefault(row.id, (row.load, row.span))
 
     def outage(self):
         self.run(self.rng.integers(3))
 
+    def flaky_run(self):
+        self.run(failure_rate=0.5)
+
     def interrupt(self):
         self.run(self.rng.integers(3), KeyboardInterrupt)
 
     def retry(self):
-        self.campaign.retry(None if self.rng.random() < 0.5 else self.some_ids())
+        ids = [key for key in self.some_ids() if self.settings[key][0] <= self.bounds["load"][1]]
+        self.campaign.retry(None if self.rng.random() < 0.5 else ids)
 
     def drop(self):
         ids = self.some_ids(2)
@@ -137,7 +147,16 @@ class Study:
         self.forget(ids, NAMES)
 
     def reopen(self):
-        self.campaign = Campaign(BOUNDS, self.path, rng=self.rng)
+        self.campaign = Campaign(self.bounds, self.path, rng=self.rng)
+
+    def change_bounds(self):
+        """The next run or ask drops the queued runs that are outside and have no values."""
+        self.bounds = BOUNDS | {"load": (1, self.rng.choice([2.5, 3.5, 5]))}
+        self.reopen()
+        frame = self.campaign.to_frame()
+        outside = frame[(frame["status"] == "queued") & (frame["load"] > self.bounds["load"][1])]
+        self.dropped |= set(outside["id"]) - {key for key, _ in self.measured}
+        self.campaign.ask(0)
 
     def unpickle(self):
         self.campaign = pickle.loads(pickle.dumps(self.campaign))
@@ -153,7 +172,7 @@ class Study:
 STEPS = [
     *(Study.ask, Study.tell, Study.tell, Study.tell, Study.tell_from_elsewhere, Study.tell_again),
     *(Study.fail, Study.run, Study.outage, Study.interrupt, Study.retry, Study.drop),
-    *(Study.reopen, Study.unpickle, Study.replicate),
+    *(Study.reopen, Study.unpickle, Study.replicate, Study.flaky_run, Study.change_bounds),
 ]
 
 

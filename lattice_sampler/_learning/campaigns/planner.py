@@ -13,7 +13,7 @@ from lattice_sampler._common.typing import Array
 from lattice_sampler._designs.make import make_design
 from lattice_sampler._learning.accuracy import estimated_errors
 from lattice_sampler._learning.acquisition.history import History, least_to_fit
-from lattice_sampler._learning.acquisition.predictor import goal_predictor, is_noisy
+from lattice_sampler._learning.acquisition.predictor import Predictor, goal_predictor, is_noisy
 from lattice_sampler._learning.acquisition.propose import propose
 from lattice_sampler._learning.acquisition.user_model import read_model
 from lattice_sampler._learning.campaigns.arguments import (
@@ -23,13 +23,11 @@ from lattice_sampler._learning.campaigns.arguments import (
     read_tolerances,
 )
 from lattice_sampler._learning.campaigns.best import Ranking
-from lattice_sampler._learning.campaigns.budget import least_to_adapt
 from lattice_sampler._learning.campaigns.domain import Domain
 from lattice_sampler._learning.campaigns.run import OPEN_STATUSES, Run
 from lattice_sampler._learning.campaigns.table import RunTable
 from lattice_sampler._learning.campaigns.tell.match import setting_key
 from lattice_sampler._learning.campaigns.tell.parse import read_settings
-from lattice_sampler._learning.goals import Goal
 from lattice_sampler._learning.surrogate import Surrogate
 from lattice_sampler._space.tables.columns import Columns, split_columns
 
@@ -41,8 +39,8 @@ MIN_STOPPING_RUNS_PER_FACTOR = 5
 # A model of this share of the runs, the earliest, must also be within so many times `tol`.
 EARLIER_SHARE = 0.8
 EARLIER_SLACK = 1.5
-# A check for noise costs a fit, so a goal makes one only after every so many runs, and at the end.
-NOISE_CHECK_RUNS = 10
+# Few runs often seem noisy, so a run is repeated only after so many, or as the last of a budget.
+MIN_RUNS_TO_REPEAT = 20
 
 T = TypeVar("T")
 
@@ -172,12 +170,17 @@ class Planner:
 
     # The best run.
 
-    def _smooth(self, table: RunTable) -> Array:
-        """Return the responses, with the goal's quick fit in place of each that seems noisy."""
-        study = self.domain.study(table.ended)
+    def _quick_fit(self, table: RunTable) -> Predictor | None:
+        """Fit the model that a goal uses. It serves the next runs and the ranking alike."""
         with tight_loop():
-            predictor = goal_predictor(History(study, table.y, goal=read_goal(self.goal, table)))
-            means = table.y if predictor is None else predictor.means(study.values)
+            return goal_predictor(self._history(table))
+
+    def _smooth(self, table: RunTable) -> Array:
+        """Return the responses, with the quick fit's mean in place of each that seems noisy."""
+        if (predictor := self._cached(self._quick_fit, table)) is None:
+            return table.y
+        study = self.domain.study(table.ended)
+        means = predictor.means(study.values)
         return np.where(is_noisy(study.runs, table.y, means), means, table.y)
 
     def _is_noisy(self, table: RunTable) -> Array:
@@ -199,9 +202,7 @@ class Planner:
 
     def next_runs(self, n: int, table: RunTable, adapt: bool, is_last: bool = False) -> list[Run]:
         """Return n new runs, not yet recorded. `is_last` says that they use up the budget."""
-        count = len(table.kept)
-        period = max(NOISE_CHECK_RUNS, least_to_adapt(self.d))
-        is_due = is_last or (count + n) // period > max(count // period, 1)
+        is_due = is_last or table.usable_count >= MIN_RUNS_TO_REPEAT
         runs = table.new_runs(self._repeats(table) if is_due and adapt else [])
         if len(runs) < n:
             table = table.updated(runs, table.schema)
@@ -227,10 +228,17 @@ class Planner:
         domain = self.domain
         rng = self._rng(2, len(table.runs))
         pending = table.with_status(*OPEN_STATUSES)
-        goal = read_goal(self.goal, table)
+        read_goal(self.goal, table)  # A goal that does not suit the results wastes no more runs.
         # Only the acquisition rules keep away from where runs have failed.
         if table.ended and (adapt or table.usable_count < len(table.ended)):
-            points = propose(n, self._history(table, pending, goal), domain.constraints, rng)
+            history = self._history(table)
+            study = history.study.with_runs(domain.array(pending), "pending")
+            user = None
+            if self.goal is None and table.usable_count >= least_to_fit(self.d):
+                user = read_model(self.model(table), study)
+            history = replace(history, study=study, user=user)
+            predictor = self._cached(self._quick_fit, table)
+            points = propose(n, history, domain.constraints, rng, predictor=predictor)
             return read_settings(Columns(domain.cube.values(points), None), domain.space)
         existing = domain.array(table.ended + pending)
         options: dict[str, Any] = {"constraint": domain.constraint, "existing": existing}
@@ -240,13 +248,10 @@ class Planner:
         design = make_design(n, domain.bounds, rng=rng, **options)
         return read_settings(split_columns(design, "runs"), domain.space)
 
-    def _history(self, table: RunTable, pending: list[Run], goal: Goal | None) -> History:
-        """Return the runs as the acquisition rules take them."""
+    def _history(self, table: RunTable) -> History:
+        """Return the ended runs as the acquisition rules take them."""
+        goal = read_goal(self.goal, table)
         y = table.y[:, table.is_given] if goal is None and table.usable_count else table.y
-        history = History(self.domain.study(table.ended), y, self._modelled_thresholds(table), goal)
-        kept = ~(history.has_failed & _is_excused(table, y))
-        study = self.domain.study([*compress(table.ended, kept), *pending])
-        history = replace(history, study=study, y=y[kept])
-        if self.goal is None and table.usable_count >= least_to_fit(self.d):
-            return replace(history, user=read_model(self.model(table), study))
-        return history
+        whole = History(self.domain.study(table.ended), y, self._modelled_thresholds(table), goal)
+        kept = ~(whole.has_failed & _is_excused(table, y))
+        return replace(whole, study=self.domain.study([*compress(table.ended, kept)]), y=y[kept])

@@ -11,7 +11,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 from scipy.spatial.distance import pdist
 
 from lattice_sampler import Campaign, make_design
-from lattice_sampler._learning.acquisition import predictor
+from lattice_sampler._learning.acquisition import predictor, propose
 from lattice_sampler._learning.campaigns import planner
 from lattice_sampler._learning.campaigns.budget import Budget
 from lattice_sampler.plot import plot_progress
@@ -200,12 +200,14 @@ def test_the_nearest_run_is_named_when_none_meets_the_limits():
         assert campaign.best is None
 
 
-def test_best_and_the_progress_line_share_one_fit(monkeypatch):
+def test_the_choice_the_progress_line_and_best_share_one_fit(monkeypatch):
     campaign, fits, fit = Campaign(SQUARE, goal="min", rng=0), [], planner.goal_predictor
     runs = make_design(12, SQUARE, as_frame=True, rng=0)
     campaign.tell(runs, bowl(runs))
-    monkeypatch.setattr(planner, "goal_predictor", lambda given: fits.append(1) or fit(given))
+    for module in (planner, propose):
+        monkeypatch.setattr(module, "goal_predictor", lambda given: fits.append(1) or fit(given))
     assert campaign.run(bowl, 12).best == campaign.best
+    campaign.ask(1)
     assert fits == [1]
 
 

@@ -89,6 +89,15 @@ def test_progress_is_the_error_that_the_campaign_had_at_each_stage():
     assert_allclose(curves[[1, 3]], [told(7).error, told(9).error])
 
 
+def test_names_of_responses_stay_text():
+    campaign = Campaign({"a": (0, 1)})
+    campaign.tell(X[:3, :1], {"$5_$10": X[:3, 1], "_spare": X[:3, 2]})
+    axes = plot_progress(campaign)
+    axes.figure.canvas.draw()
+    texts = [text.get_text() for text in axes.get_legend().get_texts()]
+    assert texts == ["$5_$10: RMSE", "_spare: RMSE"]
+
+
 def test_separation_curves():
     given = pyplot.subplots()[1]
     assert plot_separation({"all": X, "half": X[:6]}, ax=given) is given

@@ -9,7 +9,7 @@ from lattice_sampler._learning.campaigns.best import Ranking
 from lattice_sampler._learning.campaigns.campaign import Campaign
 from lattice_sampler._learning.campaigns.planner import Planner
 from lattice_sampler._learning.campaigns.table import RunTable
-from lattice_sampler.plot._matplotlib import import_pyplot
+from lattice_sampler.plot._matplotlib import add_legend, import_pyplot
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,13 +28,15 @@ def _draw_errors(axes: "Axes", planner: Planner, table: RunTable) -> None:
     errors = np.array([planner.earlier_errors(table, count) for count in counts])
     is_share = ~np.isnan(read_thresholds(planner.threshold, table))
     kinds = np.where(is_share, "share on the wrong side", "RMSE").tolist()
-    for name, kind, curve in zip(names, kinds, errors.T, strict=True):
-        axes.plot(counts, curve, marker="o", label=f"{name}: {kind}")
+    labels = [f"{name}: {kind}" for name, kind in zip(names, kinds, strict=True)]
+    lines = axes.plot(counts, errors, marker="o")
+    for line, label in zip(lines, labels, strict=True):
+        line.set_label(label)
     if (errors > 0).any():
         axes.set_yscale("log")
     axes.set_ylabel(f"estimated {kinds[0] if len(set(kinds)) == 1 else 'error'}")
     if len(names) > 1:
-        axes.legend()
+        add_legend(axes, lines, labels)
 
 
 def _draw_best(axes: "Axes", ranking: Ranking) -> None:

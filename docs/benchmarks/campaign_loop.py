@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from cases import SIMULATOR_GROUPS, Case, Trial, test_set
 from pages import write_table
-from running import first_seeds, in_parallel, run_tables
+from running import FIRST_SEED, first_seeds, in_parallel, run_tables
 
 from lattice_sampler import Campaign
 
@@ -29,39 +29,45 @@ def one_run(trial):
     return lambda run: trial.simulate(np.array([list(run.values())]))[0]
 
 
-def duration(run):
-    """Return seconds that are log-uniform, and as good as unrelated to the factors."""
-    return SHORTEST * (LONGEST / SHORTEST) ** (1e4 * sum(run.values()) % 1)
+def best_share(seconds):
+    """Return the busy share if each run started, in order, the moment that a worker was free."""
+    free_at = np.zeros(WORKERS)
+    for duration in seconds:
+        free_at[free_at.argmin()] += duration
+    return free_at.mean() / free_at.max()
 
 
 def busy_shares(n, d=8):
+    # Run times go by id. If they went by the factors, every change of design would draw new ones.
+    durations = SHORTEST * (LONGEST / SHORTEST) ** np.random.default_rng(FIRST_SEED).random(n)
     with tempfile.TemporaryDirectory() as folder:
         log = Path(folder, "spans")
 
-        def simulate(run):
+        def simulate(run, run_id):
             start, (a, b, *rest) = time.time(), run.values()
-            time.sleep(duration(run))
+            time.sleep(durations[run_id - 1])
             with open(log, "a") as file:
                 print(start, time.time(), file=file)
             return np.sin(4 * a) / (1 + b) + np.prod(np.add(rest, 1))
 
         campaign, called = Campaign(unit_bounds(d), Path(folder, "runs"), rng=0), time.time()
-        campaign.run(simulate, n, workers=WORKERS, verbose=False)
+        campaign.run(simulate, n, workers=WORKERS, pass_id=True, verbose=False)
         whole, (starts, ends) = time.time() - called, np.loadtxt(log).T
-    seconds, last = ends - starts, starts.max()
-    steady = (np.minimum(ends, last) - starts).sum() / (last - starts.min())
-    rounds = seconds[starts.argsort()].reshape(-1, WORKERS).max(axis=1).sum()
-    return np.array([seconds.sum() / whole, steady, seconds.sum() / rounds]) / WORKERS
+    last = starts.max()
+    steady = (np.minimum(ends, last) - starts).sum() / (last - starts.min()) / WORKERS
+    work = durations.sum() / WORKERS
+    rounds = durations.reshape(-1, WORKERS).max(axis=1).sum()
+    return work / whole, best_share(durations), steady, work / rounds
 
 
 def busy():
     rows = [[n, *(f"{share:.2f}" for share in busy_shares(n))] for n in (80, 240)]
-    header = ["runs", "whole call", "first start to last start", "in rounds of eight"]
-    write_table(PAGE, "busy", header, rows)
+    header = ["runs", "whole call", "with no overhead", "first start to last start"]
+    write_table(PAGE, "busy", [*header, "in rounds of eight"], rows)
 
 
 def stopped(name, label, seed):
-    """Return the runs a factor, and the true error over tol, which is NaN if it never stopped."""
+    """Return the runs per factor, and the true error over tol, which is NaN if it never stopped."""
     trial, tol, threshold = Trial(Case(name), seed), TOLERANCES[label], None
     if "event" in label:
         threshold = np.quantile(trial.truth, 0.95)
@@ -89,7 +95,7 @@ def stops(seeds=2):
     header = [
         "tol",
         "stopped",
-        "median runs a factor",
+        "median runs per factor",
         "false stops",
         "median error / tol",
         "worst",

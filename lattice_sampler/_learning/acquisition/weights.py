@@ -13,9 +13,6 @@ from lattice_sampler._points.energies.variance import Kernel, cholesky, whiten
 NEIGHBOURS = 4
 # An ensemble's variance already knows some of where it errs, so local errors count less.
 LOCAL_ERROR_POWER = 0.5
-# Under a strong warp a few nodes hold most of the variance, and would draw the whole batch.
-# So its peaks are levelled, over this share of the nodes.
-PEAK_SHARE = 0.2
 
 
 def _covariances(kernel: Kernel, points: Array) -> Array:
@@ -73,5 +70,4 @@ def error_weights(gp: LatentGP, inputs: Array, nodes: Array) -> Array:
     if gp.ensemble is None:
         return errors
     variances = gp.ensemble.variances(nodes)
-    variances = variances.clip(max=np.quantile(variances, 1 - PEAK_SHARE))
     return relative_weights(gp, nodes, variances * errors**LOCAL_ERROR_POWER)

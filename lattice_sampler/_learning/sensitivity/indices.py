@@ -17,6 +17,8 @@ PREDICTIONS = 50_000
 LEAST_ROWS = 1024
 # The samples are cut into this many parts, whose spread gives the sampling error.
 PARTS = 8
+# The whole ensemble is evaluated on so many of them.
+CORRECTED_PARTS = 2
 # Indices are printed to this step, and nothing finer is claimed of them.
 RESOLUTION = 0.001
 # So many standard deviations hold 95% of a normal law.
@@ -39,8 +41,21 @@ def _centred(model: Model, inputs: Array) -> Model:
     return replace(unit, offsets=-means, floors=unit.floors - means, ceilings=unit.ceilings - means)
 
 
+def _leading_processes(model: Model) -> Model:
+    """Return the model with only the process of the largest weight in each ensemble."""
+    ensembles = [
+        replace(part, members=[part.members[part.weights.argmax()]], weights=np.ones(1))
+        for part in model.ensembles
+    ]
+    return replace(model, ensembles=ensembles)
+
+
 class Indices:
-    """The first-order and total indices of a model, in the shape (2, factors, responses)."""
+    """The first-order and total indices of a model, in the shape (2, factors, responses).
+
+    One process is evaluated on the whole sample, as a control variate. Any function that is like
+    it has much the same sampling error, so the difference in their indices needs only a few rows.
+    """
 
     @tight_loop()
     def __init__(self, model: Model, distributions: Distributions) -> None:
@@ -49,15 +64,24 @@ class Indices:
         power_of_two = 1 << (rows.bit_length() - 1)
         a, b = distributions.samples(2, power_of_two, np.random.default_rng(0))
         self._parts = list(zip(np.split(a, PARTS), np.split(b, PARTS), strict=True))
-
         self._model = _centred(model, self._parts[0][0])
 
-        by_part = [sobol.variances(self._predict, *part, distributions) for part in self._parts]
-        self._by_part = np.array([sobol.shares(part) for part in by_part])
-        self._whole = sobol.shares(np.mean(by_part, axis=0))
+        control = self._variances(_leading_processes(self._model), PARTS)
+        self._by_part = np.array([sobol.shares(part) for part in control])
+        self._control = sobol.shares(control.mean(axis=0))
+        whole = self._variances(self._model, CORRECTED_PARTS)
+        correction = sobol.shares(whole.mean(axis=0))
+        correction -= sobol.shares(control[:CORRECTED_PARTS].mean(axis=0))
+        self._whole = self._control + correction
 
-    def _predict(self, inputs: Array) -> Array:
-        return self._model.predict(inputs, with_std=False)[0]
+    def _variances(self, model: Model, count: int) -> Array:
+        """Return `sobol.variances` of a model's predictions, on each of the first parts."""
+
+        def predict(inputs: Array) -> Array:
+            return model.predict(inputs, with_std=False)[0]
+
+        parts = self._parts[:count]
+        return np.array([sobol.variances(predict, *part, self._distributions) for part in parts])
 
     @property
     def estimates(self) -> Array:
@@ -72,9 +96,7 @@ class Indices:
         on_first_part = sobol.shares(
             sobol.variances(draws.predict, *self._parts[0], self._distributions)
         )
-        # A draw and the predictions have much the same sampling error on one part, so their
-        # difference needs no more rows.
-        return self._whole + (np.moveaxis(on_first_part, 2, 0) - self._by_part[0])
+        return self._control + (np.moveaxis(on_first_part, 2, 0) - self._by_part[0])
 
     def intervals(self) -> tuple[Array, Array]:
         """Return the low and the high ends of the 95% intervals."""

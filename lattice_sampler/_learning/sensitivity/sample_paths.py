@@ -21,7 +21,7 @@ from lattice_sampler._points.energies.variance import cholesky
 # So many draws give a standard deviation to within a tenth.
 DRAWS = 64
 # Twice as many anchors take twice the time, and change the intervals by about 1%.
-ANCHORS = 256
+ANCHORS = 128
 
 
 def _draw(member: Process, anchors: Array, count: int, rng: np.random.Generator) -> Process:

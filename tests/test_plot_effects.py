@@ -184,3 +184,10 @@ def test_a_users_text_stays_text_in_every_picture():
     assert [label.get_text() for label in panels(effects)["price"].get_xticklabels()] == bounds[
         "price"
     ]
+
+
+def test_the_caption_says_how_far_to_trust_the_effects():
+    model = fit(X, np.column_stack([X[:, 0], np.random.default_rng(0).normal(size=16)]))
+    assert plot_effects(model, response=0).get_supxlabel().endswith("Cross-validated R²: 1.000.")
+    with pytest.warns(UserWarning, match="R² is only .* for response 1"):
+        assert plot_effects(model).get_supxlabel().endswith("(too low to trust).")

@@ -314,15 +314,16 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def sensitivity(self) -> Sensitivity:
         """Return each factor's Sobol indices, which say how much of the variance it causes.
 
-        The factors are taken to be independent, each with its law in `bounds`. The result
-        prints as a table, and is the same on every call.
+        The factors are taken to be independent, each with its distribution in `bounds`. The
+        model is cross-validated too, and a warning says if it predicts too poorly for the
+        indices to be trusted. The result prints as a table, and is the same on every call.
 
         Returns
         -------
         Sensitivity
-            It has `names`, `first_order` and `total_order`, and the 95% intervals
-            `first_order_interval` and `total_order_interval`, each a pair (low, high). Arrays
-            are in the order of `bounds`, with a row for each response if y had columns.
+            It has `names`, `first_order`, `total_order` and `cross_validated_r2`, and the 95%
+            intervals `first_order_interval` and `total_order_interval`, each a pair (low, high).
+            Arrays are in the order of `bounds`, with a row for each response if y had columns.
 
         Examples
         --------
@@ -331,7 +332,8 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
         >>> model.sensitivity().total_order.round(2)
         array([0.2, 0.8, 0. ])
         """
-        return sensitivity(self._learnt(), getattr(self, "feature_names_in_", None))
+        names = getattr(self, "feature_names_in_", None)
+        return sensitivity(self._learnt(), names, self.noise_, self.n_jobs)
 
     def __getstate__(self) -> dict[str, Any]:
         state = {**super().__getstate__(), "format_version": FORMAT_VERSION}

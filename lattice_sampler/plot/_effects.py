@@ -1,6 +1,7 @@
 """The picture of what each factor does to a response."""
 
 import math
+import textwrap
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
@@ -9,9 +10,10 @@ import numpy as np
 from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.models.model import Model
 from lattice_sampler._learning.sensitivity.distributions import Distributions
+from lattice_sampler._learning.sensitivity.fit_quality import fit_quality
 from lattice_sampler._learning.sensitivity.indices import Indices
 from lattice_sampler._learning.sensitivity.main_effects import MainEffects
-from lattice_sampler._learning.sensitivity.result import check_effects
+from lattice_sampler._learning.sensitivity.result import check_effects, response_labels
 from lattice_sampler._learning.surrogate import Surrogate
 from lattice_sampler.plot._main_effect import PLAIN_POWERS, draw_main_effect
 from lattice_sampler.plot._matplotlib import import_pyplot
@@ -24,6 +26,7 @@ COLUMNS = 4
 # More rows than this do not fit on a page.
 MAX_RESPONSES = 6
 PANEL_INCHES = 2.4
+CAPTION = "Main effects with 95% intervals, about the dashed mean. Shares are of the variance."
 
 
 def _chosen_responses(response: Any, count: int, names: list[str] | None) -> list[int]:
@@ -76,7 +79,7 @@ def plot_effects(model: Surrogate, *, response: int | str | None = None) -> "Fig
     The mean is over the distributions of the other factors, and its band is a 95% interval.
     Panels share one scale, and are ordered by total Sobol index. Each gives that index, and the
     first-order one as "alone". Up to eight factors are shown, or four for each of several
-    responses.
+    responses. The caption gives the cross-validated R², with a warning if that is too low.
 
     Parameters
     ----------
@@ -98,7 +101,9 @@ def plot_effects(model: Surrogate, *, response: int | str | None = None) -> "Fig
     count = len(whole.scales)
     chosen = _chosen_responses(response, count, names)
     check_effects(whole, distributions)
-    labels = names or (["response"] if count == 1 else [f"response {k}" for k in range(count)])
+    labels = ["response"] if count == 1 and not names else response_labels(names, count)
+    quality = fit_quality(fitted, model.noise_, model.n_jobs)
+    quality.warn_if_poor(labels, chosen)
 
     rows_each = 2 if len(chosen) == 1 and len(distributions.varying) > COLUMNS else 1
     columns = min(math.ceil(len(distributions.varying) / rows_each), COLUMNS)
@@ -116,12 +121,18 @@ def plot_effects(model: Surrogate, *, response: int | str | None = None) -> "Fig
         _draw_response(own, whole.only(np.arange(count) == k), distributions, f"mean {labels[k]}")
         for k, own in zip(chosen, np.split(grid, len(chosen)), strict=True)
     )
-    caption = "Main effects with 95% intervals, about the dashed mean. Shares are of the variance."
+    caption = CAPTION
     if (hidden := len(distributions.varying) - rows_each * columns) > 0:
         caption += (
             f"\nNot shown: {hidden} of {len(distributions.varying)} factors, "
             f"with totals of up to {_percent(largest_hidden)}."
         )
+    if not np.isnan(quality.r2[chosen]).all():
+        scores = [
+            f"{quality.r2[k]:.3f}" + " (too low to trust)" * quality.is_poor[k].item()
+            for k in chosen
+        ]
+        caption += "\n" + textwrap.fill(f"Cross-validated R²: {', '.join(scores)}.", len(CAPTION))
     figure.align_ylabels()
     figure.supxlabel(caption, fontsize="small", color="0.35")
     return figure

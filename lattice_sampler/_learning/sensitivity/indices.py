@@ -21,7 +21,7 @@ PARTS = 8
 CORRECTED_PARTS = 2
 # Indices are printed to this step, and nothing finer is claimed of them.
 RESOLUTION = 0.001
-# So many standard deviations hold 95% of a normal law.
+# So many standard deviations hold 95% of a normal distribution.
 SPREAD = 1.96
 
 
@@ -98,14 +98,19 @@ class Indices:
         )
         return self._control + (np.moveaxis(on_first_part, 2, 0) - self._by_part[0])
 
-    def intervals(self) -> tuple[Array, Array]:
-        """Return the low and the high ends of the 95% intervals."""
+    def intervals(self, missed: Array) -> tuple[Array, Array]:
+        """Return the low and the high ends of the 95% intervals.
+
+        `missed` is the share of each response's variance that the model does not explain. Any
+        factor may cause all of that share, or none of it.
+        """
         drawn = self._drawn()
         estimates = self.estimates
         sampling_variance = self._by_part.var(axis=0, ddof=1) / PARTS
         half_width = SPREAD * np.sqrt(drawn.var(axis=0, ddof=1) + sampling_variance)
-        low = np.minimum(drawn.mean(axis=0) - half_width, estimates)
-        high = np.maximum(drawn.mean(axis=0) + half_width, estimates)
+        low = np.minimum(drawn.mean(axis=0) - half_width, estimates) * (1 - missed)
+        high = np.maximum(drawn.mean(axis=0) + half_width, estimates) * (1 - missed)
+        high[:, self._distributions.varying] += missed
         # No draw leaves a factor wholly idle, so only rounding outward can reach an index of 0.
         low = np.floor(low / RESOLUTION) * RESOLUTION
         high = np.ceil(high / RESOLUTION) * RESOLUTION

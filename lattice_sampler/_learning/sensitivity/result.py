@@ -1,5 +1,6 @@
 """The result of `Surrogate.sensitivity`, and its table."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -10,6 +11,7 @@ from lattice_sampler._learning.fitted import Fitted
 from lattice_sampler._learning.models.model import Model
 from lattice_sampler._learning.sensitivity.distributions import Distributions
 from lattice_sampler._learning.sensitivity.extrapolation import warn_of_extrapolation
+from lattice_sampler._learning.sensitivity.fit_quality import fit_quality
 from lattice_sampler._learning.sensitivity.indices import Indices
 
 # More tables than this would fill several screens.
@@ -30,6 +32,9 @@ class Sensitivity:
         The share that it explains alone and in all its interactions.
     first_order_interval, total_order_interval : pair of ndarray of that shape
         The low and the high ends of 95% intervals for the simulator's own indices.
+    cross_validated_r2 : float, or ndarray of shape (responses,)
+        The share of the response's variance that fits to the other runs predict. It is NaN for
+        a single run, and for a model that was pickled before 0.4.0.
     """
 
     names: list[str]
@@ -38,6 +43,8 @@ class Sensitivity:
     first_order_interval: tuple[Array, Array]
     total_order_interval: tuple[Array, Array]
     _response_names: list[str] | None = None
+    cross_validated_r2: float | Array = math.nan
+    _poor_responses: tuple[int, ...] = ()
 
     def _table(self, response: int) -> str:
         first = np.array([self.first_order, *self.first_order_interval])
@@ -46,16 +53,21 @@ class Sensitivity:
             first, total = first[:, response], total[:, response]
         width = max(map(len, ["factor", *self.names]))
         cell = "{:.3f} ({:.3f} to {:.3f})".format
-        lines = [f"{'factor':{width}}  {'first order (95%)':22}  total (95%)"]
+        r2 = np.resize(self.cross_validated_r2, response + 1)[response]
+        quality = "" if np.isnan(r2) else f"cross-validated R² = {r2:.3f}"
+        heading = f"{'factor':{width}}  {'first order (95%)':22}  {'total (95%)':22}  {quality}"
+        lines = [heading.rstrip()]
         for k in np.argsort(-total[0], kind="stable"):
             lines.append(f"{self.names[k]:{width}}  {cell(*first[:, k])}  {cell(*total[:, k])}")
+        if response in self._poor_responses:
+            lines.append(f"With a {quality}, these indices cannot be trusted.")
         return "\n".join(lines)
 
     def __repr__(self) -> str:
         if self.total_order.ndim == 1:
             return self._table(0)
         count = len(self.total_order)
-        titles = self._response_names or [f"response {k}" for k in range(count)]
+        titles = response_labels(self._response_names, count)
         blocks = [f"{titles[k]}\n{self._table(k)}" for k in range(min(count, PRINTED_RESPONSES))]
         if count > PRINTED_RESPONSES:
             blocks.append(f"The arrays hold all {count} responses, of which these are the first.")
@@ -69,12 +81,22 @@ def check_effects(model: Model, distributions: Distributions) -> None:
     warn_of_extrapolation(model.ensembles[0].training_inputs(), distributions)
 
 
-def sensitivity(fitted: Fitted, column_names: Iterable[str] | None) -> Sensitivity:
+def response_labels(names: list[str] | None, count: int) -> list[str]:
+    """Return what tables, pictures and warnings call the responses."""
+    return names or [f"response {k}" for k in range(count)]
+
+
+def sensitivity(
+    fitted: Fitted, column_names: Iterable[str] | None, noise: Array | float, n_jobs: int | None
+) -> Sensitivity:
     """Return a surrogate's indices, with no axis of responses if y had none."""
     distributions = Distributions(fitted.encoder, column_names)
     check_effects(fitted.model, distributions)
+    quality = fit_quality(fitted, noise, n_jobs)
+    count = len(quality.r2)
+    quality.warn_if_poor(response_labels(fitted.response_names, count), list(range(count)))
     indices = Indices(fitted.model, distributions)
-    table = np.array([indices.estimates, *indices.intervals()]).swapaxes(2, 3)
+    table = np.array([indices.estimates, *indices.intervals(quality.missed)]).swapaxes(2, 3)
     estimates, lows, highs = table[:, :, 0] if fitted.is_vector else table
     return Sensitivity(
         names=distributions.names,
@@ -83,4 +105,6 @@ def sensitivity(fitted: Fitted, column_names: Iterable[str] | None) -> Sensitivi
         first_order_interval=(lows[0], highs[0]),
         total_order_interval=(lows[1], highs[1]),
         _response_names=fitted.response_names,
+        cross_validated_r2=float(quality.r2[0]) if fitted.is_vector else quality.r2,
+        _poor_responses=tuple(np.flatnonzero(quality.is_poor).tolist()),
     )

@@ -11,10 +11,13 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from sklearn.exceptions import NotFittedError
+from sklearn.metrics import r2_score
 
 from lattice_sampler import Surrogate, make_design
+from lattice_sampler._learning.models import validation
+from lattice_sampler._learning.models.assembly import fit_model
 from lattice_sampler._learning.models.inputs import Encoder
-from lattice_sampler._learning.sensitivity import sample_paths, sobol
+from lattice_sampler._learning.sensitivity import fit_quality, sample_paths, sobol
 from lattice_sampler._learning.sensitivity.distributions import Distributions
 from lattice_sampler._learning.sensitivity.extrapolation import warn_of_extrapolation
 from lattice_sampler._space.regions.cube import Cube
@@ -101,7 +104,8 @@ def test_intervals_hold_the_models_uncertainty():
     y = X[:, 0] + X[:, 1]
     noisy = y + np.random.default_rng(0).normal(0, 0.3, len(y))
     exact_low, exact_high = plain_fit(X, y).sensitivity().total_order_interval
-    low, high = plain_fit(X, noisy).sensitivity().total_order_interval
+    with pytest.warns(UserWarning, match="cross-validated R²"):
+        low, high = plain_fit(X, noisy).sensitivity().total_order_interval
     assert (exact_high - exact_low < 0.01).all()
     # Each slope has a standard error of 0.3 √(12 / 60), and the index one of 1 / √2 times that.
     assert_allclose(high - low, 2 * 1.96 * 0.3 * np.sqrt(12 / 60 / 2), rtol=0.3)
@@ -284,3 +288,70 @@ def test_there_must_be_a_fit_and_a_factor_that_varies():
         Surrogate().sensitivity()
     with pytest.raises(ValueError, match="Every factor in the model's bounds is fixed"):
         plain_fit([[1.0], [1.0]], [2, 3], [(1, 1)]).sensitivity()
+
+
+def test_r2_is_scikit_learns_score_of_predictions_from_fits_without_each_run(monkeypatch):
+    X = uniform(25, 2)
+    y = np.column_stack([np.sin(4 * X[:, 0]) + X[:, 1], X[:, 0] * X[:, 1]])
+    y[3, 1] = np.nan
+    model = plain_fit(X, y)
+    expected = np.full_like(y, np.nan)
+
+    def spy(training, **options):
+        fitted = fit_model(training, **options)
+        held = ~np.isin(X[:, 0], training.inputs.values[:, 0])
+        assert np.isnan(expected[held]).all()
+        expected[held] = fitted[0].predict(X[held], with_std=False)[0]
+        return fitted
+
+    monkeypatch.setattr(validation, "fit_model", spy)
+    found = model.sensitivity()
+    made = ~np.isnan(y.T)
+    scores = [r2_score(y[rows, k], expected[rows, k]) for k, rows in enumerate(made)]
+    assert_allclose(found.cross_validated_r2, scores, rtol=1e-9)
+    assert f"cross-validated R² = {scores[0]:.3f}" in str(found)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_pure_noise_is_not_trusted(seed):
+    model = Surrogate((0, 1)).fit(uniform(30, 3, seed), np.random.default_rng(seed).normal(size=30))
+    with pytest.warns(UserWarning, match="cross-validated R² is only .*Add runs"):
+        found = model.sensitivity()
+    assert found.cross_validated_r2 < 0.4
+    assert str(found).endswith("cannot be trusted.")
+
+
+def test_noise_that_is_known_or_replicated_does_not_count_against_a_model():
+    X = np.tile(uniform(150, 2), (2, 1))
+    y = X.sum(axis=1) + np.random.default_rng(0).normal(0, 0.3, len(X))
+    known = Surrogate((0, 1), noise=0.3, warp=False).fit(X[:150], y[:150])
+    for model in (known, plain_fit(X, y)):
+        assert 0.4 < model.sensitivity().cross_validated_r2 < 0.8
+    with pytest.warns(UserWarning, match="repeat some runs or pass noise="):
+        plain_fit(X[:150], y[:150]).sensitivity()
+
+
+def test_the_warning_names_the_response_that_is_predicted_worst():
+    X = uniform(20, 2)
+    y = {"mass": X[:, 0], "hiss": np.random.default_rng(0).normal(size=20)}
+    with pytest.warns(UserWarning, match="for hiss, so"):
+        assert plain_fit(X, y).sensitivity().cross_validated_r2[0] > 0.99
+
+
+def test_what_the_validation_shows_to_be_missed_may_belong_to_any_factor(monkeypatch):
+    monkeypatch.setattr(fit_quality, "r_squared", lambda *_: np.array([0.9]))
+    X = uniform(20, 3) * [1, 1, 0]
+    found = plain_fit(X, X[:, 0], [(0, 1), (0, 1), (0, 0)]).sensitivity()
+    assert_allclose(found.total_order_interval, [[0.95, 0, 0], [1, 0.05, 0]], atol=0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("function", "bounds", "exact"), EXACT)
+def test_the_intervals_cover_or_the_call_warns(function, bounds, exact):
+    covered = []
+    for seed, n in enumerate([15, 20, 30, 40, 50, 60, 70, 80, 90, 100]):
+        X = make_design(n, bounds, rng=seed)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            low, high = intervals(Surrogate(bounds).fit(X, function(X)).sensitivity())
+        covered.append(((low <= exact) & (exact <= high)) | bool(caught))
+    assert np.mean(covered) >= 0.9

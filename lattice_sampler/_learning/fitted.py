@@ -82,8 +82,8 @@ class Fitted:
         """Whether y had no axis of responses."""
         return self.responses.ndim == 1
 
-    def doubts(self, cells: list[Cells]) -> Array:
-        """Return the deviation that each row and response gains where a constant has changed."""
+    def departure_stds(self, cells: list[Cells]) -> Array:
+        """Return the standard deviation that a prediction gains where a fixed factor has moved."""
         departed = np.zeros(len(cells[0].rows), dtype=bool)
         for k, value in self.constants.items():
             departed |= differs(cells[k].array, value)

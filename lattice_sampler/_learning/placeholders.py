@@ -44,13 +44,13 @@ def _outliers(inputs: Inputs, y: Array, known_std: Array, suspects: Array) -> Ar
     )
     predicted, variances = (part[:, 0] for part in model.predict(inputs.values[suspects], True))
     worst = np.abs(estimates.left_out[:, 0] - y[others]).max()
-    doubts = np.maximum(np.hypot(np.sqrt(variances), known_std[suspects]), worst)
+    usual_misses = np.maximum(np.hypot(np.sqrt(variances), known_std[suspects]), worst)
     # A response that is clipped at a round limit would go on past that limit.
     values = y[suspects]
     low = y[others].min()
     high = y[others].max()
     clipped = ((predicted < values) & (values <= low)) | ((high <= values) & (values < predicted))
-    return suspects[(np.abs(values - predicted) > OUTLIER_RATIO * doubts) & ~clipped]
+    return suspects[(np.abs(values - predicted) > OUTLIER_RATIO * usual_misses) & ~clipped]
 
 
 def warn_of_placeholders(inputs: Inputs, y: Array, known_std: Array, rows: Array) -> None:

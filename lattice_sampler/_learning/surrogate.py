@@ -50,11 +50,11 @@ MAX_JOINT_ROWS = 5000
 
 
 class _Query(NamedTuple):
-    """The rows of a table that are not empty, their inputs, and what `Fitted.doubts` adds."""
+    """The rows of a table that are not empty, their inputs, and `Fitted.departure_stds`."""
 
     kept: Array
     inputs: Array
-    doubts: Array
+    departure_stds: Array
 
 
 def _check_levels(fitted: Fitted, cells: list[Cells], inputs: Inputs) -> None:
@@ -88,9 +88,9 @@ def _warn_of_other_levels(encoder: Encoder, cells: list[Cells]) -> bool:
 class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
     """A Gaussian-process model of simulator runs, in the user's units.
 
-    It learns a warp of each ordered factor and of the response, and averages four kinds of
-    process, each over draws of its parameters. All levels of a category are equally far apart.
-    The work is cubic in the distinct runs, and the limit is 10,000 of them.
+    It learns a warp of each ordered factor and of the response, and averages four Gaussian
+    processes (GPs), each over draws of its hyperparameters. All levels of a category are equally
+    far apart. The work is cubic in the distinct runs, and the limit is 10,000 of them.
 
     Parameters
     ----------
@@ -100,10 +100,10 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
     noise : "auto" or float, or one of these for each response, default "auto"
         The noise's standard deviation, in the response's units. 0 interpolates.
     warp : bool, default True
-        False fits only the plain process: Matérn 5/2, with a length scale for each factor.
+        False fits only a standard GP: Matérn 5/2, with a length scale for each factor.
         That is several times faster, and usually less accurate.
     random_state : int, Generator or RandomState, optional
-        Seeds the draws of the parameters. By default, a fit is the same every time.
+        Seeds the draws of the hyperparameters. By default, a fit is the same every time.
     n_jobs : int, optional
         How many responses to fit at once, as in scikit-learn: -1 is one a core. The result
         does not depend on it.
@@ -111,18 +111,20 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
     Attributes
     ----------
     length_scales_ : ndarray of shape (n_factors,)
-        Those of the plain process, as shares of each factor's range, in the order of
+        Those of the standard GP, as shares of each factor's range, in the order of
         `bounds`. A long one means little or smooth effect, and that of a factor that never
         varied and is fixed is infinite.
     noise_ : float
         The noise's standard deviation, beyond any `y_std`.
     loo_predictions_ : ndarray in the shape of y
-        Each run, predicted at the fitted parameters without it and its replicates. Those
-        parameters have seen the run, so this flatters: `plot_validation` fits them again.
+        Each run, predicted without it and its replicates. The hyperparameters have still seen
+        the run, so these errors are too low. `plot_validation` estimates them again.
     n_features_in_ : int
     feature_names_in_ : ndarray of str
         Only if X had named columns in `fit`.
 
+    Notes
+    -----
     With several responses, each has a row in `length_scales_` and an entry in `noise_`.
     More than 16 are modelled through their principal components.
 
@@ -230,7 +232,7 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
             )
         inputs = fitted.encoder.of_cells(cells)
         _check_levels(fitted, cells, inputs)
-        return _Query(kept, inputs.values, fitted.doubts(cells))
+        return _Query(kept, inputs.values, fitted.departure_stds(cells))
 
     def _shaped(self, values: Array, kept: Array, row_axes: int = 1) -> Array:
         """Return results with NaN for empty rows, and no axis of responses if y had none."""
@@ -259,7 +261,7 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def predict(
         self, X: Table, return_std: bool = False, return_cov: bool = False
     ) -> Array | tuple[Array, Array]:
-        """Return the predicted responses and, if asked, their deviations or their covariances.
+        """Return the predictions and, if asked, their standard deviations or covariances.
 
         These are of the simulator's mean response: add `noise_` in quadrature for a new
         noisy run. Covariances have the shape (rows, rows), with a last axis for several
@@ -267,29 +269,33 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
         """
         if return_std and return_cov:
             raise ValueError("At most one of return_std and return_cov can be True.")
-        kept, inputs, doubts = self._query(X, is_joint=return_cov)
-        means, deviations = self._fitted.model.predict(inputs, return_std)
+        kept, inputs, departure_stds = self._query(X, is_joint=return_cov)
+        means, stds = self._fitted.model.predict(inputs, return_std)
         if return_cov:
             check_size(len(inputs) ** 2, means.shape[1], "X, for return_cov,")
-            covariances = self._fitted.model.covariances(inputs) + doubts * doubts[:, None]
+            covariances = (
+                self._fitted.model.covariances(inputs) + departure_stds * departure_stds[:, None]
+            )
             return self._shaped(means, kept), self._shaped(covariances, kept, row_axes=2)
         if return_std:
-            return self._shaped(means, kept), self._shaped(np.hypot(deviations, doubts), kept)
+            return self._shaped(means, kept), self._shaped(np.hypot(stds, departure_stds), kept)
         return self._shaped(means, kept)
 
     def sample_y(self, X: Table, n_samples: int = 1, random_state: Seed = 0) -> Array:
-        """Draw mean responses from the normal law that ``predict(X, return_cov=True)`` gives.
+        """Draw mean responses from the normal distribution of ``predict(X, return_cov=True)``.
 
         The shape is (rows, n_samples), or (rows, responses, n_samples) for several responses.
         """
         count = check_count(n_samples, "n_samples")
         rng = np.random.default_rng(draw_entropy(random_state, "random_state"))
-        kept, inputs, doubts = self._query(X, is_joint=True)
-        check_size(count, doubts.size, "n_samples")
+        kept, inputs, departure_stds = self._query(X, is_joint=True)
+        check_size(count, departure_stds.size, "n_samples")
         model = self._fitted.model
         means = model.predict(inputs, with_std=False)[0]
         draws = means[..., None] + model.errors(inputs, count, rng)
-        return self._shaped(draws + doubts[..., None] * rng.normal(size=draws.shape[1:]), kept)
+        return self._shaped(
+            draws + departure_stds[..., None] * rng.normal(size=draws.shape[1:]), kept
+        )
 
     def score(self, X: Table, y: Table, sample_weight: ArrayLike | None = None) -> float:
         """Return R² over the runs that succeeded, averaged over the responses."""

@@ -28,7 +28,7 @@ FIRST_STEP = 0.45
 ACCEPTANCE = 0.7
 # A trajectory whose energy has risen by this much will be rejected, so it stops.
 DIVERGENCE = 30.0
-# Past a limit the density falls as a normal law of this spread, and a draw is moved back.
+# Past a limit the density falls as a normal distribution of this spread, and a draw is moved back.
 OVERSHOOT = 0.5
 
 

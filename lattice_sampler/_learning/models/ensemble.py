@@ -29,12 +29,12 @@ class Ensemble:
         Several may be draws of one kernel's parameters.
     weights : ndarray of shape (members,)
     least_deviation : float
-        That of the mean of all runs under the known noise, which no prediction can beat.
+        The standard error of the mean of all runs under the known noise. No prediction beats it.
     guide : dict
-        The parameters of the warped Matérn process, or with few runs of the plain one.
-        They place new runs, whatever that process's weight is.
+        The hyperparameters with which active learning places new runs. They are those of the
+        warped Matérn process, or with few runs of the standard GP, whatever its weight is.
     widens_far_away : bool
-        Whether deviations go on growing far from the runs. They do not before stored format 4.
+        Whether the variance goes on growing far from the runs. It does not before stored format 4.
     """
 
     origin: Array
@@ -69,22 +69,22 @@ class Ensemble:
         return self.offsets - self.scales / growth
 
     def _each(self, inputs: Array, with_std: bool) -> tuple[Array, Array, Array]:
-        """Return the average, and each member's distance from it and own deviation."""
+        """Return the average, and each member's distance from it and its own `std`."""
         inputs = self.scaled(inputs)
         predictions = [member.predict(inputs, with_std) for member in self.members]
-        means, deviations = np.swapaxes(predictions, 0, 1)
+        means, stds = np.swapaxes(predictions, 0, 1)
         average = np.tensordot(self.weights, means, 1)
         if self.widens_far_away and with_std:
-            # A stationary process's doubt levels off, but a simulator's trend need not. So from
+            # A stationary process's variance levels off, but a simulator's trend need not. So from
             # one width beyond the runs, the variance grows with the distance, as a random walk's.
             beyond = np.abs(inputs - 0.5).max(axis=1, initial=0) - 0.5
-            deviations = deviations * np.sqrt(beyond.clip(1))[:, None]
-        return average, means - average, np.maximum(deviations, self.least_deviation)
+            stds = stds * np.sqrt(beyond.clip(1))[:, None]
+        return average, means - average, np.maximum(stds, self.least_deviation)
 
     def predict(self, inputs: Array, with_std: bool) -> tuple[Array, Array]:
         """Return the means and, if asked, the variances, with a column for each response."""
-        average, distances, deviations = self._each(inputs, with_std)
-        variances = np.tensordot(self.weights, deviations**2 + distances**2, 1)
+        average, distances, stds = self._each(inputs, with_std)
+        variances = np.tensordot(self.weights, stds**2 + distances**2, 1)
         return self.offsets + self.scales * average, self.scales**2 * variances
 
     def variances(self, inputs: Array) -> Array:
@@ -94,15 +94,11 @@ class Ensemble:
 
     def covariances(self, inputs: Array) -> Iterator[Array]:
         """Yield each response's covariance matrix, whose diagonal `predict` gives."""
-        _, distances, deviations = self._each(inputs, with_std=True)
+        _, distances, stds = self._each(inputs, with_std=True)
         correlations = [m.posterior_correlations(self.scaled(inputs)) for m in self.members]
         for k, scale in enumerate(self.scales):
             total = np.zeros((len(inputs), len(inputs)))
-            parts = zip(
-                self.weights, correlations, deviations[..., k], distances[..., k], strict=True
-            )
-            for weight, matrix, deviation, distance in parts:
-                total += weight * (
-                    matrix * np.outer(deviation, deviation) + np.outer(distance, distance)
-                )
+            parts = zip(self.weights, correlations, stds[..., k], distances[..., k], strict=True)
+            for weight, matrix, std, distance in parts:
+                total += weight * (matrix * np.outer(std, std) + np.outer(distance, distance))
             yield scale**2 * total

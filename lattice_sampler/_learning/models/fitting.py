@@ -13,25 +13,29 @@ from lattice_sampler._learning.models.inputs import Inputs, spanned_ranges
 from lattice_sampler._learning.models.kernels import Parameters
 from lattice_sampler._learning.models.likelihood import nugget, response_strength
 from lattice_sampler._learning.models.members import Member, find_members
-from lattice_sampler._learning.models.plain import estimate_plain, finish_plain, rough_plain
+from lattice_sampler._learning.models.plain import (
+    estimate_standard_gp,
+    finish_standard_gp,
+    rough_standard_gp,
+)
 from lattice_sampler._learning.models.process import Fit, Process, condition
 from lattice_sampler._learning.models.training import Training, gather_replicates, unit_range
 from lattice_sampler._learning.models.warps import warp_response
 from lattice_sampler._points.energies.matern import usual_length
 
-# Parameters are searched for on this many runs, and those of the plain process finished on more.
+# Parameters are searched for on this many runs, and those of the standard GP finished on more.
 SEARCHED_RUNS = 500
 FINISHED_RUNS = 2000
-# Each process keeps a factorisation for its deviations, so with more runs only the best is kept.
+# Each process keeps a factorisation for its variances, so with more runs only the best is kept.
 MAX_AVERAGED_RUNS = 1000
-# Each member gets a pair of draws for each of these that its runs for each parameter fall below.
+# Each member gets a pair of draws for each of these that its runs per parameter fall below.
 # With more runs, the posterior is so narrow that its mode does as well.
 DRAWN_BELOW = (1.5, 5.0)
 # The leave-one-out error of a member with k parameters is too low by about exp(OPTIMISM k / n).
 OPTIMISM = 1.5
 # Below this share of the largest weight, a member is not worth the time of its predictions.
 NEGLIGIBLE_WEIGHT = 0.02
-# With fewer runs for each parameter, the warps of one mode are too unsure to place new runs.
+# With fewer runs per parameter, the warps of one mode are too uncertain to place new runs.
 GUIDE_RUNS = 1.5
 # As shares of the response's range. They keep variances and their inverses finite.
 KNOWN_NOISE_BOUNDS = (1e-30, 1e30)
@@ -47,9 +51,9 @@ class Estimates(NamedTuple):
     left_out : ndarray of shape (runs, responses)
         Each run, predicted without it and its replicates.
     lengths : ndarray of shape (responses, factors)
-        Those of the plain process, on the scale of the inputs.
+        Those of the standard GP, on the scale of the inputs.
     noise : ndarray of shape (responses,)
-        The deviation of the noise that was estimated.
+        The standard deviation of the noise that was estimated.
     """
 
     left_out: Array
@@ -91,13 +95,13 @@ def _subsets(runs: Training, rng: np.random.Generator) -> tuple[Training, Traini
     return runs.subset(order[:SEARCHED_RUNS]), runs.subset(order[:FINISHED_RUNS])
 
 
-def _plain_parameters(few: Training, more: Training, quick: bool) -> Parameters:
+def _standard_parameters(few: Training, more: Training, quick: bool) -> Parameters:
     if np.ptp(few.y) == 0:
         # These runs say nothing of the signal's variance, but that it is small if they are many.
         logs = np.full(few.d, math.log(usual_length(few.d)))
         return {"log_lengths": logs, "log_variance": -np.log(len(more.inputs))}
-    found = rough_plain(few) if quick else estimate_plain(few)
-    return finish_plain(found, more, len(more.inputs) > len(few.inputs))
+    found = rough_standard_gp(few) if quick else estimate_standard_gp(few)
+    return finish_standard_gp(found, more, len(more.inputs) > len(few.inputs))
 
 
 def _member_weights(left_out: Array, counts: Array, runs: Training) -> Array:
@@ -118,18 +122,22 @@ def _member_weights(left_out: Array, counts: Array, runs: Training) -> Array:
 
 
 def _weighted_fits(
-    plain: Parameters, members: list[Member], runs: Training, draws: bool, rng: np.random.Generator
+    standard: Parameters,
+    members: list[Member],
+    runs: Training,
+    draws: bool,
+    rng: np.random.Generator,
 ) -> tuple[list[Fit], Array]:
     """Return the processes to average, and their weights.
 
-    They are the plain process, and each warped member at its mode and at draws around that.
+    They are the standard GP, and each warped member at its mode and at draws around that.
     """
     n = len(runs.inputs)
-    modes = [plain, *(member.mode for member in members)]
+    modes = [standard, *(member.mode for member in members)]
     counts = np.array([sum(map(np.size, mode.values())) for mode in modes])
     is_averaged = n <= MAX_AVERAGED_RUNS
     pairs = sum(n < limit * counts.max() for limit in DRAWN_BELOW) if draws and is_averaged else 0
-    groups = [[condition("matern", plain, runs)]]
+    groups = [[condition("matern", standard, runs)]]
     for posterior, mode in members:
         drawn = draw_parameters(posterior, mode, pairs, rng) if pairs else []
         groups.append([condition(posterior.kernel, each, runs) for each in [mode, *drawn]])
@@ -159,7 +167,7 @@ def fit_ensemble(
     estimates_noise: bool = True,
     log_strength: float = 0.0,
 ) -> tuple[Ensemble, Estimates]:
-    """Fit to runs that all succeeded. Several columns of y share one plain kernel.
+    """Fit to runs that all succeeded. Several columns of y share the kernel of one standard GP.
 
     `log_strength` is log(max / min) of a positive response, before it was scaled to give y.
     """
@@ -173,16 +181,16 @@ def fit_ensemble(
         log_strength=min(log_strength, MAX_LOG_STRENGTH),
     )
     few, more = _subsets(runs, rng)
-    plain = _plain_parameters(few, more, quick)
+    standard = _standard_parameters(few, more, quick)
     if warp and few.d and np.ptp(few.y) > 0:
-        members = find_members(few, plain, quick, rng)
+        members = find_members(few, standard, quick, rng)
         warped = members[0]
         has_enough = len(runs.inputs) >= GUIDE_RUNS * len(warped.posterior.lows)
-        guide = warped.mode if has_enough else plain
-        fits, weights = _weighted_fits(plain, members, more, not quick, rng)
+        guide = warped.mode if has_enough else standard
+        fits, weights = _weighted_fits(standard, members, more, not quick, rng)
     else:
-        guide = plain
-        fits = [condition("matern", plain, more)]
+        guide = standard
+        fits = [condition("matern", standard, more)]
         weights = np.ones(1)
     if len(runs.inputs) > len(more.inputs):
         best = fits[weights.argmax()].process
@@ -192,7 +200,7 @@ def fit_ensemble(
     processes = [fit.process for fit in fits]
     least = 1 / math.sqrt((1 / runs.known_noise).sum()) if runs.known_noise.all() else 0.0
     ensemble = Ensemble(origin, widths, offsets, scales, processes, weights, least, guide, True)
-    lengths = np.exp(plain["log_lengths"])
+    lengths = np.exp(standard["log_lengths"])
     lengths[: runs.ordered] *= widths[: runs.ordered]
     left_out = np.tensordot(weights, [fit.left_out for fit in fits], 1)
     noise = np.sqrt(weights @ [_noise(process, runs) ** 2 for process in processes])

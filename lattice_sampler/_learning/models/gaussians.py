@@ -15,8 +15,8 @@ from lattice_sampler._points.energies.matern import squared_distances
 
 # With more terms, the exponentials are as fast.
 MAX_TERMS = 40
-# The φₘ(a)² are the probabilities of a Poisson law of mean 2a². So the terms after φₘ add up to
-# less than LEFT_OUT, as long as that mean is below entry m. That is lost in rounding.
+# The φₘ(a)² are the probabilities of a Poisson distribution of mean 2a². So the terms after φₘ
+# add up to less than LEFT_OUT, as long as that mean is below entry m. That is lost in rounding.
 LEFT_OUT = 1e-16
 LARGEST_MEANS = gammaincinv(np.arange(1, MAX_TERMS + 1), LEFT_OUT)
 

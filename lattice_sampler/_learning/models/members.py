@@ -8,7 +8,7 @@ import numpy as np
 from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.models.draws import widths
 from lattice_sampler._learning.models.kernels import Parameters
-from lattice_sampler._learning.models.plain import dropped_levels, plain_priors
+from lattice_sampler._learning.models.plain import dropped_levels, standard_priors
 from lattice_sampler._learning.models.posterior import QUICK_TOLERANCE, Posterior, Prior
 from lattice_sampler._learning.models.training import Training
 
@@ -32,7 +32,7 @@ ANOVA_SHARE_SPREAD = 2.5
 # A factor with a few levels and no trend starts so short that each level has its own effect.
 LEVEL_LENGTH = 0.1
 # A known noise is carried through the response's warp by its slope. That is sound while the
-# slope changes by less than about this share within one deviation of the noise.
+# slope changes by less than about this share within one standard deviation of the noise.
 SLOPE_CHANGE = 0.5
 # That approximation also rewards any warp b, by about 1.25 n (b σ)² in the log likelihood of n
 # runs with noise σ, and the warp shifts the mean. A prior precision of this many n σ² outweighs it.
@@ -76,7 +76,7 @@ def _response_warp_prior(runs: Training) -> Prior:
 
 
 def _priors(runs: Training) -> dict[str, Prior]:
-    priors = plain_priors(runs)
+    priors = standard_priors(runs)
     lengths = priors["log_lengths"]
     return priors | {
         "log_lengths": lengths._replace(mean=lengths.mean + WARPED_LENGTH_SHIFT),
@@ -96,7 +96,7 @@ def _anova_start(runs: Training, unwarped: Parameters) -> Parameters:
 
 
 def find_members(
-    runs: Training, plain: Parameters, quick: bool, rng: np.random.Generator
+    runs: Training, standard: Parameters, quick: bool, rng: np.random.Generator
 ) -> list[Member]:
     """Return a Matérn process, an ANOVA process, and a Matérn process with two directions.
 
@@ -114,7 +114,7 @@ def find_members(
         return Member(posterior, posterior.search(start, MEMBER_STEPS, units, tolerance).parameters)
 
     priors = _priors(runs)
-    unwarped = plain | {"input_warps": np.zeros(runs.ordered), "response_warp": np.zeros(())}
+    unwarped = standard | {"input_warps": np.zeros(runs.ordered), "response_warp": np.zeros(())}
     matern = searched("matern", priors, unwarped)
     lengths = priors["log_lengths"]._replace(
         mean=math.log(ANOVA_LENGTH), spread=ANOVA_LENGTH_SPREAD

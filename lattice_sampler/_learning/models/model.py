@@ -63,8 +63,8 @@ class Model:
         return Model(signs * self.offsets, self.scales, parts, self.ensembles, *limits)
 
     def predict_scores(self, inputs: Array, with_std: bool = True) -> tuple[Array, Array]:
-        """Return the means and, if asked, the deviations, with a column for each component."""
-        # Only deviations alternate between the BLAS of NumPy and that of SciPy.
+        """Return each component's means and, if asked, standard deviations, as columns."""
+        # Only standard deviations alternate between the BLAS of NumPy and that of SciPy.
         with tight_loop() if with_std else nullcontext():
             parts = [part.predict(inputs, with_std) for part in self.ensembles]
         means, variances = np.concatenate(parts, axis=2)
@@ -81,11 +81,11 @@ class Model:
         return unlimited.clip(self.floors, self.ceilings)
 
     def predict(self, inputs: Array, with_std: bool) -> tuple[Array, Array]:
-        """Return the means and, if asked, the deviations, with a column for each response."""
-        means, deviations = self.predict_scores(inputs, with_std)
+        """Return each response's means and, if asked, standard deviations, as columns."""
+        means, stds = self.predict_scores(inputs, with_std)
         if not with_std:
             return self.responses(means), np.zeros(len(self.scales))
-        return self.responses(means), self.scales * np.sqrt(deviations**2 @ self.loadings**2)
+        return self.responses(means), self.scales * np.sqrt(stds**2 @ self.loadings**2)
 
     @property
     def cost(self) -> int:

@@ -1,4 +1,4 @@
-"""Estimate the plain process: a Matérn 5/2 kernel with no warps, searched from many starts."""
+"""Estimate the standard GP: a Matérn 5/2 kernel with no warps, searched from many starts."""
 
 import math
 from operator import attrgetter
@@ -48,8 +48,8 @@ FINISHING_WORK = 3e10
 FINISHING_STEPS = 15
 
 
-def plain_priors(runs: Training) -> dict[str, Prior]:
-    """Return the priors of the plain process."""
+def standard_priors(runs: Training) -> dict[str, Prior]:
+    """Return the priors of the standard GP."""
     spacing = len(runs.inputs) ** (-1 / max(runs.d, 1))
     # Responses that share a kernel are minor components, and what is white in them is noise.
     shortest = spacing if runs.y.shape[1] > 1 else min(LENGTH_BOUNDS[0], 2 * spacing)
@@ -71,7 +71,7 @@ def _start(runs: Training, length: float, nugget: float) -> Parameters:
 
 
 def _posterior(runs: Training, example: Parameters) -> Posterior:
-    return Posterior("matern", plain_priors(runs), runs, example)
+    return Posterior("matern", standard_priors(runs), runs, example)
 
 
 def _best_probe(posterior: Posterior, parameters: Parameters) -> Mode:
@@ -89,7 +89,7 @@ def _best(*modes: Mode) -> Mode:
     return min(modes, key=attrgetter("value"))
 
 
-def estimate_plain(runs: Training) -> Parameters:
+def estimate_standard_gp(runs: Training) -> Parameters:
     """Search from the fixed starts, and then from wherever their best may have gone wrong."""
     starts = [_start(runs, *start) for start in STARTS]
     posterior = _posterior(runs, starts[0])
@@ -115,7 +115,7 @@ def estimate_plain(runs: Training) -> Parameters:
     return best.parameters
 
 
-def rough_plain(runs: Training) -> Parameters:
+def rough_standard_gp(runs: Training) -> Parameters:
     """Search from one start, and stop early."""
     start = _start(runs, usual_length(runs.d) / 2, QUICK_NUGGET)
     return _posterior(runs, start).search(start, tolerance=QUICK_TOLERANCE).parameters
@@ -128,7 +128,7 @@ def dropped_levels(runs: Training, parameters: Parameters) -> Array:
     return has_few & (parameters["log_lengths"] > math.log(DROPPED_LENGTH))
 
 
-def finish_plain(parameters: Parameters, runs: Training, has_more_runs: bool) -> Parameters:
+def finish_standard_gp(parameters: Parameters, runs: Training, has_more_runs: bool) -> Parameters:
     """Return the estimate on all the runs, after another look at factors with a few levels.
 
     Such a factor may have a small effect at each level, with no trend. The likelihood then

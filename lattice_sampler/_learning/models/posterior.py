@@ -28,7 +28,7 @@ FEW_RUNS = 2.0
 
 
 class Prior(NamedTuple):
-    """A normal law, cut off at two limits. By default it is flat between them."""
+    """A normal distribution, cut off at two limits. By default it is flat between them."""
 
     low: float
     high: float

@@ -50,7 +50,7 @@ class Process:
         At each row, as a share of the signal's variance.
     weights : ndarray of shape (n, responses)
     means, deviations : ndarray of shape (responses,)
-        Of the signal.
+        The mean and the standard deviation of the signal.
     estimates_mean : bool
         Whether the uncertainty of the mean counts. It does not in stored format 2.
     """
@@ -80,7 +80,7 @@ class Process:
         """Return A and b such that the prior correlations become those less AᵀA, plus bbᵀ."""
         lower, ones = self._factor
         # A solve from the right is the faster one for few runs. A product with the inverse is
-        # faster still, but loses two digits of small deviations.
+        # faster still, but loses two digits of small standard deviations.
         correlations = np.subtract(1, variogram, order="F")
         explained = blas.dtrsm(
             1.0, lower, correlations, side=1, lower=1, trans_a=1, overwrite_b=1
@@ -88,10 +88,10 @@ class Process:
         return explained, self.estimates_mean * (1 - ones @ explained) / np.linalg.norm(ones)
 
     def predict(self, inputs: Array, with_std: bool) -> tuple[Array, Array]:
-        """Return the predictions and, if asked, their deviations without the noise.
+        """Return the predictions and, if asked, their standard deviations without the noise.
 
         They are the warped mean taken back, and half the distance between the mean plus and
-        minus one deviation, taken back.
+        minus one standard deviation, taken back.
         """
         points = warped_inputs(inputs, self.parameters)[0]
         strength = response_strength(self.parameters)
@@ -138,7 +138,7 @@ def condition(kernel_name: str, parameters: Parameters, runs: Training) -> Fit:
     kriging = fit.kriging
     variances = fit.variances
     if "log_variance" not in parameters and len(runs.y) > 3:
-        # The signal's variance is unsure too. Averaging over it gives Student's law.
+        # The signal's variance is uncertain too. Averaging over it gives Student's distribution.
         variances = variances * (len(runs.y) - 1) / (len(runs.y) - 3)
     process = Process(
         kernel_name,

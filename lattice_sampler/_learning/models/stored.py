@@ -58,7 +58,7 @@ def load_observations(stored: dict[str, Any]) -> Observations:
 
 
 def model_of_format_2(processes: list[dict[str, Any]]) -> Model:
-    """Return the model that predicts as the plain processes of stored format 2 did."""
+    """Return the model that predicts as the standard GPs of stored format 2 did."""
     scales = np.array([p["deviation"] or 1.0 for p in processes])
     ensembles = []
     for stored, scale in zip(processes, scales, strict=True):

@@ -10,8 +10,8 @@ from lattice_sampler._learning.sensitivity.distributions import Distributions
 PROBES = 1024
 # Few runs span little even when they are well spread. So they are compared with random designs.
 RANDOM_DESIGNS = 16
-# Runs plainly fall short if they span less than this much of what the worst of those spans.
-PLAINLY_LESS = 0.8
+# Runs clearly fall short if they span less than this much of what the worst of those spans.
+CLEARLY_LESS = 0.8
 # Allows for rounding in a run that is at a level.
 ROUNDING = 1e-6
 
@@ -42,14 +42,14 @@ def _spanned_shares(runs: Array, probes: Array, distributions: Distributions) ->
 
 
 def warn_of_extrapolation(runs: Array, distributions: Distributions) -> None:
-    """Warn if the inputs of some runs span plainly less than as many random runs would."""
+    """Warn if the inputs of some runs span clearly less than as many random runs would."""
     rng = np.random.default_rng(0)
     probes = distributions.samples(1, PROBES, rng)[0]
     shares = _spanned_shares(runs, probes, distributions)
     designs = [probes[rng.permutation(PROBES)[: len(runs)]] for _ in range(RANDOM_DESIGNS)]
     usual = np.min([_spanned_shares(design, probes, distributions) for design in designs], axis=0)
     # Hardly more runs than factors are always flat, so nothing can be told from that.
-    is_short = (shares < PLAINLY_LESS * usual) & (usual > 0.1)
+    is_short = (shares < CLEARLY_LESS * usual) & (usual > 0.1)
 
     if short := [
         repr(distributions.names[distributions.varying[k]]) for k in np.flatnonzero(is_short[:-1])

@@ -1,8 +1,8 @@
-"""Whole functions drawn from a model's posterior, which can be evaluated at any number of points.
+"""Sample paths: whole functions drawn from a model's posterior, to evaluate at many points.
 
-Joint draws at many points would cost the cube of their number. So a function is drawn at a few
-hundred anchors, and kriged in between. That leaves out its finest detail, which averages away
-in the integrals that these draws serve.
+Joint draws at many points would cost the cube of their number. So a function is drawn at the runs
+and at some anchors, and kriged in between. That leaves out its finest detail, which averages
+away in the integrals that these draws serve.
 """
 
 from dataclasses import replace

@@ -1,10 +1,13 @@
 """Sobol indices beside those of other methods, and their intervals: rewrites sensitivity.md."""
 
+import itertools
 import tracemalloc
+import warnings
 
 import numpy as np
-from cases import ALL_SIMULATORS, respond
+from cases import ALL_SIMULATORS, SIMULATOR_GROUPS, respond, test_set
 from designs import ours, timed
+from functions import SENSITIVITY_FUNCTIONS
 from pages import write_table
 from running import FIRST_SEED, in_parallel, over_seeds, run_tables
 from summaries import GROUP_HEADER, by_group
@@ -13,12 +16,14 @@ from true_indices import direct_estimates, standard_errors, true_indices
 from lattice_sampler import Surrogate
 
 PAGE = "sensitivity.md"
-# Runs a factor, and the design's optimization.
+# Runs per factor, and the design's optimization.
 DESIGNS = {'5d, `"imse"`': (5, "imse"), '10d, `"imse"`': (10, "imse"), "10d, default": (10, None)}
 DIRECT_ROWS = (16, 64, 256)
 DEGREES = (1, 2, 3, 4)
 # Smaller indices are covered too easily, since intervals are rounded outward.
 NOTABLE = 0.01
+HARD_SIZES = (10, 20, 30)
+TRUST_HEADER = ["test R²", "share that warns", "coverage of the rest: mean; worst", "width"]
 
 
 def sparse_chaos(U, y):
@@ -27,7 +32,7 @@ def sparse_chaos(U, y):
 
     ot.Log.Show(ot.Log.NONE)
     d = U.shape[1]
-    law = ot.JointDistribution([ot.Uniform(0, 1)] * d)
+    distribution = ot.JointDistribution([ot.Uniform(0, 1)] * d)
     basis = ot.OrthogonalProductPolynomialFactory([ot.LegendreFactory()] * d)
     selection = ot.LeastSquaresMetaModelSelectionFactory(ot.LARS(), ot.CorrectedLeaveOneOut())
     fits = []
@@ -36,7 +41,7 @@ def sparse_chaos(U, y):
             basis, basis.getEnumerateFunction().getBasisSizeFromTotalDegree(degree)
         )
         chaos = ot.FunctionalChaosAlgorithm(
-            U, y[:, None], law, terms, ot.LeastSquaresStrategy(selection)
+            U, y[:, None], distribution, terms, ot.LeastSquaresStrategy(selection)
         )
         chaos.run()
         fits.append(chaos.getResult())
@@ -44,23 +49,58 @@ def sparse_chaos(U, y):
     return np.array([[best.getSobolIndex(k), best.getSobolTotalIndex(k)] for k in range(d)]).T
 
 
-def measure(name, seed):
-    truth, figures = true_indices(name), {}
+def analyse(name, size, optimization, seed):
+    """Return a design, its responses, and the figures of `sensitivity()` on them."""
+    truth = true_indices(name)
     d = truth.shape[1]
+    U = ours(optimization=optimization)(d, size * d, seed)
+    y = respond(name, U)
+    model = Surrogate((0, 1)).fit(U, y)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        found = model.sensitivity()
+    low, high = np.swapaxes([found.first_order_interval, found.total_order_interval], 0, 1)
+    covered = (low <= truth) & (truth <= high)
+    figures = {
+        "ours": np.abs([found.first_order, found.total_order] - truth).max(),
+        "covered": covered[truth > NOTABLE].mean(),
+        "width": (high - low)[truth > NOTABLE].mean(),
+        "warned": any("cross-validated" in str(warning.message) for warning in caught),
+        "test R²": model.score(*test_set(name)),
+    }
+    return U, y, figures
+
+
+def measure(name, seed):
+    figures = {}
     for design, (size, optimization) in DESIGNS.items():
-        U = ours(optimization=optimization)(d, size * d, seed)
-        y = respond(name, U)
-        found = Surrogate((0, 1)).fit(U, y).sensitivity()
-        low, high = np.swapaxes([found.first_order_interval, found.total_order_interval], 0, 1)
-        covered = (low <= truth) & (truth <= high)
-        figures |= {
-            ("ours", design): np.abs([found.first_order, found.total_order] - truth).max(),
-            ("chaos", design): np.abs(sparse_chaos(U, y) - truth).max(),
-            ("covered", design): covered.mean(),
-            ("notable covered", design): covered[truth > NOTABLE].mean(),
-            ("width", design): (high - low)[truth > NOTABLE].mean(),
-        }
+        U, y, own = analyse(name, size, optimization, seed)
+        figures |= {(key, design): figure for key, figure in own.items()}
+        figures["chaos", design] = np.abs(sparse_chaos(U, y) - true_indices(name)).max()
     return figures
+
+
+def trust_cells(results):
+    """Summarise the intervals of some problems, given each one's figures as arrays over seeds."""
+    warned = np.array([each["warned"] for each in results])
+    cells = [f"{np.median([each['test R²'] for each in results]):.3f}", f"{warned.mean():.2f}"]
+    trusted = [(each, ~each["warned"]) for each in results if not each["warned"].all()]
+    if not trusted:
+        return [*cells, "", ""]
+    covered = [each["covered"][kept].mean() for each, kept in trusted]
+    widths = [each["width"][kept].mean() for each, kept in trusted]
+    return [*cells, f"**{np.mean(covered):.2f}**; {min(covered):.2f}", f"{np.mean(widths):.3f}"]
+
+
+def measure_hard(problem, seed):
+    return analyse(*problem, "imse", seed)[2]
+
+
+def hard(seeds=10):
+    in_parallel(true_indices, zip(SENSITIVITY_FUNCTIONS))
+    problems = list(itertools.product(SENSITIVITY_FUNCTIONS, HARD_SIZES))
+    results = over_seeds(measure_hard, problems, seeds)
+    rows = [[name, f"{size}d", *trust_cells([results[name, size]])] for name, size in problems]
+    write_table(PAGE, "hard", ["", "runs", *TRUST_HEADER], rows)
 
 
 def accuracy(seeds=3):
@@ -88,22 +128,13 @@ def accuracy(seeds=3):
     rows += [["SciPy's `sobol_indices`", f"{n} (d + 2)", *direct(n)] for n in DIRECT_ROWS]
     write_table(PAGE, "errors", ["method", "runs", *GROUP_HEADER], rows)
 
-    rows = []
-    for design in DESIGNS:
-        rows += [
-            ["coverage, all indices", design, *averaged(("covered", design), worst=min)],
-            [
-                f"coverage, those over {NOTABLE}",
-                design,
-                *averaged(("notable covered", design), worst=min),
-            ],
-            [
-                f"width, those over {NOTABLE}",
-                design,
-                *averaged(("width", design), show="{:.3f}".format),
-            ],
-        ]
-    write_table(PAGE, "intervals", ["", "runs", *GROUP_HEADER], rows)
+    keys = ("warned", "test R²", "covered", "width")
+    rows = [
+        [group, design, *trust_cells([{k: results[n][k, design] for k in keys} for n in names])]
+        for group, names in SIMULATOR_GROUPS.items()
+        for design in DESIGNS
+    ]
+    write_table(PAGE, "intervals", ["", "runs", *TRUST_HEADER], rows)
 
 
 def costs():
@@ -139,4 +170,4 @@ def costs():
 
 
 if __name__ == "__main__":
-    run_tables(accuracy, costs)
+    run_tables(accuracy, hard, costs)

@@ -18,7 +18,10 @@ from lattice_sampler._learning.models.validation import cross_validated
 
 PAGE = "tables.md"
 TUNED = {"heart_ep": 6, "famous": 7, "reentry": 7, "ato": 8}
-FACTORS = TUNED | {"diamond": 13, "naca": 18, "genie": 33, "heart_4ch": 45}
+# A fault with many factors was found on these two, so they are not unseen either.
+DIAGNOSED = {"genie": 33, "heart_4ch": 45}
+UNSEEN = {"flyer": 11, "diamond": 13, "naca": 18, "heart_cell": 18, "jules": 32, "onera": 50}
+FACTORS = TUNED | DIAGNOSED | UNSEEN
 SPLITS = 3
 # Cross-validation costs ten fits, so it is left out above so many factors.
 MAX_VALIDATED_FACTORS = 20
@@ -40,19 +43,19 @@ def rms(values):
 
 
 def measure(name, number):
-    """Return the error over the plain process's, the coverage, and two estimates over the error."""
+    """Return the error over a standard GP's, the coverage, and two estimates over the error."""
     (X, Y), (test, truths) = split(name, number)
     column = [0, Y.shape[1] // 2, -1][number]
     y, truth = Y[:, column], truths[:, column]
     model = Surrogate().fit(X, y)
-    means, deviations = model.predict(test, return_std=True)
+    means, stds = model.predict(test, return_std=True)
     error = rms(means - truth)
-    plain = rms(Surrogate(warp=False).fit(X, y).predict(test) - truth)
-    coverage = np.mean(np.abs(means - truth) <= 1.96 * np.hypot(deviations, model.noise_))
+    standard = rms(Surrogate(warp=False).fit(X, y).predict(test) - truth)
+    coverage = np.mean(np.abs(means - truth) <= 1.96 * np.hypot(stds, model.noise_))
     validated = np.nan
     if FACTORS[name] <= MAX_VALIDATED_FACTORS:
         validated = rms(cross_validated(model._learnt().observations, True, None)[:, 0] - y)
-    return error / plain, coverage, rms(model.loo_predictions_ - y) / error, validated / error
+    return error / standard, coverage, rms(model.loo_predictions_ - y) / error, validated / error
 
 
 def summary(scores):
@@ -72,8 +75,8 @@ def accuracy():
     rows = [
         [name, d, *summary(each)] for (name, d), each in zip(FACTORS.items(), scores, strict=True)
     ]
-    rows.append(["the first four, tuned on", "", *summary(scores[: len(TUNED)])])
-    rows.append(["the last four", "", *summary(scores[len(TUNED) :])])
+    rows.append(["the first six, tuned on", "", *summary(scores[: -len(UNSEEN)])])
+    rows.append(["the last six", "", *summary(scores[-len(UNSEEN) :])])
     rows.append(["all", "", *summary(scores)])
     header = ["table", "d", "error: mean; worst", "coverage: mean; worst"]
     write_table(PAGE, "accuracy", [*header, "leave-one-out", "cross-validated"], rows)

@@ -11,6 +11,7 @@ import inspect
 import numpy as np
 from cases import MEMORY, PROBLEMS, respond
 from designs import sobol
+from functions import SENSITIVITY_FUNCTIONS
 from scipy.stats import sobol_indices
 
 from lattice_sampler import Surrogate
@@ -20,6 +21,7 @@ LARGE_SAMPLE = 16_384
 DIRECT_SAMPLE = 1024
 # The first three take about 10 ms a run. The others are hard to fit, and need a larger correction.
 OTHER_SAMPLES = {"power grid": 256, "frame": 256, "wing": 256, "seabed": 2048, "orbit": 16_384}
+OTHER_SAMPLES |= dict.fromkeys(SENSITIVITY_FUNCTIONS, 16_384)
 
 
 def pick_freeze(function, d, n, seed):

@@ -1,6 +1,5 @@
 """The result of `Surrogate.sensitivity`, and its table."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -42,8 +41,8 @@ class Sensitivity:
     total_order: Array
     first_order_interval: tuple[Array, Array]
     total_order_interval: tuple[Array, Array]
+    cross_validated_r2: float | Array
     _response_names: list[str] | None = None
-    cross_validated_r2: float | Array = math.nan
     _poor_responses: tuple[int, ...] = ()
 
     def _table(self, response: int) -> str:
@@ -51,16 +50,16 @@ class Sensitivity:
         total = np.array([self.total_order, *self.total_order_interval])
         if first.ndim == 3:
             first, total = first[:, response], total[:, response]
-        width = max(map(len, ["factor", *self.names]))
+        r2 = np.atleast_1d(self.cross_validated_r2)[response]
+        # It stands in the heading, since programs may read every later line as a factor.
+        corner = "factor" if np.isnan(r2) else f"factor (cross-validated R² {r2:.3f})"
+        width = max(map(len, [corner, *self.names]))
         cell = "{:.3f} ({:.3f} to {:.3f})".format
-        r2 = np.resize(self.cross_validated_r2, response + 1)[response]
-        quality = "" if np.isnan(r2) else f"cross-validated R² = {r2:.3f}"
-        heading = f"{'factor':{width}}  {'first order (95%)':22}  {'total (95%)':22}  {quality}"
-        lines = [heading.rstrip()]
+        lines = [f"{corner:{width}}  {'first order (95%)':22}  total (95%)"]
         for k in np.argsort(-total[0], kind="stable"):
             lines.append(f"{self.names[k]:{width}}  {cell(*first[:, k])}  {cell(*total[:, k])}")
         if response in self._poor_responses:
-            lines.append(f"With a {quality}, these indices cannot be trusted.")
+            lines.append(f"Warning: with an R² of {r2:.2f}, these indices cannot be trusted.")
         return "\n".join(lines)
 
     def __repr__(self) -> str:

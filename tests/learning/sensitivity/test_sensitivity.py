@@ -309,7 +309,7 @@ def test_r2_is_scikit_learns_score_of_predictions_from_fits_without_each_run(mon
     made = ~np.isnan(y.T)
     scores = [r2_score(y[rows, k], expected[rows, k]) for k, rows in enumerate(made)]
     assert_allclose(found.cross_validated_r2, scores, rtol=1e-9)
-    assert f"cross-validated R² = {scores[0]:.3f}" in str(found)
+    assert f"cross-validated R² {scores[0]:.3f}" in str(found)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -27,7 +27,6 @@ from lattice_sampler._learning.campaigns.storage.store import Store
 from lattice_sampler._learning.campaigns.tell.ids import runs_by_id
 from lattice_sampler._learning.campaigns.tell.match import Match
 from lattice_sampler._learning.campaigns.tell.merge import merge
-from lattice_sampler._learning.campaigns.tell.parse import read_rows
 from lattice_sampler._learning.goals import GoalLike
 from lattice_sampler._learning.surrogate import Surrogate
 from lattice_sampler._space.factors.spelling import folded
@@ -220,12 +219,12 @@ class Campaign:
             Make every row without an id a new run. By default, a row of a table that repeats a
             recorded run is skipped with a warning, so a table that is told twice is recorded
             once. A single row is a replicate, unless it repeats a run that was in the file when
-            the campaign was opened and that no row has matched yet.
+            the campaign was opened and that no row has matched yet. If y is a frame or a dict of
+            columns, even one row counts as a table.
         """
         replicates = check_flag(replicates, "replicates")
         with self._store.writing():
-            rows = read_rows(runs, y, self._store.table)
-            self._matched = merge(rows, self._store, self._matched, replicates)
+            self._matched = merge(runs, y, self._store, self._matched, replicates)
 
     def retry(self, ids: int | Iterable[int] | None = None) -> Self:
         """Queue runs again, for the next `run` or `ask`. Return this campaign.

@@ -240,7 +240,7 @@ def test_rows_without_ids_add_replicates_and_fill_in_responses(campaign):
 PASSES = [1, 1, 0, 1, 1, 1, 0, 1, 1, 1]
 
 
-@pytest.mark.parametrize("form", [lambda row, y: (row, y), lambda row, y: ([row], {"ok": [y]})])
+@pytest.mark.parametrize("form", [lambda row, y: (row, y), lambda row, y: ([row], [{"ok": y}])])
 def test_single_rows_are_replicates_unless_the_script_is_executed_again(form, campaign, path):
     row = {"load": 2, "span": 3}
     for y in PASSES:
@@ -264,6 +264,14 @@ def test_a_script_that_tells_a_run_one_response_at_a_time_can_be_executed_twice(
         with pytest.warns(UserWarning, match="skipped"):
             again.tell(row, y)
     assert again.y.tolist() == [[5, 7]]
+
+
+@pytest.mark.parametrize("y", [{"sag": [5]}, pd.DataFrame({"sag": [5]})])
+def test_a_table_of_one_row_is_recorded_once(y, campaign):
+    campaign.tell([[2, 3]], y)
+    with pytest.warns(UserWarning, match="replicates=True"):
+        campaign.tell([[2, 3]], y)
+    assert campaign.y.tolist() == [[5]]
 
 
 def test_replicates_makes_every_row_without_an_id_a_new_run(campaign, path):

@@ -76,7 +76,7 @@ class Study:
         self.settings[key] = setting
         self.measured[key, "sag"] = value
         self.imported.append((setting, value))
-        self.campaign.tell([setting], {"sag": [value]}, **options)
+        self.campaign.tell([setting], [{"sag": value}], **options)
 
     def tell_from_elsewhere(self):
         self.tell_new_run(tuple(self.rng.uniform(2, 4, 2)), next(self.values))
@@ -90,7 +90,7 @@ class Study:
         self.tell_new_run(*self.imported[-1])
 
     def tell_again(self):
-        if len(self.imported) > 1:
+        if self.imported:
             settings, values = zip(*self.imported, strict=True)
             with pytest.warns(UserWarning, match=f"{len(values)} in all"):
                 self.campaign.tell(settings, {"sag": values})

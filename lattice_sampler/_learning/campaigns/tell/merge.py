@@ -2,7 +2,7 @@
 
 import math
 import reprlib
-from collections.abc import Sequence
+from typing import Any
 
 from lattice_sampler._common.progress import warn
 from lattice_sampler._learning.campaigns.responses import Schema
@@ -17,7 +17,7 @@ from lattice_sampler._learning.campaigns.tell.match import (
     refuse_foreign_sheet,
     repeats,
 )
-from lattice_sampler._learning.campaigns.tell.parse import Row
+from lattice_sampler._learning.campaigns.tell.parse import Row, is_table_of_columns, read_rows
 from lattice_sampler._learning.campaigns.tell.place import place_values
 
 
@@ -86,7 +86,7 @@ def _changed_runs(rows: list[Row], table: RunTable, schema: Schema, erases: bool
     return changed
 
 
-def merge(rows: Sequence[Row], store: Store, matched: set[Match], replicates: bool) -> set[Match]:
+def merge(runs: Any, y: Any, store: Store, matched: set[Match], replicates: bool) -> set[Match]:
     """Record the rows, or raise an error and record none. Return `matched` with the new matches.
 
     A row without an id may be a recorded run that is told again, or a replicate of it. In a
@@ -95,9 +95,11 @@ def merge(rows: Sequence[Row], store: Store, matched: set[Match], replicates: bo
     """
 
     def may_skip(match: Match) -> bool:
-        return len(rows) > 1 or (match[0] in store.opened_ids and match not in matched)
+        is_table = len(rows) > 1 or is_table_of_columns(y)
+        return is_table or (match[0] in store.opened_ids and match not in matched)
 
     table = store.table
+    rows = read_rows(runs, y, table)
     placed, schema = place_values(rows, table)
     refuse_foreign_sheet(placed, table)
     history = store.history(schema)

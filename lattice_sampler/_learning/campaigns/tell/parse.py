@@ -182,6 +182,11 @@ def _read_results(y: Any, items: list[Any], table: RunTable) -> list[Result]:
     return results
 
 
+def is_table_of_columns(y: Any) -> bool:
+    """Tell whether y is a frame or a dict of columns, and not a result or a list of results."""
+    return hasattr(y, "columns") or (isinstance(y, Mapping) and any(map(is_column, y.values())))
+
+
 def read_rows(runs: Any, y: Any, table: RunTable) -> list[Row]:
     """Return the rows of the arguments of `tell`, or raise an error that names the row at fault."""
     items = _items(y)

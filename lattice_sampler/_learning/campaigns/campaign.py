@@ -317,7 +317,8 @@ class Campaign:
         """Return a pandas DataFrame of every run: id, factors, responses, status, seconds, message.
 
         The status is "done", "failed", "pending" (asked for) or "queued" (awaiting `run`).
-        While a Series names the only response, that response is also given under "y".
+        While a Series names the only response, that response is also given under "y",
+        unless the Series was paired with the runs by its index of ids.
         """
         return self._store.table.to_frame()
 

@@ -31,6 +31,7 @@ class Schema(NamedTuple):
     units: tuple[str | None, ...] = ()  # None stands for plain numbers.
     is_named: bool = False  # If not, the names are the defaults: y, or y0, y1, ...
     is_scalar: bool = False  # Whether a result is a single number, and not a sequence or a dict.
+    has_y_copy: bool = True  # Whether the frame repeats a named single number under "y".
 
     @classmethod
     def of(cls, names: Sequence[str], units: Sequence[str | None], is_scalar: bool) -> "Schema":
@@ -75,8 +76,8 @@ class Schema(NamedTuple):
                 return self, in_order
             raise ShapeError(f"the number of responses is {given.size}, but was {self.size} before")
         if self.is_renamed_by(given):
-            schema = self._replace(names=given.names, is_named=True) if self.is_scalar else self
-            return schema, in_order
+            named = self._replace(names=given.names, is_named=True, has_y_copy=given.has_y_copy)
+            return named if self.is_scalar else self, in_order
         found = dict(zip(given.names, find_names(given.names, self.names), strict=True))
         names = self.names + tuple(name for name, k in found.items() if k is None)
         positions = [names.index(name) if k is None else k for name, k in found.items()]

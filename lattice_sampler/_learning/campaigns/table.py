@@ -98,7 +98,8 @@ class RunTable:
     def second_heading(self) -> str | None:
         """The heading "y", under which the frame repeats a single response that has a name."""
         heading = replace(self, schema=Schema()).headings()[0][0]
-        return heading if self.is_scalar and [heading] != self.headings()[0] else None
+        has_copy = self.is_scalar and self.schema.has_y_copy
+        return heading if has_copy and [heading] != self.headings()[0] else None
 
     def to_frame(self) -> DataFrame:
         """Return a row for each run that is not dropped."""

@@ -50,11 +50,11 @@ def statuses(campaign):
     ],
 )
 @pytest.mark.parametrize("order", [[2, 0, 3, 1], [3, 1]])
-def test_ids_in_y_pair_the_rows(form, order, campaign, sheet):
+def test_ids_in_y_pair_the_rows(form, order, campaign, sheet, path):
     campaign.tell(sheet, form(sheet[["id", "sag"]].iloc[order]))
     frame = campaign.to_frame()
-    headings = ["id", "load", "span", "sag", "status", "seconds", "message"]
-    assert [heading for heading in frame if heading != "y"] == headings
+    assert list(frame) == ["id", "load", "span", "sag", "status", "seconds", "message"]
+    assert Campaign(BOUNDS, path).to_frame().equals(frame)
     assert_array_equal(frame["sag"], [10 * (k + 1) if k in order else NAN for k in range(4)])
     assert statuses(campaign) == ["done" if k in order else "pending" for k in range(4)]
 

@@ -34,6 +34,8 @@ class Record(NamedTuple):
         fields["y"] = schema.shaped(list(map(run.y.get, range(schema.size)))) if run.y else None
         if run.y and schema.is_scalar and schema.is_named:
             fields["y_name"] = schema.names[0]
+            if not schema.has_y_copy:
+                fields["y_copy"] = False
         if run.y and any(unit is not None for unit in schema.units):
             fields["y_unit"] = schema.shaped(schema.units)
         if run.is_dropped_by_user:
@@ -56,7 +58,8 @@ class Record(NamedTuple):
         is_scalar = not isinstance(y, dict | list)
         names = list(y) if isinstance(y, dict) else [y_name] if is_scalar and y_name else []
         units = [None] * len(entries) if y_unit is None else _entries(y_unit)
-        return cls(run, Schema.of(names, units, is_scalar))
+        schema = Schema.of(names, units, is_scalar)
+        return cls(run, schema._replace(has_y_copy=fields.get("y_copy") is not False))
 
     def placed(self, schema: Schema) -> Run:
         """Return the run with its values in a common schema, or raise `ValueError`."""

@@ -147,7 +147,7 @@ def _series_name(y: Any, table: RunTable) -> str | None:
     return None if is_taken and name not in table.response_names else name
 
 
-def _read_results(y: Any, items: list[Any], table: RunTable) -> list[Result]:
+def _read_results(runs: Any, y: Any, items: list[Any], table: RunTable) -> list[Result]:
     """Return each item's result. The headings of `to_frame` become the names of responses."""
     headings, last_headings = table.headings()
     names = dict(zip(headings, table.response_names, strict=True))
@@ -168,6 +168,8 @@ def _read_results(y: Any, items: list[Any], table: RunTable) -> list[Result]:
         return renamed if len(renamed) == len(kept) else kept
 
     series = _series_name(y, table)
+    # The copy serves programs for 0.3.0, which could not pair a Series with runs by its ids.
+    has_y_copy = not has_id_index or id_index(runs) is not None
     results = []
     for row, item in enumerate(items):
         try:
@@ -176,7 +178,7 @@ def _read_results(y: Any, items: list[Any], table: RunTable) -> list[Result]:
             raise ValueError(f"y, row {row} (counting from 0): {error}.") from None
         if series is not None and result.schema.is_scalar:
             schema = result.schema._replace(names=(names.get(series, series),), is_named=True)
-            result = result._replace(schema=schema)
+            result = result._replace(schema=schema._replace(has_y_copy=has_y_copy))
         results.append(result)
     check_decimal_marks(results, "y, among its numbers")
     return results
@@ -200,7 +202,7 @@ def read_rows(runs: Any, y: Any, table: RunTable) -> list[Row]:
     ids, settings, marks = _read_runs(runs, table)
     units = _factor_units(runs, table)
     pairs = paired_rows(runs, ids, y, items, table.runs)
-    results = _read_results(y, items, table)
+    results = _read_results(runs, y, items, table)
     return [
         Row(row, ids[row], settings[row], units, results[pairs[row]], marks[row], {})
         for row in sorted(pairs)

@@ -1,7 +1,9 @@
 """Judge what one call of `simulate` returned or raised, and end its run with that."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
+from lattice_sampler._common.progress import warn
 from lattice_sampler._learning.campaigns.executors import Outcome
 from lattice_sampler._learning.campaigns.remote import MAX_MESSAGE
 from lattice_sampler._learning.campaigns.responses import (
@@ -14,6 +16,7 @@ from lattice_sampler._learning.campaigns.responses import (
     read_result,
 )
 from lattice_sampler._learning.campaigns.run import Run, Values
+from lattice_sampler._learning.campaigns.storage.store import Store
 from lattice_sampler._learning.campaigns.table import RunTable
 from lattice_sampler._learning.responses import varies
 from lattice_sampler._space.factors.spelling import find_names
@@ -27,17 +30,14 @@ class Attempt(NamedTuple):
     given: Values  # What this attempt gave, which need not be finite.
     error: BaseException | None = None  # Why it failed, if it did.
     kind: str | None = None  # The class of the exception, or what was wrong with the result.
-    result: Result | None = None  # What it returned, if it succeeded.
+    overturned: Sequence[Run] = ()  # Earlier runs that this attempt shows to have failed.
 
 
-def _lacks_known_responses(result: Result, schema: Schema, earlier: Result | None) -> bool:
-    """Tell whether a result has values under only unknown names, as {"error_code": 3} has."""
+def _has_only_new_names(result: Result, schema: Schema) -> bool:
+    """Tell whether a result has values but no known response, as {"error_code": 3} has."""
     given = result.schema
     if schema.size == 0 or not given.is_named or result.is_blank:
         return False
-    if schema.is_renamed_by(given):
-        # Names stand for responses that have none, unless this simulator gives those without names.
-        return earlier is not None and not earlier.schema.is_named
     is_plain_y = schema.is_scalar and given.names == ("y",)
     return not is_plain_y and find_names(given.names, schema.names) == [None] * given.size
 
@@ -47,34 +47,80 @@ def _may_hold_error_codes(table: RunTable) -> bool:
     return not varies(table.y).any() or 3 * table.usable_count <= len(table.ended)
 
 
-def judge(run: Run, outcome: Outcome, table: RunTable, earlier: Result | None) -> Attempt:
-    """End a run with what its simulator returned or raised.
+def _unknown_names(schema: Schema) -> str:
+    return f"the result has none of the responses {list(schema.names)}"
 
-    `earlier` is the first successful result of this call, if there has been one.
+
+def _fault(problem: object, outcome: Outcome) -> str:
+    return f"{problem}: simulate returned {repr(outcome.value)[:MAX_MESSAGE]}"
+
+
+class Judge:
+    """Judges the outcomes of one call of `run`.
+
+    A result with only new names is a failure once this simulator has given the known responses.
+    Until then it may come from a changed simulator, so it is accepted provisionally.
     """
-    seconds = None if outcome.seconds is None else float(f"{outcome.seconds:.4g}")
-    if outcome.message is not None:
-        error = RuntimeError(outcome.message) if outcome.error is None else outcome.error
-        kind = outcome.message.partition(":")[0]  # The exception itself may not have travelled.
-        return Attempt(run.simulated({}, seconds, outcome.message), table.schema, {}, error, kind)
-    kind = "unusable"
-    try:
-        result = read_result(outcome.value)
-        check_decimal_marks([result], "the result")
-        if _lacks_known_responses(result, table.schema, earlier):
-            refusal = ShapeError if _may_hold_error_codes(table) else ValueError
-            raise refusal(
-                f"the result has none of the responses {table.response_names} (to add a response, "
-                "return it beside one of those)"
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._known = store.table.schema  # As it was before this call.
+        self._has_given_known = False
+        # For each provisional result, the state of its run if it turns out to be a failure.
+        self._provisional: list[Run] = []
+
+    def attempt(self, run: Run, outcome: Outcome) -> Attempt:
+        """End a run with what its simulator returned or raised."""
+        seconds = None if outcome.seconds is None else float(f"{outcome.seconds:.4g}")
+        schema = self._store.table.schema
+        if outcome.message is not None:
+            error = RuntimeError(outcome.message) if outcome.error is None else outcome.error
+            kind = outcome.message.partition(":")[0]  # The exception may not have travelled.
+            return Attempt(run.simulated({}, seconds, outcome.message), schema, {}, error, kind)
+        kind = "unusable"
+        try:
+            result = read_result(outcome.value)
+            check_decimal_marks([result], "the result")
+            overturned = self._check_names(result, run, seconds, outcome)
+            schema, given = result.placed(self._known if overturned else schema)
+            fault = result.fault
+        except ValueError as problem:
+            kind = {ShapeError: "misshapen", NestingError: "nested"}.get(type(problem), kind)
+            given, overturned = {}, []
+            fault = _fault(problem, outcome)
+        ended = run.simulated(finite(given), seconds, fault)
+        if fault is None:
+            return Attempt(ended, schema, given, overturned=overturned)
+        error = ValueError(f"simulate gave no usable result at {run.x}: {fault}.")
+        return Attempt(ended, schema, given, error, kind, overturned)
+
+    def _check_names(
+        self, result: Result, run: Run, seconds: float | None, outcome: Outcome
+    ) -> list[Run]:
+        """Refuse a result of only new names. Return any provisional runs that have now failed."""
+        table = self._store.table
+        if self._has_given_known:
+            if _has_only_new_names(result, table.schema):
+                refusal = ShapeError if _may_hold_error_codes(table) else ValueError
+                raise refusal(_unknown_names(table.schema))
+        elif _has_only_new_names(result, self._known):
+            if run.id in table.runs:  # A control is not recorded.
+                fault = _fault(_unknown_names(self._known), outcome)
+                self._provisional.append(run.simulated({}, seconds, fault))
+        elif not result.is_blank and run.id in table.runs:
+            result.placed(self._known)  # A misshapen result proves nothing.
+            self._has_given_known = True
+            added = set(table.schema.names) - set(self._known.names)
+            failed, self._provisional = self._provisional, []
+            if failed and not added & set(result.schema.names):
+                return failed
+        return []
+
+    def warn_of_new_responses(self) -> None:
+        """Warn if the call has ended with provisional results that added responses."""
+        if self._provisional and (added := self._store.table.schema.names[self._known.size :]):
+            warn(
+                f"simulate gave only the new responses {list(added)}, which are added. If they "
+                "stand for a failure, raise an exception instead, and drop the runs with the ids "
+                f"{[run.id for run in self._provisional]}."
             )
-        schema, given = result.placed(table.schema)
-        fault = result.fault
-    except ValueError as problem:
-        kind = {ShapeError: "misshapen", NestingError: "nested"}.get(type(problem), kind)
-        schema, given = table.schema, {}
-        fault = f"{problem}: simulate returned {repr(outcome.value)[:MAX_MESSAGE]}"
-    ended = run.simulated(finite(given), seconds, fault)
-    if fault is None:
-        return Attempt(ended, schema, given, result=result)
-    error = ValueError(f"simulate gave no usable result at {run.x}: {fault}.")
-    return Attempt(ended, schema, given, error, kind)

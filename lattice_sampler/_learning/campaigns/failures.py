@@ -11,7 +11,6 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from lattice_sampler._learning.campaigns.attempt import Attempt
 from lattice_sampler._learning.campaigns.responses import (
-    Result,
     finite,
 )
 from lattice_sampler._learning.campaigns.run import Run
@@ -73,7 +72,7 @@ class CircuitBreaker:
         self._misshapen: list[Run] = []
         self._misshapen_count = 0  # Since the last success.
         self._shape_error: BaseException | None = None  # Set once those must stop the call.
-        self.first_result: Result | None = None  # Of the first success in this call.
+        self._has_succeeded = False  # In this call.
         self._control_ids: list[int] = []  # The run that each of the latest controls repeated.
         self._outage: str | None = None  # The evidence, once a control has shown an outage.
 
@@ -106,7 +105,7 @@ class CircuitBreaker:
         # Without a control, a run that has failed before is no new evidence. If it counted, a
         # design that starts where the simulator really fails could never get past its start.
         is_new = not queued.has_failed_before
-        if attempt.kind == "nested" and self.first_result is None:
+        if attempt.kind == "nested" and not self._has_succeeded:
             self._misshapen.append(attempt.run)
             self._shape_error = attempt.error
         elif attempt.kind == "misshapen":
@@ -122,7 +121,7 @@ class CircuitBreaker:
                 # A slow run that started before an outage says nothing of the runs after it.
                 self._suspects = [suspect for suspect in self._suspects if suspect.start > start]
                 self._failure_count = self._misshapen_count = 0
-            self.first_result = self.first_result or attempt.result
+            self._has_succeeded = True
             self._success = attempt.run._replace(y=finite(attempt.given))
 
     def control(self) -> Run:

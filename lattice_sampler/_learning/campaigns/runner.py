@@ -14,7 +14,7 @@ from collections.abc import Iterator, Sequence
 from statistics import fmean
 
 from lattice_sampler._learning.campaigns.arguments import read_goal
-from lattice_sampler._learning.campaigns.attempt import judge
+from lattice_sampler._learning.campaigns.attempt import Judge
 from lattice_sampler._learning.campaigns.budget import Budget
 from lattice_sampler._learning.campaigns.executors import ExecutorWorker, Outcome, Worker
 from lattice_sampler._learning.campaigns.failures import CONTROL_ID, CircuitBreaker
@@ -61,6 +61,7 @@ class Runner:
         self._queue = deque(queued_runs(store, planner))
         history = store.history(store.table.schema)
         self._breaker = CircuitBreaker(store.table, history, planner.domain.is_feasible)
+        self._judge = Judge(store)
         self._in_flight: dict[int, int] = {}  # By id, each run's place in the order of starts.
         self._starts = itertools.count(1)
         self._run_seconds: list[float] = []  # How long the successes of this call took.
@@ -81,6 +82,7 @@ class Runner:
                 runs, error = verdict
                 self._store.update([run.requeued() for run in runs])
                 raise error
+            self._judge.warn_of_new_responses()
             read_goal(self._planner.goal, self._store.table)  # The first result may be the last.
             if has_reached_tol or self._run_seconds or self._budget.has_goal:
                 progress.measure(self._store.table, is_final=True)
@@ -236,14 +238,14 @@ class Runner:
             self._lock.notify_all()
 
     def _record(self, run: Run, outcome: Outcome, start: int) -> None:
-        attempt = judge(run, outcome, self._store.table, self._breaker.first_result)
+        attempt = self._judge.attempt(run, outcome)
         if run.id == CONTROL_ID:
             self._breaker.add_control(attempt, self._store.table)
             return
         if finite(attempt.given):
             self._run_seconds.append(attempt.run.seconds or 0.0)
         self._breaker.add(run, attempt, start)
-        self._store.add_result(attempt.run, attempt.schema)
+        self._store.add_results([*attempt.overturned, attempt.run], attempt.schema)
 
     @contextlib.contextmanager
     def _keeping_errors(self) -> Iterator[None]:

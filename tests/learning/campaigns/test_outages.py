@@ -204,6 +204,27 @@ def test_error_codes_that_come_first_do_not_fail_the_whole_budget(codes, calls):
     assert campaign.to_frame()["lift"][:9].tolist() == list(range(len(codes) + 1, len(codes) + 10))
 
 
+@pytest.mark.parametrize(("result", "heading"), [(lambda v: {"lift": v}, "lift"), (float, "y")])
+def test_error_codes_that_start_a_resumed_call_fail_too(result, heading, tmp_path):
+    def simulate(run, key):
+        return {"error_code": 3} if key in (3, 4, 6) else result(key)
+
+    Campaign(BOUNDS, tmp_path / "runs").run(simulate, 2, **QUIET)
+    resumed = Campaign(BOUNDS, tmp_path / "runs").run(simulate, 7, **QUIET)
+    for campaign in (resumed, Campaign(BOUNDS, tmp_path / "runs")):
+        frame = campaign.to_frame()
+        assert list(frame)[3:-3] == [heading]
+        assert_array_equal(frame[heading], [1, 2, np.nan, np.nan, 5, np.nan, 7])
+        assert list(frame["id"][frame["status"] == "failed"]) == [3, 4, 6]
+
+
+def test_another_simulator_may_give_only_new_responses():
+    campaign = Campaign(BOUNDS).run(lambda run, key: {"sag": key}, 1, **QUIET)
+    with pytest.warns(UserWarning, match=r"only the new responses \['life'\].*ids \[2, 3\]"):
+        campaign.run(lambda run, key: {"life": key}, 3, **QUIET)
+    assert_array_equal(campaign.y, [[1, np.nan], [np.nan, 2], [np.nan, 3]])
+
+
 def test_a_simulator_may_name_the_responses_that_were_told_without_names():
     campaign = Campaign(BOUNDS)
     campaign.tell([[1, 2]], [[5, 6]])

@@ -15,6 +15,7 @@ NAMES = ["sag", "life", "mass"]
 pytestmark = pytest.mark.filterwarnings(
     "ignore:y names .* a second response",
     "ignore:y is blank where",
+    "ignore:simulate gave only the new responses",
     "ignore:.*lie outside the bounds",
 )
 
@@ -118,8 +119,7 @@ class Study:
             return result
 
         calls, loads = itertools.count(), []
-        # A result needs one response that the campaign already has.
-        names = dict.fromkeys(self.some_names() + [name for _, name in self.measured][:1])
+        names = self.some_names()
         n = len(self.campaign.y) + int(self.rng.integers(1, 10))
         with contextlib.suppress(ConnectionError, ArithmeticError, KeyboardInterrupt):
             self.campaign.run(simulate, n, pass_id=True, verbose=False)

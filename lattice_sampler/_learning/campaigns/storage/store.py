@@ -81,12 +81,13 @@ class Store:
             self._table = self._table.updated(runs, schema)
             self._records += records
 
-    def add_result(self, run: Run, schema: Schema) -> None:
-        """Record a result that exists nowhere else. If the write fails, it waits for the next."""
+    def add_results(self, runs: Sequence[Run], schema: Schema) -> None:
+        """Record results that exist nowhere else. If the write fails, they wait for the next."""
         with self._mutex:
-            self._table = self._table.updated([run], schema)
-            self._records.append(Record(run, schema))
-            self._unwritten.append(Record(run, schema))
+            records = [Record(run, schema) for run in runs]
+            self._table = self._table.updated(runs, schema)
+            self._records += records
+            self._unwritten += records
             self._write(self._unwritten)
 
     def _write(self, records: list[Record]) -> None:

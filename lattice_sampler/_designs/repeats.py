@@ -6,6 +6,7 @@ swapped between runs. Equally likely levels may also be changed, and are then ba
 """
 
 import itertools
+import math
 from collections import Counter, defaultdict
 
 import numpy as np
@@ -17,7 +18,8 @@ from lattice_sampler._points.moves.quota import even_quota, level_quota, tally
 from lattice_sampler._space.regions.region import Region
 
 SWAP_ROUNDS = 30
-# The swaps tried in one round, at most.
+# The least and the most swaps that are tried in one round.
+MIN_TRIES = 50
 MAX_TRIES = 2000
 # If more swaps than this all fail in one round, the grid is too full for swapping to help.
 MAX_FAILED_TRIES = 200
@@ -69,6 +71,7 @@ class _Grid:
         for _ in range(SWAP_ROUNDS if d > 1 else 0):
             if not (repeats := self.repeated()[:MAX_TRIES]):
                 return
+            repeats *= math.ceil(MIN_TRIES / len(repeats))
             others, axes = (self.rng.integers(top, size=len(repeats)) for top in (n, d))
             pairs, each = np.column_stack([repeats, others]), np.arange(len(repeats))
             old, new = self.levels[pairs], self.levels[pairs]

@@ -43,6 +43,8 @@ TEMPERATURE = 1.5
 RELATIVE_STEP = 0.008
 # There ψ is also smoothed, so that values can cross: by these times 1/n at the start and the end.
 SOFTENING = (0.3, 0.003)
+# The smoothing can leave two values almost equal, so the best of this many iterates is returned.
+CHECKPOINTS = 30
 
 
 def _separation_weight(n: int, d: int) -> float:
@@ -113,14 +115,23 @@ def _optimise_constrained(
     n, d = len(points) + len(problem.fixed), cube.d
     fixed, ordered = cube.features(problem.fixed), cube.ordered
 
+    checkpoints: list[Array] = []
+
+    def energy(points: Array) -> float:
+        crowding = log_phi_p(cube.features(points), fixed, POWER)[0]
+        return problem.log_psi(points) + _separation_weight(n, d) * crowding
+
     def gradient(points: Array, fraction_done: float) -> Array:
+        if fraction_done * CHECKPOINTS >= len(checkpoints):
+            checkpoints.append(points)
         separation_term = np.zeros_like(points)
         crowding = log_phi_p(cube.features(points), fixed, POWER * (1 + fraction_done) / 2)[1]
         separation_term[:, ordered] = _separation_weight(n, d) * crowding[:, : len(ordered)]
         softening = SOFTENING[0] ** (1 - fraction_done) * SOFTENING[1] ** fraction_done / n
         return normalised(separation_term + problem.psi_gradient(points, softening))
 
-    return problem.descend(points, gradient, steps, RELATIVE_STEP * n ** (-1 / d), rng)
+    last = problem.descend(points, gradient, steps, RELATIVE_STEP * n ** (-1 / d), rng)
+    return min([last, *checkpoints], key=energy)
 
 
 @tight_loop()

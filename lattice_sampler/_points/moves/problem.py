@@ -49,7 +49,7 @@ class Problem:
 
     @cached_property
     def spans(self) -> Array:
-        """The region's extent on each axis: the width of a uniform law of the same variance."""
+        """The region's extent on each axis, as the width of a uniform distribution of equal variance."""
         if self.region.is_whole or len(self.region.probes) < MIN_PROBES:
             return np.ones(self.region.cube.d)
         return (self.region.probes.std(axis=0) * np.sqrt(12)).clip(1e-6, 1)
@@ -68,11 +68,17 @@ class Problem:
         """Project a gradient on the directions in which rows can move."""
         return self.region.tangent(gradient, self.axes)
 
+    def _scaled(self, rows: Array) -> Array:
+        return rows[:, self.axes] / self.spans[self.axes]
+
+    def log_psi(self, points: Array) -> float:
+        """Return log ψ up to a constant, over the moving axes, each scaled to its span."""
+        return log_psi(self._scaled(points), self._scaled(self.fixed), 0)[0]
+
     def psi_gradient(self, points: Array, softening: float) -> Array:
-        """Return the gradient of log ψ over the moving axes, each scaled to its span."""
-        axes, gradient = self.axes, np.zeros_like(points)
-        moving, fixed = (rows[:, axes] / self.spans[axes] for rows in (points, self.fixed))
-        gradient[:, axes] = log_psi(moving, fixed, softening)[1]
+        """Return the gradient of that log ψ, after smoothing it by `softening`."""
+        moving, fixed, gradient = self._scaled(points), self._scaled(self.fixed), np.zeros_like(points)
+        gradient[:, self.axes] = log_psi(moving, fixed, softening)[1]
         return gradient / self.spans
 
     def with_psi(self, gradient: Array, points: Array, weight: float) -> Array:

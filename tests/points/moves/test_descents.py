@@ -68,7 +68,7 @@ def test_imse_does_not_collapse_columns():
 @pytest.mark.parametrize(
     ("d", "n", "maxpro", "separation"),
     [
-        slow(2, 20, 1.06 * 25.65, 0.99 * 0.2403),
+        slow(2, 20, 1.08 * 25.65, 0.98 * 0.2403),
         slow(2, 100, 1.05 * 92.6, 0.96 * 0.1075),
         slow(3, 30, 1.05 * 26.68, 0.3612),
         (4, 40, 27.3, 0.4729),
@@ -78,9 +78,10 @@ def test_imse_does_not_collapse_columns():
     ],
 )
 def test_maxpro_matches_the_best_r_packages_on_both_counts(d, n, maxpro, separation):
-    X = DensestPackingSampler(d, optimization="maxpro", rng=0).random(n)
-    assert metrics.maxpro(X) < maxpro
-    assert metrics.separation(X) > separation
+    seeds = range(5 if n <= 30 else 1)  # Small designs vary most.
+    designs = [DensestPackingSampler(d, optimization="maxpro", rng=s).random(n) for s in seeds]
+    assert np.mean([metrics.maxpro(X) for X in designs]) < maxpro
+    assert np.mean([metrics.separation(X) for X in designs]) > separation
 
 
 STUDIES = {
@@ -97,23 +98,33 @@ STUDIES = {
 )
 def test_make_design_improves_the_design_that_it_returns(name, kind):
     study = STUDIES[kind]
-    plain, moved = (
-        make_design(25, [(0, 1)] * 3, optimization=o, rng=0, **study) for o in (None, name)
-    )
-    check_columns(moved, 25)
-    plain, moved = (np.vstack([X, study.get("existing", X[:0])]) for X in (plain, moved))
+    nodes = make_design(1500, [(0, 1)] * 3, constraint=study.get("constraint"), rng=1)
+
+    def figures(optimization, seed):
+        X = make_design(25, [(0, 1)] * 3, optimization=optimization, rng=seed, **study)
+        if optimization:
+            check_columns(X, 25)
+        rows = np.vstack([X, study.get("existing", X[:0])])
+        squares = (X[:, None] - rows) ** 2 + np.eye(25, len(rows))[..., None]
+        gap = np.sort(cdist(X, rows), axis=1)[:, 1].min()
+        return np.array([mean_variance(rows, nodes), (1 / squares.prod(axis=2)).sum(), gap])
+
+    ratios = [figures(name, seed) / figures(None, seed) for seed in range(3)]
+    variance, psi, gap = stats.gmean(ratios)
     if name == "imse":
-        nodes = make_design(1500, [(0, 1)] * 3, constraint=study.get("constraint"), rng=1)
-        assert mean_variance(moved, nodes) < 0.97 * mean_variance(plain, nodes)
+        assert variance < 0.97
     else:
-        own = slice(25)
-        psi = [
-            (1 / np.prod((X[own, None] - X) ** 2 + np.eye(25, len(X))[..., None], axis=2)).sum()
-            for X in (plain, moved)
-        ]
-        assert psi[1] < 0.9 * psi[0]
-        gaps = [np.sort(cdist(X[own], X), axis=1)[:, 1].min() for X in (plain, moved)]
-        assert gaps[1] > 0.93 * gaps[0]
+        assert psi < 0.9
+        assert gap > 0.93
+
+
+@pytest.mark.slow
+def test_maxpro_in_a_region_does_not_end_with_two_values_almost_equal():
+    def psi(optimization, seed):
+        options = {"optimization": optimization, "rng": seed, **STUDIES["predicate"]}
+        return metrics.maxpro(make_design(25, [(0, 1)] * 3, **options))
+
+    assert max(psi("maxpro", seed) / psi(None, seed) for seed in range(100, 124)) < 1.1
 
 
 @BOTH

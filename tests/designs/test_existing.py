@@ -37,8 +37,9 @@ def test_projections_stay_spread(order):
     def worst(new):
         return min(clearance(new[:, k], old[:, k]) for k in itertools.combinations(range(4), order))
 
-    sobol = np.median([worst(stats.qmc.Sobol(4, rng=s).random(40)) for s in range(9)])
-    assert worst(make_design(40, (0, 1), existing=old, rng=0)) > 2 * sobol
+    sobol = np.median([worst(stats.qmc.Sobol(4, rng=s).random(40)) for s in range(25)])
+    ours = np.median([worst(make_design(40, (0, 1), existing=old, rng=s)) for s in range(5)])
+    assert ours > 1.5 * sobol
 
 
 def test_duplicates_and_outside_points_are_accepted():

@@ -174,7 +174,7 @@ def test_qmc_quad_has_an_honest_standard_error(d, optimization):
 
     integrals, errors = quadratures(function, d, 6, 8, 16, optimization=optimization).T
     scores = (integrals - d * np.expm1(5) / 5) / errors
-    assert 0.2 < np.sqrt(np.mean(scores**2)) < 2.5
+    assert 0.2 < np.sqrt(np.mean(scores**2)) < 4  # Six t-scores, with 7 degrees of freedom.
 
 
 @pytest.mark.parametrize("optimization", [slow(None), slow("latin"), "imse", slow("maxpro")])

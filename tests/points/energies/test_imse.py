@@ -20,7 +20,7 @@ def exact_gradient(fixed, length):
         across = kernel(points, NODES)
         return -(across * np.linalg.solve(kernel(points), across)).sum()
 
-    return approx_fprime(MOVING.ravel(), summed_variance).reshape(-1, 3)
+    return approx_fprime(MOVING.ravel(), summed_variance, 1e-6).reshape(-1, 3)
 
 
 def direction(gradient):

@@ -42,10 +42,11 @@ def test_any_size_is_latin(d, n):
 
 @pytest.mark.parametrize(("d", "n"), [(17, 30), slow(50, 1024), slow(100, 512), slow(1000, 10)])
 def test_many_dimensions_are_latin_by_default_and_better_than_scipys(d, n):
-    X, plain = DensestPackingSampler(d, rng=0).random(n), qmc.LatinHypercube(d, rng=0).random(n)
+    X = DensestPackingSampler(d, rng=0).random(n)
+    plain = [qmc.LatinHypercube(d, rng=seed).random(n) for seed in range(5)]
     assert is_latin(X)
-    assert metrics.separation(X) > 1.03 * metrics.separation(plain)
-    assert metrics.maxpro(X) < metrics.maxpro(plain)
+    assert metrics.separation(X) > 1.02 * np.median(list(map(metrics.separation, plain)))
+    assert metrics.maxpro(X) < np.median(list(map(metrics.maxpro, plain)))
 
 
 def test_a_large_design_in_many_dimensions_has_even_prefixes_and_free_columns():

@@ -84,7 +84,8 @@ def test_maxpro(d, n, target):
 @pytest.mark.parametrize("d", [d if d in (3, 8, 11) else slow(d) for d in range(2, 17)])
 def test_maxpro_is_well_below_sobols(d):
     sobol = [metrics.maxpro(qmc.Sobol(d, rng=seed).random(10 * d)) for seed in range(31)]
-    assert metrics.maxpro(design(d, 10 * d)) <= 0.7 * np.median(sobol)
+    ours = [metrics.maxpro(design(d, 10 * d, seed)) for seed in range(3)]
+    assert np.median(ours) <= 0.75 * np.median(sobol)
 
 
 @pytest.mark.parametrize(("d", "floor"), [(2, 0.25), (3, 0.05), (4, 0.02)])

@@ -36,12 +36,15 @@ def _check_indices(values: Iterable[int], name: str, low: int, high: int) -> Arr
 
 
 def maxpro(X: ArrayLike) -> float:
-    r"""Return the maximum projection criterion ψ. Lower is better.
+    """Return the maximum projection criterion ψ. Lower is better.
 
-    .. math:: \psi = \Big(\operatorname{mean}_{i<j} \prod_k (x_{ik} - x_{jk})^{-2}\Big)^{1/d}
+    It is ``mean(prod((x - y) ** -2)) ** (1 / d)``, where the product is over columns and the mean
+    over pairs of points x and y, as in R's MaxPro. It is infinite if two points share a value in
+    any column.
 
-    The mean is over pairs, as in R's MaxPro; the paper's ψ is smaller by a factor
-    of 2^(1/d). It is infinite if two points share a value in any column.
+    Parameters
+    ----------
+    X : array_like of shape (n, d)
 
     Examples
     --------
@@ -85,8 +88,9 @@ def projective_separation(X: ArrayLike) -> NDArray[np.float64]:
 
 
 def margin_fill_distance(X: ArrayLike) -> NDArray[np.float64]:
-    """Return η_k for each column: how far a value in [0, 1] can be from the design.
+    """Return the fill distance of each column, the paper's η_k.
 
+    That is how far a value in [0, 1] can be from the nearest value in the column.
     Lower is better, and 1/(2n) is the least possible. `X` must lie in the unit cube.
 
     Examples
@@ -102,9 +106,10 @@ def margin_fill_distance(X: ArrayLike) -> NDArray[np.float64]:
 
 
 def separation_score(X: ArrayLike, orders: Iterable[int]) -> float:
-    r"""Return the paper's φ. Higher is better.
+    """Return the paper's φ, a score of the worst projections. Higher is better.
 
-    .. math:: \varphi = \sum_{r \in \text{orders}} \log(n^{1/r} \min_{|\gamma| = r} \rho_\gamma)
+    It is the sum of ``log(n ** (1 / r) * s)`` over the `orders` r, where s is the least
+    separation of any projection on r columns.
 
     Parameters
     ----------

@@ -101,33 +101,34 @@ def make_design(
 ) -> Array | DataFrame:
     """Return n space-filling runs, in the user's units.
 
-    Levels of a discrete factor are balanced, counting existing runs, unless a
-    constraint involves it. An all-discrete space repeats no row until it is exhausted,
-    as far as unequal probabilities allow.
+    The levels of a discrete factor get equal numbers of runs, counting existing ones, unless a
+    constraint involves the factor. If all factors are discrete, no combination of levels is
+    repeated until all have been used, as far as unequal probabilities allow.
 
     Parameters
     ----------
     n : int
         Number of new runs.
     bounds : pair, sequence, array, scipy.optimize.Bounds or dict
-        As for `DesignScaler`. One factor for all columns gives as many columns as
-        `existing` has, or as ``d=`` says, or else one.
+        The factors, as for `DesignScaler`. If one factor stands for all columns, their number
+        is taken from `existing` or from ``d=``, and is otherwise one.
     existing : array_like, DataFrame, list of dicts or dict of lists, optional
         Runs to keep away from. They may repeat, or lie outside the bounds. With
         named bounds, columns are matched by name and any others are ignored.
     constraint : callable, LinearConstraint, NonlinearConstraint, or a list of these
-        A callable takes an array of runs, one to a row, and returns a boolean for
+        A callable takes an array of runs, one per row, and returns a boolean for
         each. With named bounds, ``X["name"]`` gives a column too. A
         `LinearConstraint` may hold equalities, as for a mixture, and works however thin
         its region is.
     edge_weight : float from 0 to 1, default 0
-        Moves continuous factors toward their faces, by
+        Moves continuous factors toward their bounds, by
         ``u -> (1 - w) u + w (1 - cos(pi u)) / 2``.
     as_frame : bool, default False
         Return a pandas DataFrame, each column in the dtype of its factor.
     rng : int, Generator, RandomState or SeedSequence, optional
+        Source of randomness.
     **sampler_options
-        Those of `DensestPackingSampler`, such as ``optimization="imse"`` for a
+        Arguments of `DensestPackingSampler`, such as ``optimization="imse"`` for a
         surrogate. An option that cannot apply to this design gives a warning.
 
     Returns

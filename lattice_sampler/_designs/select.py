@@ -122,7 +122,7 @@ def select_points(
     existing: Table | None = None,
     scores: ArrayLike | None = None,
 ) -> NDArray[np.intp]:
-    """Pick n rows of a pool that are far apart and, if scored, score high.
+    """Pick n rows of a pool that are far apart and, if there are scores, have high ones.
 
     Distances are Euclidean in the coordinates given, so scale unlike units to the
     unit cube first. Time is proportional to n times the size of the pool.
@@ -133,10 +133,12 @@ def select_points(
         Every column is a coordinate. That includes an index written by ``to_csv``, unless
         `existing` lacks it, so read such a file with ``index_col=0``.
     n : int
+        Number of rows to pick.
     existing : like candidates, of shape (k, d), optional
         Runs to keep away from. None of them is picked again.
     scores : array_like of shape (m,), optional
-        Higher is better. Only their order matters.
+        A value for each candidate, such as an acquisition function's. Higher is better, and
+        only their order matters.
 
     Returns
     -------

@@ -95,19 +95,22 @@ class DensestPackingSampler(scipy_engine.Engine):
         Number of dimensions, up to 10,000.
     design_size : int, optional
         Size of the base design. By default, the first non-empty draw sets it.
-        Given the size, the points do not depend on how they are split into draws.
+        If it is given, the points do not depend on how they are split into draws.
     lattice : {"densest", "covering", "integer"} or array_like of shape (d, d)
-        The densest packing, the thinnest covering, Z^d, or a generator matrix.
+        The densest packing (the default), the thinnest covering, the integer grid,
+        or your own generator matrix.
     rotation : {"auto", "magic", "random"}
-        "auto" takes rotated lattices from the built-in catalogue, where it has them.
+        "auto", the default, takes rotated lattices from the built-in catalogue if it can.
         "magic" takes the paper's rotations, and "random" uniformly random ones.
     criterion : {"maxpro", "separation"} or callable
-        How candidate designs are compared: by `metrics.maxpro` (ψ), by
+        How candidate designs are compared: by `metrics.maxpro` (ψ, the default), by
         `metrics.separation_score` (φ) over orders 2 to d, or by a function from a
         design to a number, of which lower is better.
     n_trials : int, optional
-        Number of candidate designs. By default 100 for magic or random rotations (10
-        above d=8), and for the catalogue a number that falls as the design grows.
+        Number of candidate designs. By default it is 100 for magic or random rotations
+        (10 above d=8). For the catalogue it is 28 (12 above d=8), and falls to 1 for
+        large designs, but "separation" gets many more. Above d=16, or with
+        ``strength=2``, it is 1 for "maxpro" and 4 for any other criterion.
     scramble : bool, default True
         False gives one fixed design, whatever `rng` is.
     strength : {None, 1, 2}
@@ -116,15 +119,15 @@ class DensestPackingSampler(scipy_engine.Engine):
         with d <= p + 1. If `design_size` is given, this holds for each consecutive block
         of that many points instead.
     optimization : {None, "imse", "maxpro", "latin", "random-cd", "lloyd"}
-        "imse" moves the points to lower a Gaussian process's error, and "maxpro" to
-        lower ψ and raise the separation. Both put more points near the faces, so
-        are not uniform. "latin" refines the design into a Latin hypercube. The other
-        two are SciPy's. They optimise each draw separately, so the points then do
-        depend on how draws are split.
+        "imse" moves the points to lower the integrated mean squared error of a Gaussian
+        process. "maxpro" moves them to lower ψ and raise the separation. Both put more
+        points near the faces of the cube, so they are not uniform. "latin" refines the
+        design into a Latin hypercube. "random-cd" and "lloyd" are SciPy's optimisers.
+        They act on each draw separately, so the points then depend on how draws are split.
     rng : int, sequence of int, Generator, RandomState or SeedSequence, optional
-        A seed gives the same points within a release. A later release may give
-        better ones.
-    seed : optional
+        Source of randomness. A seed gives the same points within a release, but a later
+        release may give better ones.
+    seed : int, Generator or RandomState, optional
         SciPy's older name for `rng`.
 
     References
@@ -264,12 +267,12 @@ class DensestPackingSampler(scipy_engine.Engine):
         n : int, default 1
             Number of points.
         workers : int, default 1
-            Threads for large draws, or -1 for one per core. The points are the same.
+            Threads for large draws, or -1 for one per core. It does not change the points.
 
         Returns
         -------
         ndarray of shape (n, d)
-            Strictly between 0 and 1.
+            The points, with every value strictly between 0 and 1.
         """
         n, workers = check_count(n, "n"), check_workers(workers)
         if n == 0:

@@ -31,11 +31,11 @@ def _levels(cells: Cells) -> Categorical:
     words = [level for level in counts if not _is_numeric(level)]
     if all(FORMULA_ERROR.fullmatch(trimmed(str(word))) for word in words):
         faulty = np.array([isinstance(cell, str) and cell in words for cell in cells.array])
-        cells.refuse(faulty, "where a number is needed", hint="Mend the cell, or drop the row.")
+        cells.refuse(faulty, "where a number is needed", hint="Correct the cell, or drop the row.")
     if 2 * len(words) < len(counts):
         warn(
             f"{cells.label}, is mostly numbers, but holds {words[0]!r}, so it is taken as "
-            "categories. Mend that cell, or pass bounds to say what the factor is."
+            "categories. Correct that cell, or pass bounds to say what the factor is."
         )
     spellings: dict[Hashable, Any] = {}
     for level, _ in counts.most_common():

@@ -58,7 +58,7 @@ class Cells(NamedTuple):
                 numbers[i] = cell if type(cell) is float else to_number(cell)
             except (TypeError, ValueError, OverflowError) as error:
                 comma = isinstance(cell, str) and "," in cell
-                hint = " Read the file with decimal=',' or thousands=',', as it means."
+                hint = " Read the file with decimal=',' or thousands=',', whichever is meant."
                 raise NotANumberError(
                     f"{self.label}, must be real numbers, but holds {cell!r} in row "
                     f"{self.rows[i]}: {error}.{hint if comma else ''}"
@@ -99,7 +99,7 @@ class Cells(NamedTuple):
 
 
 def refuse_mixed_marks(columns: Sequence[Cells]) -> None:
-    """Refuse "1.250" in a table of numbers that also holds the like of "980,5"."""
+    """Refuse "1.250" in a table of numbers that also holds one like "980,5"."""
     texts = [cells for cells in columns if cells.array.dtype == object]
     commas = (cell for cells in texts for cell in cells.array if shows_decimal_comma(cell))
     if (comma := next(commas, None)) is None:
@@ -110,7 +110,7 @@ def refuse_mixed_marks(columns: Sequence[Cells]) -> None:
             cells.refuse(
                 unclear,
                 f"whose point may mark thousands, since the table also holds {comma!r}",
-                hint="Read the file with decimal=',' and thousands='.', or mend that cell.",
+                hint="Read the file with decimal=',' and thousands='.', or correct that cell.",
             )
 
 

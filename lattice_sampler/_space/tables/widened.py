@@ -1,4 +1,4 @@
-"""Widen a space to hold what its runs varied.
+"""Widen a space to include the values that its runs used.
 
 Bounds say where new runs go. Earlier runs may have varied a factor that is now fixed, or used a
 level that is now left out, and a model should learn from that.
@@ -27,7 +27,7 @@ def is_category(factor: Factor) -> bool:
 
 
 def differs(column: Array, value: Any) -> Array:
-    """Tell which cells hold something else than a value, however they spell or round it."""
+    """Tell which cells hold something other than a given value, however they spell or round it."""
     matcher = LevelMatcher((value,))
     if column.dtype == object:
         return np.array([not matcher.matches(plain(cell)) for cell in column], dtype=bool)
@@ -55,7 +55,7 @@ def completed(factor: Factor, cells: Cells) -> Cells:
 
 
 def _other_levels(factor: Levels, cells: Cells) -> list[Any]:
-    """Return the values that are no levels of the factor, each in its first spelling."""
+    """Return the values that are not levels of the factor, each in its first spelling."""
     others: list[Any] = []
     matcher = factor.matcher
     for cell in map(plain, cells.array[np.isnan(cells.levels(factor))]):

@@ -23,6 +23,7 @@ RATIOS = [
     ({}, 8, 80, random_cd),
     ({}, 8, 400, random_cd),
     ({}, 16, 160, random_cd),
+    ({}, 24, 240, random_cd),
     ({}, 32, 320, random_cd),
     ({"rotation": "magic"}, 8, 400, random_cd),
     ({"optimization": "latin"}, 8, 400, random_cd),

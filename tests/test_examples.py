@@ -10,6 +10,8 @@ from matplotlib import pyplot
 from numpy.testing import assert_allclose
 from scipy import optimize
 
+import lattice_sampler
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
@@ -25,6 +27,7 @@ def test_borehole(example, capsys):
     needed = example("borehole").main(seeds=1)
     assert needed > 2 * 80
     printed = capsys.readouterr().out
+    assert re.search(r"DensestPackingSampler +0\.818", printed)  # sqrt(2) * 80 ** (-1 / 8)
     assert f"{needed:.0f} runs to match these 80" in printed
     assert re.search(r"total \(95%\)\nradius +0\.8[23]", printed)
 
@@ -93,3 +96,12 @@ def test_code_in_the_docs_prints_what_it_says(page, run_markdown):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_api_index_lists_every_public_name():
+    listed = re.findall(r"^\| `([\w.]+)` \|", (ROOT / "docs/api.md").read_text("utf-8"), re.M)
+    modules = ["lattices", "metrics", "plot"]
+    public = set(lattice_sampler.__all__) - set(modules)
+    for module in modules:
+        public |= {f"{module}.{name}" for name in getattr(lattice_sampler, module).__all__}
+    assert set(listed) == public

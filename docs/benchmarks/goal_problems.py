@@ -1,4 +1,4 @@
-"""The problems on which goals are compared: ten from simulators, and BBOB's 24 functions.
+"""The problems on which goals are compared: simulators, formulas and BBOB's 24 functions.
 
 They were fixed before any method was compared on them. To keep them a fair test, do not change
 one, and choose methods and constants only on those marked `tuned`.
@@ -9,9 +9,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 
+import goal_formulas as formulas
 import goal_simulators as simulators
 import numpy as np
 from pages import HERE
+from scipy.optimize import rosen
 
 BEST_FILE = HERE / "goal_best.json"
 BBOB_D = 5
@@ -30,6 +32,8 @@ class Problem:
     bounds: dict
     goal: object = "min"
     tuned: bool
+    runs: int | None = None
+    batch_size: int = 1
     kind = "one response"
 
     @property
@@ -38,7 +42,7 @@ class Problem:
 
     @property
     def budget(self):
-        return min(12 * self.d, 80)
+        return self.runs or min(12 * self.d, 80)
 
     @cached_property
     def best(self):
@@ -80,6 +84,7 @@ class CurveProblem(Problem):
 
     truth: dict
     noise: float = 0.0
+    batch_size: int = 4
     kind = "curve"
 
     def __post_init__(self):
@@ -97,9 +102,11 @@ class CurveProblem(Problem):
         return float(self.misfit(np.asarray(result)))
 
 
+@dataclass(kw_only=True)
 class LimitsProblem(Problem):
     """Named responses, of which one is minimised while the others keep within limits."""
 
+    batch_size: int = 4
     kind = "limits"
 
     def value(self, result):
@@ -112,10 +119,17 @@ class LimitsProblem(Problem):
                 continue
             low, high = entry
             if low is not None:
-                shares.append((low - result[name]) / abs(low))
+                shares.append((low - result[name]) / (abs(low) or 1))
             if high is not None:
-                shares.append((result[name] - high) / abs(high))
+                shares.append((result[name] - high) / (abs(high) or 1))
         return np.array(shares)
+
+
+class NoisyProblem(Problem):
+    """One response with normal noise. A gap is that of the mean response."""
+
+    kind = "noisy"
+    noise = 0.03
 
 
 _PROBLEMS = [
@@ -231,26 +245,84 @@ REAL_PROBLEMS = {problem.name: problem for problem in _PROBLEMS}
 BBOB_NAMES = [f"BBOB {number}" for number in range(1, 25)]
 
 
-def _call_with_list(function, **run):
-    return function(list(run.values()))
+def _call_with_array(function, **run):
+    return function(np.array(list(run.values())))
 
 
-def bbob(number, instance):
+def formula(name, function, ends, best, form=Problem, **options):
+    """Return the problem of a function of one array, whose least value is known."""
+    bounds = {f"x{k}": (float(low), float(high)) for k, (low, high) in enumerate(ends)}
+    problem = form(
+        name=name, function=partial(_call_with_array, function), bounds=bounds, **options
+    )
+    problem.best = best
+    return problem
+
+
+def bbob(name, instance):
     import ioh
 
-    function = ioh.get_problem(number, instance, BBOB_D, ioh.ProblemClass.BBOB)
-    problem = Problem(
-        name=f"BBOB {number}",
-        function=partial(_call_with_list, function),
-        bounds={f"x{k}": (-5, 5) for k in range(BBOB_D)},
-        tuned=False,
-    )
-    problem.best = function.optimum.y
+    function = ioh.get_problem(BBOB_NAMES.index(name) + 1, instance, BBOB_D, ioh.ProblemClass.BBOB)
+    return formula(name, function, [(-5, 5)] * BBOB_D, function.optimum.y, tuned=False)
+
+
+# The runs and the published optimum of each problem of CEC 2006. The last two were never tuned on.
+CEC_PROBLEMS = {
+    "G01": (100, -15.0),
+    "G06": (40, -6961.81387558015),
+    "G07": (100, 24.30620906818),
+    "G10": (100, 7049.24802052867),
+    "G04": (60, -30665.5386717834),
+    "G09": (100, 680.630057374402),
+}
+
+
+def cec_2006(name):
+    runs, best = CEC_PROBLEMS[name]
+    source = formulas.pymoo_problem(name)
+    goal = {"f": "min"} | {f"g{k}": (None, 0) for k in range(source.n_ieq_constr)}
+    options = {"goal": goal, "runs": runs, "batch_size": 1, "tuned": name not in ("G04", "G09")}
+    ends = zip(source.xl, source.xu, strict=True)
+    return formula(name, partial(formulas.cec_2006, name), ends, best, LimitsProblem, **options)
+
+
+def thurber():
+    ends = [(500, 2000), (500, 2500), (200, 1000), (20, 150), (0.3, 1.5), (0.1, 0.8), (0.01, 0.1)]
+    options = {"truth": {}, "batch_size": 1, "tuned": True}
+    problem = formula("Thurber", formulas.thurber, ends, 5642.7082397, CurveProblem, **options)
+    problem.measured = formulas.thurber_data()[1]
     return problem
+
+
+def _many(name, function, ends=(0, 1), tuned=True, **shape):
+    return formula(
+        name, partial(function, **shape), [ends] * formulas.MANY, 0, runs=100, tuned=tuned
+    )
+
+
+_MANY_FACTORS = [
+    _many("bowl", formulas.bowl, seed=1, condition=30),
+    _many("Rosenbrock", rosen, ends=(-2, 3)),
+    _many("bowl, 10 on bounds", formulas.bowl, seed=2, condition=10, on_bounds=10),
+    _many("funnel, 16 on bounds", formulas.funnel, seed=3, condition=10, on_bounds=16, tuned=False),
+]
+_RAINFALL_ENDS = [(10, 150), (0.2, 3), (0.1, 0.9), (0.005, 0.15), (0.2, 0.9)]
+_ROUGH = [
+    formula("rainfall", formulas.rainfall, _RAINFALL_ENDS, 0, tuned=True),
+    formula("ripples", formulas.ripples, [(0, 1)] * 4, 0, tuned=True),
+    formula("steps", formulas.steps, [(1, 10)] * 2, 51.0, runs=40, tuned=False),
+    formula("noisy valley", formulas.valley, [(0, 1)] * 4, 0, NoisyProblem, tuned=True),
+]
+MANY_FACTORS = {problem.name: problem for problem in _MANY_FACTORS}
+ROUGH_PROBLEMS = {problem.name: problem for problem in _ROUGH}
 
 
 def get_problem(name, seed):
     """Return the problem of this name. The seed picks the instance of a BBOB function."""
-    if name in REAL_PROBLEMS:
-        return REAL_PROBLEMS[name]
-    return bbob(BBOB_NAMES.index(name) + 1, instance=seed)
+    if name in BBOB_NAMES:
+        return bbob(name, instance=seed)
+    if name in CEC_PROBLEMS:
+        return cec_2006(name)
+    if name == "Thurber":
+        return thurber()
+    return (REAL_PROBLEMS | MANY_FACTORS | ROUGH_PROBLEMS)[name]

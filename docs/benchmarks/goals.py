@@ -18,19 +18,22 @@ OURS = "`goal=`"
 PEERS = [*BAYESIAN_PEERS, "COBYQA", "DFO-LS"]
 # A gap counts as no less than this share of that of Sobol points, so that digits do not decide.
 LEAST_GAP = 1e-6
-BATCH_SIZES = {"one response": 1, "curve": 4, "limits": 4}
+KINDS = ["one response", "curve", "limits"]
 
 
 def measure(name, seed):
+    """Return the gap after each run. With noise, there is only that of the campaign's `best`."""
     problem = get_problem(name, seed)
     campaign = Campaign(problem.bounds, goal=problem.goal, rng=seed)
+    rng = np.random.default_rng(seed)
     results = []
     while left := problem.budget - len(results):
-        size = BATCH_SIZES[problem.kind] if results else 2 * problem.d
-        runs = campaign.ask(min(size, left))
+        runs = campaign.ask(min(problem.batch_size if results else 2 * problem.d, left))
         new = [problem.simulate(run) for run in runs]
-        campaign.tell(runs, new)
         results += new
+        campaign.tell(runs, rng.normal(new, problem.noise) if problem.kind == "noisy" else new)
+    if problem.kind == "noisy":
+        results = [problem.simulate(campaign.best)]
     return {"gaps": problem.gaps(results)}
 
 
@@ -77,7 +80,7 @@ def show_share(share):
 
 def real(seeds=SEEDS):
     found = traces(list(REAL_PROBLEMS), seeds)
-    kinds = {kind: [n for n, p in REAL_PROBLEMS.items() if p.kind == kind] for kind in BATCH_SIZES}
+    kinds = {kind: [n for n, p in REAL_PROBLEMS.items() if p.kind == kind] for kind in KINDS}
     rows = [ratio_row(found, kind, names) for kind, names in kinds.items()]
     unseen = [name for name, problem in REAL_PROBLEMS.items() if not problem.tuned]
     rows.append(ratio_row(found, "the five never tuned on", unseen))

@@ -10,6 +10,7 @@ import numpy as np
 
 from lattice_sampler._common.tight_loop import tight_loop
 from lattice_sampler._common.typing import Array
+from lattice_sampler._designs.central import MANY_FACTORS, central_design
 from lattice_sampler._designs.make import make_design
 from lattice_sampler._learning.accuracy import estimated_errors
 from lattice_sampler._learning.acquisition.history import History, least_to_fit
@@ -239,6 +240,9 @@ class Planner:
             history = replace(history, study=study, user=user)
             predictor = self._cached(self._quick_fit, table)
             points = propose(n, history, domain.constraints, rng, predictor=predictor)
+            return read_settings(Columns(domain.cube.values(points), None), domain.space)
+        if self.goal is not None and len(domain.cube.continuous) > MANY_FACTORS:
+            points = central_design(domain.region, n, domain.study(table.ended + pending).runs, rng)
             return read_settings(Columns(domain.cube.values(points), None), domain.space)
         existing = domain.array(table.ended + pending)
         options: dict[str, Any] = {"constraint": domain.constraint, "existing": existing}

@@ -116,3 +116,23 @@ def spreads(y: Array) -> Array:
     # Squares of extreme values would overflow or vanish.
     sizes = np.abs(finite).max(axis=0).filled(1).clip(1e-300)
     return sizes * (finite / sizes).std(axis=0).filled(0)
+
+
+def medians(y: Array) -> Array:
+    """Return the median of each column's finite values, or 0 if it has none."""
+    is_finite = np.isfinite(y)
+    ordered = np.sort(np.where(is_finite, y, np.inf), axis=0)
+    counts = is_finite.sum(axis=0)
+    middle = np.take_along_axis(ordered, np.array([(counts - 1) // 2, counts // 2]), axis=0)
+    return np.where(counts > 0, middle.mean(axis=0), 0)
+
+
+def typical_spreads(y: Array) -> Array:
+    """Return each column's median absolute deviation, which a few wild runs do not inflate.
+
+    Where that is 0, return the standard deviation, or else 1.
+    """
+    typical = medians(np.abs(y - medians(y)))
+    if not typical.all():
+        typical = np.where(typical > 0, typical, spreads(y))
+    return np.where(typical > 0, typical, 1)

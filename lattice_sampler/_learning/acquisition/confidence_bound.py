@@ -1,6 +1,6 @@
 """Bayesian optimisation: minimise a lower confidence bound, often within a trust region."""
 
-import itertools
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,195 +10,147 @@ from lattice_sampler._common.progress import Progress, warn
 from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.acquisition.feasibility import Feasibility
 from lattice_sampler._learning.acquisition.history import History
-from lattice_sampler._learning.acquisition.optimize import ListSearch, RegionSearch, TrustRegion
-from lattice_sampler._learning.acquisition.predictor import Predictor, is_noisy
-from lattice_sampler._learning.goals import Goal
-from lattice_sampler._learning.responses import spreads
-from lattice_sampler._space.categorical import plain
+from lattice_sampler._learning.acquisition.local_model import LocalModel
+from lattice_sampler._learning.acquisition.optimize import ListSearch, RegionSearch
+from lattice_sampler._learning.acquisition.predictor import Predictor
+from lattice_sampler._learning.acquisition.trust_region import STRICTNESS, TrustRegion
 from lattice_sampler._space.regions.cube import Cube
-from lattice_sampler._space.tables.widened import differs
 
 
-class Setting(NamedTuple):
-    """How one pick is made.
+class Pick(NamedTuple):
+    """How one run is chosen.
 
     Attributes
     ----------
     kappa : float
         By how many standard deviations the responses may turn out better than predicted.
     is_local : bool
-        Whether it stays in the box of the best runs.
+        Whether it stays in the trust region.
     is_strict : bool
-        Whether it meets the limits even if they turn out worse by as much. Other picks land on
-        a limit or past it.
+        Whether it meets the outcome constraints even if they turn out worse by as much.
     gap : float
         The share of the usual gap between runs that it keeps from all of them.
+    radius : float
+        If positive, the pick is the local model's optimum within this share of the trust region,
+        as long as that promises a gain. It meets the constraints by `kappa` of that model's errors.
     """
 
     kappa: float
     is_local: bool = False
     is_strict: bool = False
     gap: float = 0.0
+    radius: float = 0.0
 
 
-# Picks cycle through these, since no one setting suits both a smooth bowl and a rugged response.
-SETTINGS = (
-    Setting(0.5, is_local=True, is_strict=True),
-    Setting(2),
-    Setting(1, is_local=True),
-    Setting(0, is_strict=True),
+def _step(kappa: float, radius: float) -> Pick:
+    return Pick(kappa, is_local=True, is_strict=True, radius=radius)
+
+
+# Picks take turns, since no one kind suits both a smooth bowl and a rugged response.
+USUAL = (_step(0.5, 1), Pick(2), Pick(1, is_local=True), Pick(0, is_strict=True))
+# While one of the latest runs is the best, small batches mostly stay in the trust region.
+GAINING = (
+    *(_step(0.5, 2), Pick(1, is_local=True), _step(0, 0.5), _step(1, 1)),
+    *(_step(0.5, 1), Pick(2), _step(0, 0.5), Pick(0, is_strict=True)),
 )
-# These take over once the best run has stopped improving.
-STALLED_SETTINGS = (SETTINGS[0], Setting(2, gap=1), Setting(1, gap=0.5), Setting(4, gap=1))
-# That is after so many runs for each factor without a gain of this share of the values' spread.
+LATEST_RUNS = 4
+# Once the search has settled in one basin, two picks in four look for a better one. That is when
+# the trust region is this small, and d + 2 runs have gained less than this share of the objective.
+SETTLED = (USUAL[0], Pick(2, gap=1), Pick(1, gap=0.5), USUAL[3])
+SETTLED_REACH = 0.15
+SETTLED_GAIN = 3e-3
+# After so many runs per factor without LEAST_GAIN, three picks in four do.
+STALLED = (*SETTLED[:3], Pick(4, gap=1))
 PATIENCE = 3
 LEAST_PATIENCE = 12
+# As shares of the objective's spread: what ends a stall, and what a step must promise.
 LEAST_GAIN = 1e-5
+LEAST_PROMISE = 1e-9
 # The errors of several scores are tried in so many directions, and in their opposites.
 DIRECTIONS = 4
-# A limit that is missed by one spread of its response costs this many spreads of the value.
-# A mild cost lets a search slide along a limit. It is multiplied for a strict pick, and for every
-# pick until some run meets the limits.
-PENALTY = 3.0
-STRICTNESS = 30.0
-# The box holds one run for each factor, and so many more.
-SPARE_LEADERS = 2
-# No side of the box is shorter than this share of its longest.
-THINNEST_SIDE = 0.1
-# A pick keeps this share of the box's width from every run, and never less than LEAST_GAP.
-BOX_GAP_SHARE = 0.03
+# A pick keeps this share of the trust region's width from every run, and at least LEAST_GAP.
+GAP_SHARE = 0.03
 LEAST_GAP = 1e-4
+# A step may come this near to a run, which may have missed a constraint by a hair.
+LEAST_STEP_GAP = 1e-9
 
 
-def _typical_spreads(y: Array) -> Array:
-    """Return each column's median absolute deviation, or else its standard deviation, or 1."""
-    finite = np.ma.masked_invalid(y)
-    typical = np.ma.median(np.abs(finite - np.ma.median(finite, axis=0)), axis=0).filled(0)
-    typical = np.where(typical > 0, typical, spreads(y))
-    return np.where(typical > 0, typical, 1)
-
-
-class Merit:
-    """A goal as one number to minimise: its value plus a penalty, in units of the runs' spread."""
-
-    def __init__(self, goal: Goal, y: Array) -> None:
-        self._goal = goal
-        self.count = y.shape[1]
-        self.has_limits = bool(goal.is_limited.any())
-        values = goal.values(y)[:, None]
-        self._unit = spreads(values)[0] or 1.0
-        # A few wild runs would inflate a standard deviation, and make a violation look cheap.
-        self._limit_units = _typical_spreads(y)
-        self._penalty = PENALTY * _typical_spreads(values)[0] / self._unit
-        if not goal.is_met(y).any():
-            self._penalty *= STRICTNESS
-
-    def parts(self, y: Array) -> tuple[Array, Array]:
-        """Return the values and the penalties."""
-        violations = self._goal.violations(y, self._limit_units)
-        return self._goal.values(y) / self._unit, self._penalty * violations
-
-    def __call__(self, y: Array) -> Array:
-        return np.add(*self.parts(y))
-
-
-def _is_stalled(merits: Array, d: int) -> bool:
-    """Tell whether the latest runs, in the order that they were made, have gained nothing."""
-    patience = max(PATIENCE * d, LEAST_PATIENCE)
-    if len(merits) <= patience + d:
-        return False
-    return bool(merits[:-patience].min() < merits.min() + LEAST_GAIN)
-
-
-def _trust_region(leaders: Array, cube: Cube) -> TrustRegion:
-    """Return the box about the first of the best runs that holds them all."""
-    reach = np.abs(leaders - leaders[0]).max(axis=0)
-    longest = max(reach[cube.continuous].max(initial=0), LEAST_GAP / BOX_GAP_SHARE)
-    reach = reach.clip(THINNEST_SIDE * longest)
-    for axis, factor in cube.discrete.items():
-        # It reaches the next levels of an ordered factor, and every level of a category.
-        cell = factor.shares(factor.index(leaders[:1, axis]))[0]
-        reach[axis] = max(reach[axis], 1.5 * cell) if factor.ordered else 1
-    return TrustRegion(leaders, reach)
-
-
-def _directions(count: int, rng: np.random.Generator) -> Array:
-    """Return ways in which scores may err, each by one deviation as a root mean square."""
-    directions = rng.normal(size=(DIRECTIONS if count > 1 else 1, count))
-    directions /= np.sqrt(np.mean(directions**2, axis=1, keepdims=True))
-    return np.vstack([directions, -directions])
-
-
-class _Batch(NamedTuple):
-    """What all the picks of a batch share. Each pick joins the list of `unfinished` points."""
-
-    predictor: Predictor
-    merit: Merit
-    directions: Array
-    feasibility: Feasibility
-    ended: Array
-    unfinished: list[Array]
+def _turns(trust: TrustRegion, cube: Cube, outstanding: int) -> tuple[Pick, ...]:
+    """Return the cycle of picks that suits the latest gains, and so many runs made at once."""
+    # A misfit may end far below the spread of the first runs, so its own size counts too.
+    size = min(abs(trust.penalised.min()), 1)
+    patience = max(PATIENCE * cube.d, LEAST_PATIENCE)
+    least_gain = max(LEAST_GAIN * size, LEAST_PROMISE)
+    if len(trust.penalised) > patience + cube.d and trust.gain(patience) < least_gain:
+        return STALLED
+    is_small = cube.continuous and trust.reach[cube.continuous].max() < SETTLED_REACH
+    if is_small and trust.gain(cube.d + 2) < max(SETTLED_GAIN * size, LEAST_PROMISE):
+        return SETTLED
+    is_gaining = trust.gain(LATEST_RUNS) > LEAST_PROMISE
+    return GAINING if is_gaining and outstanding <= len(GAINING) else USUAL
 
 
 class _LowerBound:
-    """Orders points for one setting: by the preferences that they meet, and then by merit."""
+    """The acquisition function of a batch. Each pick joins its `pending` points."""
 
-    def __init__(self, setting: Setting, trust: TrustRegion, state: _Batch) -> None:
-        self.trust = trust
-        self.is_local = setting.is_local
-        self.has_limits = state.merit.has_limits
-        self._setting = setting
-        self._state = state
-        feasibility = state.feasibility
+    def __init__(
+        self,
+        history: History,
+        predictor: Predictor,
+        trust: TrustRegion,
+        feasibility: Feasibility,
+        rng: np.random.Generator,
+    ) -> None:
+        self._predictor, self._trust, self._feasibility = predictor, trust, feasibility
+        self._ended = history.ended_points
+        self.pending = history.study.runs[len(history.y) :]
         sides = 2 * trust.reach[feasibility.cube.continuous]
-        width = np.sqrt(np.mean(sides**2)) if len(sides) else 0.0
-        self._least_gap = max(BOX_GAP_SHARE * width, setting.gap * feasibility.usual_gap, LEAST_GAP)
+        self._gap = max(GAP_SHARE * np.sqrt(np.mean(sides**2)) if len(sides) else 0, LEAST_GAP)
+        # In each direction, the scores err by one standard deviation as a root mean square.
+        count = predictor.scores(feasibility.cube.values(trust.leaders[:1]))[0].size
+        directions = rng.normal(size=(DIRECTIONS if count > 1 else 1, count))
+        directions /= np.sqrt(np.mean(directions**2, axis=1, keepdims=True))
+        self._directions = np.vstack([directions, -directions])
 
-    def _merits(self, means: Array, stds: Array) -> Array:
-        """Return each row's best merit, over scores that err in each of the directions."""
-        state = self._state
-        errors = self._setting.kappa * state.directions
-        trials = state.predictor.perturbed(means[:, None], stds[:, None], errors)
-        values, penalties = state.merit.parts(trials)
-        if self._setting.is_strict:
+    def gaps(self, points: Array) -> Array:
+        """Return each point's distance from the runs that have ended or are pending."""
+        return self._feasibility.gaps(points, np.vstack([self._ended, self.pending]))
+
+    def _bounds(self, pick: Pick, means: Array, stds: Array) -> Array:
+        """Return each row's least penalised objective, over the directions in which it may err."""
+        y = self._predictor.perturbed(means[:, None], stds[:, None], pick.kappa * self._directions)
+        objectives, penalties = self._trust.objective(y)
+        if pick.is_strict:
             penalties = STRICTNESS * penalties.max(axis=1, keepdims=True)
-        return (values + penalties).min(axis=1)
+        return (objectives + penalties).min(axis=1)
 
-    def __call__(self, points: Array, means: Array, stds: Array) -> Array:
-        state = self._state
-        feasibility = self._state.feasibility
-        gaps = feasibility.gaps(points, state.ended)
-        shrunk = stds.copy()
-        if state.unfinished:
-            # A pending run will remove the uncertainty around it, as those that ended have.
-            to_unfinished = feasibility.gaps(points, np.array(state.unfinished))
-            is_nearer = to_unfinished < gaps
-            shrunk[is_nearer] *= (to_unfinished[is_nearer] / gaps[is_nearer])[:, None]
-            gaps = np.minimum(gaps, to_unfinished)
-        width = len(state.directions) * state.merit.count
-        merits = [
-            self._merits(means[part], shrunk[part]) for part in row_slices(len(points), width)
-        ]
-        is_repeat = gaps == 0
+    def keys(self, pick: Pick, points: Array, means: Array, stds: Array) -> Array:
+        """Return the objections to each point, the gravest first, and then its lower bound."""
+        feasibility = self._feasibility
+        gaps = self.gaps(points)
+        # A pending run will remove the uncertainty around it, as those that ended have.
+        stds = stds * (gaps / feasibility.gaps(points, self._ended).clip(1e-300))[:, None]
+        blocks = row_slices(len(points), len(self._directions) * len(self._trust.is_noisy))
+        bounds = np.concatenate([self._bounds(pick, means[part], stds[part]) for part in blocks])
         is_unsafe = ~feasibility.failures.is_safe(points, gap=0)
-        is_crowded = gaps < self._least_gap
-        is_astray = self.is_local & (self.trust.clip(points) != points).any(axis=1)
-        return np.column_stack(
-            [is_repeat, is_unsafe, is_crowded, is_astray, np.concatenate(merits)]
-        )
+        is_crowded = gaps < max(self._gap, pick.gap * feasibility.usual_gap)
+        is_astray = pick.is_local & (self._trust.clip(points) != points).any(axis=1)
+        return np.column_stack([gaps == 0, is_unsafe, is_crowded, is_astray, bounds])
+
+    def step(self, pick: Pick, model: LocalModel, search: RegionSearch) -> Array | None:
+        """Return the local model's optimum, or None unless it is safe and promises a gain."""
+        trust, feasibility = self._trust, self._feasibility
+        point = search.step(model, trust, pick.radius, pick.kappa)
+        objectives = trust.objective(model(np.vstack([point, trust.incumbent])))[0]
+        if not objectives[0] < objectives[1:].min(initial=np.inf) - LEAST_PROMISE:
+            return None
+        if feasibility.gaps(point, self.pending) < self._gap:
+            point = search.beside(point, trust)  # It improves the next model where that counts.
+        is_safe = self.gaps(point) > LEAST_STEP_GAP and feasibility.failures.is_safe(point, gap=0)
+        return point if is_safe else None
 
 
-def _is_moved(runs: Array, values: list[Array], images: Array, cube: Cube) -> Array:
-    """Tell which runs differ from their feasible images, also in a factor that is now fixed."""
-    is_moved = np.asarray((images != runs).any(axis=1))
-    image = cube.values(images[:1])
-    for k, factor in enumerate(cube.space.factors):
-        if factor.fixed:
-            is_moved |= differs(values[k], plain(image[k][0]))
-    return is_moved
-
-
-def pick(
+def pick_batch(
     n: int,
     history: History,
     predictor: Predictor,
@@ -207,35 +159,26 @@ def pick(
     rng: np.random.Generator,
 ) -> Array:
     """Return n points that seek the history's goal."""
-    goal, y, values = history.goal, history.y, history.ended_values
-    assert goal is not None
-    cube, runs = history.study.cube, history.study.runs
-    ended = runs[: len(y)]
-    merit = Merit(goal, y)
-    # A noisy run is judged by the model's mean. So is one that could not be made now, such as
-    # one outside the bounds, at the nearest point that could.
-    images = search.images(ended)
-    means = predictor.scores(cube.values(images))[0]
-    predicted = predictor.means(cube.values(images))
-    is_moved = _is_moved(ended, values, images, cube)
-    at_runs = predictor.means(values) if is_moved.any() else predicted
-    is_predicted = is_noisy(ended, y, at_runs) | (is_moved[:, None] & ~np.isnan(y))
-    merits = merit(np.where(is_predicted, predicted, y))
-
-    count = np.clip(np.isfinite(merits).sum(), 1, cube.d + SPARE_LEADERS)
-    trust = _trust_region(images[np.argsort(merits)[:count]], cube)
-    directions = _directions(means.shape[1], rng)
-    state = _Batch(predictor, merit, directions, feasibility, ended, list(runs[len(y) :]))
-    settings = STALLED_SETTINGS if _is_stalled(merits, cube.d) else SETTINGS
-    acquisitions = itertools.cycle([_LowerBound(setting, trust, state) for setting in settings])
-    progress = Progress(f"Picking {n} runs", n)
+    cube = history.study.cube
+    trust = TrustRegion(history, predictor, search.images(history.ended_points))
+    bound = _LowerBound(history, predictor, trust, feasibility, rng)
+    turns = _turns(trust, cube, n + len(bound.pending))
     # The cycle goes on where the runs so far left it, so that single picks take turns too.
-    for acquisition in itertools.islice(acquisitions, len(runs), len(runs) + n):
-        state.unfinished.append(search.best(acquisition))
+    picks = [turns[(len(history.study.runs) + k) % len(turns)] for k in range(n)]
+    acquisitions = {pick: partial(bound.keys, pick) for pick in turns}
+    # A user's model is followed as it is, and so has no local model beside it.
+    can_step = cube.continuous and history.user is None and any(pick.radius for pick in picks)
+    model = LocalModel(history, predictor, trust) if can_step else None
+    progress = Progress(f"Picking {n} runs", n)
+    for pick in picks:
+        point = None
+        if pick.radius and model and isinstance(search, RegionSearch):
+            point = bound.step(pick, model, search)
+        if point is None:
+            point = search.best(acquisitions[pick], trust, pick.is_local)
+        is_repeat = bound.gaps(point) == 0
+        bound.pending = np.vstack([bound.pending, point])
         progress.advance()
-    picks = np.array(state.unfinished[-n:])
-    if not cube.continuous and feasibility.mutual_gaps(picks).min() == 0:
-        warn(
-            "Every feasible combination of levels has been tried, so new runs repeat earlier ones."
-        )
-    return picks
+    if is_repeat and not cube.continuous:
+        warn("Every feasible combination of levels has been tried, so new runs are repeats.")
+    return bound.pending[-n:]

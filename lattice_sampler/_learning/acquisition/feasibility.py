@@ -63,13 +63,9 @@ class Feasibility:
         """Return each point's distance from the runs, or from other points."""
         return nearest(self.place(points), self._runs if others is None else self.place(others))[0]
 
-    def mutual_gaps(self, batch: Array) -> Array:
-        """Return each point's distance from the runs and from the rest of its batch."""
-        return np.minimum(self.gaps(batch), nearest(self.place(batch))[0])
-
     def is_crowded(self, batch: Array) -> Array:
         """Tell which points of a batch are too near to a run or to one another."""
-        return self.mutual_gaps(batch) < self.least_gap
+        return np.minimum(self.gaps(batch), nearest(self.place(batch))[0]) < self.least_gap
 
 
 class Failures:

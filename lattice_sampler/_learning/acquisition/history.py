@@ -45,6 +45,11 @@ class History:
     user: UserModel | None = None
 
     @property
+    def ended_points(self) -> Array:
+        """The runs that have ended, as points of the cube."""
+        return self.study.runs[: len(self.y)]
+
+    @property
     def ended_values(self) -> list[Array]:
         """A column of values for each factor, without the pending runs."""
         return [column[: len(self.y)] for column in self.study.values]

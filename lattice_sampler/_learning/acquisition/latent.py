@@ -164,7 +164,7 @@ def fitted_latents(history: History, probes: list[Array]) -> Latents | None:
         # For accuracy, one kernel can serve any number of responses.
         gps = _gps_of_one_kernel(user.model, y[:, modelled])
         return Latents(gps, user.encode, user.encode(history.study.values))
-    model, encode, _ = predictor_of(history, modelled)
+    model, encode, *_ = predictor_of(history, modelled)
     if isinstance(model, Model):
         gps = gps_of_model(model, y[:, modelled], encode(probes))
     else:

@@ -1,13 +1,23 @@
-"""Search a region, or a list of rows, for the point that ranks first."""
+"""Optimise an acquisition function over a region, or over a list of rows."""
 
-from typing import NamedTuple, Protocol
+import warnings
+from collections.abc import Callable
+from functools import lru_cache
+from typing import TypeAlias
 
 import numpy as np
+from scipy.optimize import minimize
 
 from lattice_sampler._common.neighbours import nearest
 from lattice_sampler._common.typing import Array
+from lattice_sampler._learning.acquisition.local_model import LocalModel
 from lattice_sampler._learning.acquisition.predictor import Predictor
+from lattice_sampler._learning.acquisition.trust_region import TrustRegion
 from lattice_sampler._space.regions.region import Region
+
+# From points, and the means and standard deviations of their scores, to a row of keys for each.
+# The first key counts most, and lower is better.
+Acquisition: TypeAlias = Callable[[Array, Array, Array], Array]
 
 # A search of a region starts from so many points, and improves on them by cross-entropy steps:
 # each draws new points with the covariance of the elite, which is the best so far.
@@ -15,45 +25,22 @@ CANDIDATES = 400
 STEPS = 6
 OFFSPRING = 80
 ELITE = 12
-# Limits make narrow valleys, which take more steps to follow.
+# Outcome constraints make narrow valleys, which take more steps to follow.
 STEPS_WITH_LIMITS = 14
-# Moves are that covariance's, or the box's, times a factor that is log-uniform between these.
+# Moves are scaled by a factor that is log-uniform between these. The first span the trust region.
 STEP_SIZES = (0.33, 1.5)
 FIRST_STEP_SIZES = (0.05, 1.0)
 # An unbounded factor is kept to about the central 99.6% of its values, as in a design of this size.
 UNBOUNDED_SIZE = 50
 # A list is ranked whole once for each kind of pick. So many rows, and one a pick, stay in the race.
 SHORTLIST = 512
-
-
-class TrustRegion(NamedTuple):
-    """A box around the best runs.
-
-    Attributes
-    ----------
-    leaders : ndarray
-        Those runs. The best is the first, and is the centre.
-    reach : ndarray
-        From the centre to the faces, along each axis.
-    """
-
-    leaders: Array
-    reach: Array
-
-    def clip(self, points: Array) -> Array:
-        """Return the nearest points of the box."""
-        return points.clip(self.leaders[0] - self.reach, self.leaders[0] + self.reach)
-
-
-class Acquisition(Protocol):
-    """An acquisition function: an order of points, which may change as picks are made."""
-
-    trust: TrustRegion
-    is_local: bool
-    has_limits: bool
-
-    def __call__(self, points: Array, means: Array, stds: Array) -> Array:
-        """Return a row of keys for each point. The first key counts most, and lower is better."""
+# SLSQP's iterations, and its step for central differences as a share of the trust region.
+ITERATIONS = 60
+DIFFERENCE_STEP = 1e-4
+# A point beside another is off by this share of the best runs' scatter.
+BESIDE_SHARE = 0.2
+# A step stays so far within the outcome constraints, as a share of their change over the region.
+ROUNDING_MARGIN = 1e-8
 
 
 def _order(keys: Array) -> Array:
@@ -86,44 +73,78 @@ class RegionSearch:
             images[outside] = self._moved(starts, images[outside])
         return images
 
-    def _parents(self, ranked: Array, count: int) -> Array:
-        """Return points to move from: the best for half of them, and any for the rest."""
-        rows = self._rng.integers(len(ranked), size=count)
-        rows[::2] = 0
-        return ranked[rows]
-
-    def _offspring(
-        self, parents: Array, steps: Array, sizes: tuple[float, float], acquisition: Acquisition
-    ) -> Array:
-        least, most = sizes
-        factors = least * (most / least) ** self._rng.random((len(steps), 1))
-        ends = parents + factors * steps
-        return self._moved(parents, acquisition.trust.clip(ends) if acquisition.is_local else ends)
-
-    def _keys(self, points: Array, acquisition: Acquisition) -> Array:
-        cube = self._region.cube
-        snapped = cube.snapped(points)
-        return acquisition(snapped, *self._predictor.scores(cube.values(snapped)))
-
-    def best(self, acquisition: Acquisition) -> Array:
+    def best(self, acquisition: Acquisition, trust: TrustRegion, is_local: bool) -> Array:
         """Return the best point that is found."""
-        rng, trust = self._rng, acquisition.trust
-        # Even a pick in the box needs a few others, in case all of the box is made or unsafe.
-        uniform = self._region.uniform(OFFSPRING if acquisition.is_local else CANDIDATES // 2, rng)
-        parents = self._parents(trust.leaders, CANDIDATES - len(uniform))
-        steps = trust.reach * rng.normal(size=parents.shape)
-        near = self._offspring(parents, steps, FIRST_STEP_SIZES, acquisition)
-        points = np.vstack([near, uniform])
-        keys = self._keys(points, acquisition)
-        for _ in range(STEPS_WITH_LIMITS if acquisition.has_limits else STEPS):
+        rng, cube = self._rng, self._region.cube
+
+        def offspring(ranked: Array, steps: Array, least: float, most: float) -> Array:
+            rows = rng.integers(len(ranked), size=len(steps))
+            rows[::2] = 0  # Half of them move from the best point.
+            ends = ranked[rows] + steps * least * (most / least) ** rng.random((len(steps), 1))
+            return self._moved(ranked[rows], trust.clip(ends) if is_local else ends)
+
+        def keys_of(points: Array) -> Array:
+            return acquisition(cube.snapped(points), *self._predictor.scores(cube.values(points)))
+
+        # Even a local pick needs a few others, in case all of the trust region is made or unsafe.
+        uniform = self._region.uniform(OFFSPRING if is_local else CANDIDATES // 2, rng)
+        steps = trust.reach * rng.normal(size=(CANDIDATES - len(uniform), cube.d))
+        points = np.vstack([offspring(trust.leaders, steps, *FIRST_STEP_SIZES), uniform])
+        keys = keys_of(points)
+        for _ in range(STEPS_WITH_LIMITS if trust.goal.is_limited.any() else STEPS):
             elite = _order(keys)[:ELITE]
             points, keys = points[elite], keys[elite]
             spread = (points - points.mean(axis=0)) / np.sqrt(len(points))
-            steps = rng.normal(size=(OFFSPRING, len(points))) @ spread
-            new = self._offspring(self._parents(points, OFFSPRING), steps, STEP_SIZES, acquisition)
-            points = np.vstack([points, new])
-            keys = np.vstack([keys, self._keys(new, acquisition)])
-        return self._region.cube.snapped(points[_order(keys)[:1]])[0]
+            new = offspring(points, rng.normal(size=(OFFSPRING, len(points))) @ spread, *STEP_SIZES)
+            points, keys = np.vstack([points, new]), np.vstack([keys, keys_of(new)])
+        return cube.snapped(points[_order(keys)[:1]])
+
+    def beside(self, point: Array, trust: TrustRegion) -> Array:
+        """Return a random point nearby, in the directions in which the best runs scatter."""
+        offsets = np.vstack([trust.leaders - trust.centre, np.diag(trust.reach) / 10])
+        move = self._rng.normal(size=len(offsets)) @ offsets / np.sqrt(len(trust.leaders))
+        axes = self._region.cube.continuous
+        return self._moved(point, point + BESIDE_SHARE * self._region.tangent(move[None], axes))
+
+    def step(self, model: LocalModel, trust: TrustRegion, radius: float, kappa: float) -> Array:
+        """Return the model's optimum within a share of the trust region, as SLSQP finds it.
+
+        It meets each outcome constraint by `kappa` times the model's error.
+        """
+        axes, goal, centre = self._region.cube.continuous, trust.goal, trust.centre
+        reach = radius * trust.reach
+        basis = self._region.tangent(np.diag(reach)[axes], axes)
+        stencil = np.vstack([np.zeros(len(axes)), np.eye(len(axes)), -np.eye(len(axes))])
+
+        def outputs(moves: Array) -> Array:
+            """Return the objective, and the slack in each constraint, after each move."""
+            y = model(centre + moves @ basis)
+            return np.column_stack([trust.objective(y)[0], goal.slacks(y, kappa * model.errors)])
+
+        @lru_cache(1)
+        def scaled(*move: float) -> tuple[Array, Array]:
+            values = (outputs(move + DIFFERENCE_STEP * stencil) - shifts) / scales
+            ahead, behind = np.split(values[1:], 2)
+            return values[0], np.ascontiguousarray((ahead - behind).T) / (2 * DIFFERENCE_STEP)
+
+        slacks = {"type": "ineq", "fun": lambda move: scaled(*move)[0][1:] - ROUNDING_MARGIN}
+        ends = np.array([-centre, 1 - centre])[:, axes] / reach[axes]
+        # The goal may be undefined nearby. The step is then poor, and the caller rejects it.
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            around = outputs(stencil)
+            scales = np.ptp(np.ma.masked_invalid(around), axis=0).filled(0)
+            scales[scales == 0] = 1
+            shifts = np.where(np.arange(len(scales)) == 0, around[0], 0)
+            found = minimize(
+                lambda move: (scaled(*move)[0][0], scaled(*move)[1][0]),
+                stencil[0],
+                jac=True,
+                method="SLSQP",
+                bounds=ends.clip(-1, 1).T,
+                constraints=slacks | {"jac": lambda move: scaled(*move)[1][1:]},
+                options={"maxiter": ITERATIONS, "ftol": 1e-9},
+            )
+        return self._moved(centre[None], centre + np.nan_to_num(found.x[None]) @ basis)
 
 
 class ListSearch:
@@ -151,10 +172,10 @@ class ListSearch:
         uses = np.bincount(np.array(self.picked, dtype=int), minlength=len(self._points))
         return rows[_order(np.column_stack([uses[rows], keys]))]
 
-    def best(self, acquisition: Acquisition) -> Array:
-        """Return the best row's point."""
+    def best(self, acquisition: Acquisition, trust: TrustRegion, is_local: bool) -> Array:
+        """Return the best row's point. The keys alone keep a pick in the trust region."""
         rows = self._shortlists.get(acquisition, np.arange(len(self._points)))
         rows = self._ordered(rows, acquisition)[: SHORTLIST + self._n]
         self._shortlists[acquisition] = rows
         self.picked.append(int(rows[0]))
-        return self._points[rows[0]]
+        return self._points[rows[:1]]

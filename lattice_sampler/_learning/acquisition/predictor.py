@@ -10,7 +10,7 @@ from lattice_sampler._common.validation import draw_entropy
 from lattice_sampler._learning.acquisition.history import History, least_to_fit
 from lattice_sampler._learning.models.assembly import Observations, fit_model
 from lattice_sampler._learning.models.foreign import Regressor
-from lattice_sampler._learning.responses import spreads, varies
+from lattice_sampler._learning.responses import medians, spreads, varies
 
 # A response is noisy if the model misses its median run by this share of its spread. Less may be
 # a misfit at a kink, and matters little.
@@ -29,11 +29,14 @@ class Predictor(NamedTuple):
         From a column of values for each factor to the model's inputs.
     decode : callable
         From the model's responses to all of the user's, both along the last axis.
+    left_out : ndarray or None
+        The responses of each ended run, predicted without it. A user's model has none.
     """
 
     model: Regressor
     encode: Callable[[list[Array]], Array]
     decode: Callable[[Array], Array]
+    left_out: Array | None = None
 
     def scores(self, values: list[Array]) -> tuple[Array, Array]:
         """Return the means and standard deviations of the model's independent scores."""
@@ -41,7 +44,7 @@ class Predictor(NamedTuple):
 
     def means(self, values: list[Array]) -> Array:
         """Return the predicted responses, given a column of values for each factor."""
-        return self.decode(self.model.responses(self.scores(values)[0]))
+        return self.decode(self.model.predict(self.encode(values), with_std=False)[0])
 
     def perturbed(self, means: Array, stds: Array, errors: Array) -> Array:
         """Return the responses if the scores err by so many standard deviations.
@@ -74,7 +77,8 @@ def predictor_of(history: History, modelled: Array, quick: bool = False) -> Pred
         return Predictor(user.model.only(modelled), user.encode, decode)
     # Unless it is quick, this is the fit of a default `Surrogate`, so passing one changes nothing.
     data = Observations.of(history.inputs, y[:, modelled])
-    return Predictor(fit_model(data, draw_entropy(0), quick=quick)[0], history.encode, decode)
+    model, estimates = fit_model(data, draw_entropy(0), quick=quick)
+    return Predictor(model, history.encode, decode, decode(estimates.left_out))
 
 
 def goal_predictor(history: History) -> Predictor | None:
@@ -101,7 +105,7 @@ def is_noisy(runs: Array, y: Array, means: Array) -> Array:
 
     The model also misses a response with steps. So replicates decide, if they all agree exactly.
     """
-    misses = np.ma.median(np.ma.masked_invalid(np.abs(y - means)), axis=0).filled(0)
+    misses = medians(np.abs(y - means))
     has_noise = misses > NOISY_SHARE * spreads(y)
     rows = np.unique(runs, axis=0, return_inverse=True)[1].ravel()
     for k in np.flatnonzero(has_noise):

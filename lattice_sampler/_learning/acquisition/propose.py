@@ -59,7 +59,7 @@ def propose(
             search = RegionSearch(region, predictor, rng)
         else:
             search = ListSearch(region.rows, cube.values(region.rows), predictor, n)
-        return confidence_bound.pick(n, history, predictor, search, feasibility, rng)
+        return confidence_bound.pick_batch(n, history, predictor, search, feasibility, rng)
     latents = fitted_latents(history, cube.values(probes[:PROBES]))
     if latents is None and not feasibility.failures.has_mixed_outcomes:
         options = Options(cube.d, rng, {"optimization": "imse" if problem.axes else None})
@@ -82,7 +82,7 @@ def propose_from_pool(n: int, history: History, pool: Pool, seed: Seed) -> Array
     if predictor := goal_predictor(history):
         rows = np.flatnonzero(pool.is_first)
         search = ListSearch(pool.points[rows], pool.values_at(rows), predictor, n)
-        confidence_bound.pick(n, history, predictor, search, feasibility, rng)
+        confidence_bound.pick_batch(n, history, predictor, search, feasibility, rng)
         return rows[search.picked]
     latents = fitted_latents(history, pool.values_at(probes)) or prior_latents(history)
     rule = contour.pick_in_pool if latents.boundary else variance.pick_in_pool

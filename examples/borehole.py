@@ -4,7 +4,14 @@ import numpy as np
 from scipy.stats import gmean, qmc
 from sklearn.pipeline import make_pipeline
 
-from lattice_sampler import (Campaign, DensestPackingSampler, DesignScaler, Surrogate, UnitCubeScaler, metrics)
+from lattice_sampler import (
+    Campaign,
+    DensestPackingSampler,
+    DesignScaler,
+    Surrogate,
+    UnitCubeScaler,
+    metrics,
+)
 
 BOUNDS = {
     "radius": (0.05, 0.15),  # m

@@ -157,7 +157,10 @@ def continuation():
     for optimization, d in itertools.product((None, "latin"), (2, 3, 4, 6, 8)):
         base, total = 10 * d, 80 * d
         options = {"design_size": base, "optimization": optimization}
-        own = [DensestPackingSampler(d, rng=seed, **options).random(total) for seed in first_seeds(SEEDS)]
+        own = [
+            DensestPackingSampler(d, rng=seed, **options).random(total)
+            for seed in first_seeds(SEEDS)
+        ]
         peer = [sobol(d, total, seed) for seed in first_seeds(SOBOL_SEEDS)]
         own, peer = (
             np.median(list(map(prefix_separations, X)), axis=0)[base:] for X in (own, peer)

@@ -160,7 +160,10 @@ def thin_uniform_points(region: Region, n: int, fixed: Array, rng: np.random.Gen
     cube = region.cube
     most = MAX_TREE_ROWS if len(cube.owners) <= MAX_TREE_DIMENSION else MAX_PAIRED_ROWS
     if 1.2 * n > most:
-        warn(f"No lattice fits this region, and {n:,} points are too many to spread out in " "another way, so they are random.")
+        warn(
+            f"No lattice fits this region, and {n:,} points are too many to spread out in "
+            "another way, so they are random."
+        )
         return region.uniform(n, rng, least=n)
     exchange = n <= MAX_EXCHANGED
     count = max(EXCHANGE_CANDIDATES, 20 * n) if exchange else min(OVERSAMPLING * n, most)

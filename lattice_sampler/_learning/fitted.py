@@ -8,7 +8,7 @@ import numpy as np
 
 from lattice_sampler._common.stored import LAYOUTS
 from lattice_sampler._common.typing import Array
-from lattice_sampler._learning.models.assembly import Observations
+from lattice_sampler._learning.models.fitting.all_responses import Observations
 from lattice_sampler._learning.models.inputs import Encoder
 from lattice_sampler._learning.models.model import Model
 from lattice_sampler._learning.models.stored import (

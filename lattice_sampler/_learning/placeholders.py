@@ -11,7 +11,7 @@ import numpy as np
 from lattice_sampler._common.progress import warn
 from lattice_sampler._common.tight_loop import tight_loop
 from lattice_sampler._common.typing import Array
-from lattice_sampler._learning.models.fitting import SEARCHED_RUNS, fit_ensemble
+from lattice_sampler._learning.models.fitting.one_response import SEARCHED_RUNS, fit_ensemble
 from lattice_sampler._learning.models.inputs import Inputs
 
 # The digits of 0, of a power of ten or its multiple by one digit, and of 99, 999.9 and the like.

@@ -21,7 +21,7 @@ from lattice_sampler._common.validation import (
     draw_entropy,
 )
 from lattice_sampler._learning.fitted import Fitted, seen_constants
-from lattice_sampler._learning.models.assembly import Observations, fit_model
+from lattice_sampler._learning.models.fitting.all_responses import Observations, fit_model
 from lattice_sampler._learning.models.inputs import Encoder, Inputs
 from lattice_sampler._learning.placeholders import warn_of_placeholders
 from lattice_sampler._learning.responses import (

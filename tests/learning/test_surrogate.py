@@ -19,7 +19,7 @@ from sklearn.utils import estimator_checks
 
 from lattice_sampler import Categorical, Surrogate, make_design
 from lattice_sampler._learning import surrogate
-from lattice_sampler._learning.models import fitting
+from lattice_sampler._learning.models.fitting import one_response
 
 RNG = np.random.default_rng(0)
 U, TEST = RNG.random((70, 3)), RNG.random((300, 3))
@@ -177,8 +177,8 @@ def test_replicates_give_the_noise_and_a_constant_is_predicted():
 
 
 def test_past_the_limits_less_is_done_or_the_fit_is_refused(monkeypatch):
-    monkeypatch.setattr(fitting, "SEARCHED_RUNS", 30)
-    monkeypatch.setattr(fitting, "FINISHED_RUNS", 50)
+    monkeypatch.setattr(one_response, "SEARCHED_RUNS", 30)
+    monkeypatch.setattr(one_response, "FINISHED_RUNS", 50)
     with pytest.warns(UserWarning, match="from 50 of the 70 runs"):
         assert error(Surrogate().fit(U, truth(U)).predict(TEST), truth(TEST)) < 0.2
     monkeypatch.setattr(surrogate, "MAX_FITTED_RUNS", 69)
@@ -335,7 +335,7 @@ def test_changing_the_bounds_after_a_fit_changes_no_prediction():
 
 def test_with_many_runs_only_the_best_process_is_kept(monkeypatch):
     (whole,) = Surrogate().fit(U, NOISY)._fitted.model.ensembles
-    monkeypatch.setattr(fitting, "MAX_AVERAGED_RUNS", 69)
+    monkeypatch.setattr(one_response, "MAX_AVERAGED_RUNS", 69)
     (best,) = Surrogate().fit(U, NOISY)._fitted.model.ensembles
     assert len(whole.members) > len(best.members) == 1
     assert_array_equal(best.members[0].weights, whole.members[whole.weights.argmax()].weights)

@@ -5,7 +5,7 @@ import numpy as np
 from lattice_sampler._common.neighbours import nearest
 from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.acquisition.history import History
-from lattice_sampler._learning.models.fitting import SEARCHED_RUNS, fit_ensemble
+from lattice_sampler._learning.models.fitting.one_response import SEARCHED_RUNS, fit_ensemble
 from lattice_sampler._learning.models.inputs import Inputs, factor_numbers
 
 # New runs keep this share of the usual gap from other runs, and all of it from failed ones.

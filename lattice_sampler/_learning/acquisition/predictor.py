@@ -8,7 +8,7 @@ import numpy as np
 from lattice_sampler._common.typing import Array
 from lattice_sampler._common.validation import draw_entropy
 from lattice_sampler._learning.acquisition.history import History, least_to_fit
-from lattice_sampler._learning.models.assembly import Observations, fit_model
+from lattice_sampler._learning.models.fitting.all_responses import Observations, fit_model
 from lattice_sampler._learning.models.foreign import Regressor
 from lattice_sampler._learning.responses import medians, spreads, varies
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from lattice_sampler._common.stored import LAYOUTS
-from lattice_sampler._learning.models.assembly import Observations
 from lattice_sampler._learning.models.components import Component
 from lattice_sampler._learning.models.ensemble import Ensemble
+from lattice_sampler._learning.models.fitting.all_responses import Observations
 from lattice_sampler._learning.models.inputs import Inputs
 from lattice_sampler._learning.models.model import Model
 from lattice_sampler._learning.models.process import Process

@@ -7,8 +7,8 @@ ten runs per factor that hides about a third of the error, and can make pure noi
 import numpy as np
 
 from lattice_sampler._common.typing import Array
-from lattice_sampler._learning.models.assembly import Observations, fit_model
-from lattice_sampler._learning.models.fitting import FINISHED_RUNS
+from lattice_sampler._learning.models.fitting.all_responses import Observations, fit_model
+from lattice_sampler._learning.models.fitting.one_response import FINISHED_RUNS
 from lattice_sampler._learning.models.training import unit_range
 
 # Each fit lacks one of so many shares of the runs, which raises its error by only a few per cent.

@@ -7,7 +7,7 @@ import numpy as np
 from lattice_sampler._common.progress import warn
 from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.fitted import Fitted
-from lattice_sampler._learning.models.assembly import Observations
+from lattice_sampler._learning.models.fitting.all_responses import Observations
 from lattice_sampler._learning.models.training import unit_range
 from lattice_sampler._learning.models.validation import cross_validated, r_squared
 

@@ -136,7 +136,10 @@ def _halfway_to_faces(before: Array, after: Array) -> Array:
 def _warn_if_ill_conditioned(points: Array, floors: Floors) -> None:
     """Warn if a singular value is below half its floor, which is about the documented bound."""
     if not meets_floors(points, {model: floor / 2 for model, floor in floors.items()}):
-        warn(f"These {len(points)} points barely support a linear or quadratic model: " "its model matrix is nearly singular. Use more points.")
+        warn(
+            f"These {len(points)} points barely support a linear or quadratic model: "
+            "its model matrix is nearly singular. Use more points."
+        )
 
 
 def _replace_worst_point(

@@ -15,7 +15,7 @@ from sklearn.metrics import r2_score
 
 from lattice_sampler import Surrogate, make_design
 from lattice_sampler._learning.models import validation
-from lattice_sampler._learning.models.assembly import fit_model
+from lattice_sampler._learning.models.fitting.all_responses import fit_model
 from lattice_sampler._learning.models.inputs import Encoder
 from lattice_sampler._learning.sensitivity import fit_quality, sample_paths, sobol
 from lattice_sampler._learning.sensitivity.distributions import Distributions

@@ -6,10 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from lattice_sampler._common.typing import Array
-from lattice_sampler._learning.models.draws import widths
+from lattice_sampler._learning.models.fitting.hmc import widths
+from lattice_sampler._learning.models.fitting.hyperparameters import (
+    QUICK_TOLERANCE,
+    Posterior,
+    Prior,
+)
+from lattice_sampler._learning.models.fitting.standard_gp import dropped_levels, standard_priors
 from lattice_sampler._learning.models.kernels import Parameters
-from lattice_sampler._learning.models.plain import dropped_levels, standard_priors
-from lattice_sampler._learning.models.posterior import QUICK_TOLERANCE, Posterior, Prior
 from lattice_sampler._learning.models.training import Training
 
 # A wider prior on the input warps gains nothing, and overfits noisy runs.

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from lattice_sampler._learning.models.draws import draw_parameters, widths
+from lattice_sampler._learning.models.fitting.hmc import draw_parameters, widths
 
 SPREADS = np.array([0.01, 0.3, 1.0])
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import approx_fprime
 
-from lattice_sampler._learning.models.posterior import Posterior, Prior
+from lattice_sampler._learning.models.fitting.hyperparameters import Posterior, Prior
 from lattice_sampler._learning.models.training import Training
 
 X = np.random.default_rng(0).random((30, 2))

@@ -6,15 +6,15 @@ from operator import attrgetter
 import numpy as np
 
 from lattice_sampler._common.typing import Array
-from lattice_sampler._learning.models.kernels import Parameters
-from lattice_sampler._learning.models.likelihood import LEAST_NUGGET, nugget
-from lattice_sampler._learning.models.posterior import (
+from lattice_sampler._learning.models.fitting.hyperparameters import (
     QUICK_TOLERANCE,
     SEARCH_STEPS,
     Mode,
     Posterior,
     Prior,
 )
+from lattice_sampler._learning.models.kernels import Parameters
+from lattice_sampler._learning.models.likelihood import LEAST_NUGGET, nugget
 from lattice_sampler._learning.models.process import condition
 from lattice_sampler._learning.models.training import Training
 from lattice_sampler._points.energies.matern import usual_length

@@ -9,10 +9,10 @@ from joblib import Parallel, delayed
 from lattice_sampler._common.progress import warn
 from lattice_sampler._common.tight_loop import tight_loop
 from lattice_sampler._common.typing import Array
-from lattice_sampler._learning.models import fitting
 from lattice_sampler._learning.models.components import Component, components
 from lattice_sampler._learning.models.ensemble import Ensemble
-from lattice_sampler._learning.models.fitting import Estimates, fit_ensemble
+from lattice_sampler._learning.models.fitting import one_response
+from lattice_sampler._learning.models.fitting.one_response import Estimates, fit_ensemble
 from lattice_sampler._learning.models.inputs import Inputs
 from lattice_sampler._learning.models.model import Model
 from lattice_sampler._learning.models.training import unit_range
@@ -128,9 +128,9 @@ def fit_model(
     A `quick` fit searches roughly and draws no parameters, so it is too sure of itself. It also
     reduces a short curve to components, where the usual fit might model each response alone.
     """
-    if (n := len(np.unique(data.inputs.values, axis=0))) > fitting.FINISHED_RUNS:
+    if (n := len(np.unique(data.inputs.values, axis=0))) > one_response.FINISHED_RUNS:
         warn(
-            f"Length scales and noise are estimated from {fitting.FINISHED_RUNS:,} of the "
+            f"Length scales and noise are estimated from {one_response.FINISHED_RUNS:,} of the "
             f"{n:,} runs, since the work is cubic. Predictions use them all."
         )
     signs = _signs(data.y)

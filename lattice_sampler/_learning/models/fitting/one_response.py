@@ -7,17 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from lattice_sampler._common.typing import Array
-from lattice_sampler._learning.models.draws import draw_parameters
 from lattice_sampler._learning.models.ensemble import Ensemble
-from lattice_sampler._learning.models.inputs import Inputs, spanned_ranges
-from lattice_sampler._learning.models.kernels import Parameters
-from lattice_sampler._learning.models.likelihood import nugget, response_strength
-from lattice_sampler._learning.models.members import Member, find_members
-from lattice_sampler._learning.models.plain import (
+from lattice_sampler._learning.models.fitting.hmc import draw_parameters
+from lattice_sampler._learning.models.fitting.standard_gp import (
     estimate_standard_gp,
     finish_standard_gp,
     rough_standard_gp,
 )
+from lattice_sampler._learning.models.fitting.warped_gps import Member, find_members
+from lattice_sampler._learning.models.inputs import Inputs, spanned_ranges
+from lattice_sampler._learning.models.kernels import Parameters
+from lattice_sampler._learning.models.likelihood import nugget, response_strength
 from lattice_sampler._learning.models.process import Fit, Process, condition
 from lattice_sampler._learning.models.training import Training, gather_replicates, unit_range
 from lattice_sampler._learning.models.warps import warp_response

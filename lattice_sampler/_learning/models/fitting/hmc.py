@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lattice_sampler._common.typing import Array
+from lattice_sampler._learning.models.fitting.hyperparameters import Posterior
 from lattice_sampler._learning.models.kernels import Parameters
-from lattice_sampler._learning.models.posterior import Posterior
 
 # Widths are measured along so many random directions, and then again in units of the first result.
 PROBES = 5

@@ -1,0 +1,1 @@
+"""Estimate the hyperparameters of Gaussian processes, and assemble those into a model."""

@@ -123,17 +123,21 @@ def choice_seconds(problem, seed, count=60):
     campaign.run(problem.simulate, count, verbose=False)
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     study = optuna.create_study(sampler=optuna.samplers.GPSampler(seed=seed))
-    laws = {k: optuna.distributions.FloatDistribution(*ends) for k, ends in problem.bounds.items()}
+    ranges = {
+        k: optuna.distributions.FloatDistribution(*ends) for k, ends in problem.bounds.items()
+    }
     for row, result in zip(campaign.X.tolist(), campaign.y, strict=True):
-        params = dict(zip(laws, row, strict=True))
-        trial = optuna.create_trial(params=params, distributions=laws, value=problem.value(result))
+        params = dict(zip(ranges, row, strict=True))
+        trial = optuna.create_trial(
+            params=params, distributions=ranges, value=problem.value(result)
+        )
         study.add_trial(trial)
     times = []
     for _ in range(5):
         start = time.perf_counter()
         next_batch(1, problem.bounds, campaign.X, campaign.y, goal=problem.goal, rng=seed)
         middle = time.perf_counter()
-        trial = study.ask(laws)
+        trial = study.ask(ranges)
         times.append([middle - start, time.perf_counter() - middle])
         study.tell(trial, state=optuna.trial.TrialState.FAIL)
     return np.median(times, axis=0)

@@ -22,7 +22,7 @@ def measure(name, seed):
 
 
 def hetgpy_errors(name):
-    """Return the recorded errors of a plain process on hetGPy's runs, one for each seed."""
+    """Return the recorded errors of a standard GP on hetGPy's runs, one for each seed."""
     with open(FILE, encoding="utf-8") as file:
         return [float(row["error"]) for row in csv.DictReader(file) if row["problem"] == name]
 

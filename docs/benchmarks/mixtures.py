@@ -35,9 +35,9 @@ DESIGNS = {
 }
 
 
-def worst_distance(X, law):
+def worst_distance(X, distribution):
     """Return the largest Kolmogorov-Smirnov distance of a column from its distribution."""
-    return stats.kstest(law.cdf(X), "uniform", axis=0).statistic.max()
+    return stats.kstest(distribution.cdf(X), "uniform", axis=0).statistic.max()
 
 
 def simplex(kind, d):
@@ -53,10 +53,10 @@ def simplex(kind, d):
 
 def distance_ratio(kind, d, n):
     """Return the median of our worst column's distance, over that of random points."""
-    constraint, law, random = simplex(kind, d)
+    constraint, distribution, random = simplex(kind, d)
     designs = [make_design(n, (0, 1), d=d, constraint=constraint, rng=seed) for seed in range(5)]
-    baseline = np.median([worst_distance(random(n), law) for _ in range(51)])
-    return np.median([worst_distance(X, law) for X in designs]) / baseline
+    baseline = np.median([worst_distance(random(n), distribution) for _ in range(51)])
+    return np.median([worst_distance(X, distribution) for X in designs]) / baseline
 
 
 def write_ratios():
@@ -65,7 +65,7 @@ def write_ratios():
 
 
 def figures(make, seeds, parts):
-    """Return the median separation, worst part's distance from its law, and seconds."""
+    """Return the median separation, worst part's distance from its distribution, and seconds."""
     rows = []
     for seed in range(seeds):
         seconds, X = timed(make, parts, seed)

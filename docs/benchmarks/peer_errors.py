@@ -26,8 +26,8 @@ def measure(peer, name, size, seed):
     U = sobol(trial.d, size * trial.d, seed)
     y = trial.simulate(U)
     with warnings.catch_warnings(action="ignore"):
-        means, deviations = PEER_MODELS[peer](U, y)(trial.test)
-    error, coverage = trial.rmse(means), trial.coverage(means, deviations)
+        means, stds = PEER_MODELS[peer](U, y)(trial.test)
+    error, coverage = trial.rmse(means), trial.coverage(means, stds)
     return peer, name, size, seed, f"{error:.5g}", f"{coverage:.3f}"
 
 

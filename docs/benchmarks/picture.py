@@ -24,7 +24,7 @@ def measure(name, seed):
     V, z = in_one_shot(trial, sobol, PICTURED_SIZES[-1])
     return {
         "ours": [trial.error(U[:n], y[:n], warp=True) for n in sizes],
-        "plain": [trial.error(V[:n], z[:n], warp=False) for n in sizes],
+        "standard": [trial.error(V[:n], z[:n], warp=False) for n in sizes],
     }
 
 
@@ -34,9 +34,9 @@ def picture(seeds=SEEDS):
     for axes, name in zip(grid, PICTURED, strict=True):
         trial, peer = Trial(Case(name), 0), best_peer(name)
         runs, percent = trial.d * np.array(PICTURED_SIZES), trial.truth.std() / 100
-        plain, ours = (gmean(errors[name][key]) / percent for key in ("plain", "ours"))
+        standard, ours = (gmean(errors[name][key]) / percent for key in ("standard", "ours"))
         best = [gmean(theirs[peer, name, size][:seeds]) / percent for size in PICTURED_SIZES]
-        axes.semilogy(runs, plain, "s-", color="0.5", label="Sobol, plain process")
+        axes.semilogy(runs, standard, "s-", color="0.5", label="Sobol, standard GP")
         axes.semilogy(runs, best, "^-", color="C1", label=f"Sobol, best peer ({peer})")
         axes.semilogy(runs, ours, "o-", color="C0", label="next_batch and Surrogate")
         note = "" if name in SIMULATORS else ", never tuned on"

@@ -1,6 +1,6 @@
 """Two standard reliability problems, which fail where the response is below zero.
 
-Each comes with the laws of its inputs, which also serve as `bounds`.
+Each comes with the distributions of its inputs, which also serve as `bounds`.
 """
 
 import numpy as np

@@ -81,15 +81,15 @@ def sobol_runs(name, n):
 
 def model_seconds(U, y, wanted):
     """Return the time of each wanted call on these runs. A fit must precede its predictions."""
-    model, plain = Surrogate((0, 1)), Surrogate((0, 1), warp=False)
+    model, standard = Surrogate((0, 1)), Surrogate((0, 1), warp=False)
     points = np.random.default_rng(0).random((10_000, U.shape[1]))
     calls = {
         "`fit`": lambda: model.fit(U, y),
-        "`fit`, `warp=False`": lambda: plain.fit(U, y),
+        "`fit`, `warp=False`": lambda: standard.fit(U, y),
         "`predict`": lambda: model.predict(points),
-        "`predict`, `warp=False`": lambda: plain.predict(points),
+        "`predict`, `warp=False`": lambda: standard.predict(points),
         "`predict` with `return_std`": lambda: model.predict(points, return_std=True),
-        "the same, `warp=False`": lambda: plain.predict(points, return_std=True),
+        "the same, `warp=False`": lambda: standard.predict(points, return_std=True),
         "`next_batch`": lambda: next_batch(16, (0, 1), U, y, rng=0),
         "`next_batch` with `threshold`": lambda: next_batch(
             16, (0, 1), U, y, threshold=np.quantile(y, 0.95), rng=0

@@ -32,9 +32,9 @@ def ak_mcs(X, y, n, simulate, bounds, population, threshold):
     """
     model = Surrogate(bounds, warp=False).fit(X, y)
     while len(X) < n:
-        means, deviations = model.predict(population, return_std=True)
+        means, stds = model.predict(population, return_std=True)
         with np.errstate(divide="ignore"):
-            pick = np.argmin(np.abs(means - threshold) / deviations)
+            pick = np.argmin(np.abs(means - threshold) / stds)
         X, y = np.vstack([X, population[pick]]), np.append(y, simulate(population[[pick]]))
         population = np.delete(population, pick, axis=0)
         model.fit(X, y)

@@ -93,7 +93,7 @@ def _of_ensemble(ensemble: Ensemble) -> LatentGP:
     lengths = np.exp(parameters["log_lengths"])[member.owners]
     noise = nugget(parameters)
     if "log_variance" in parameters:
-        known = len(member.noise) * ensemble.least_deviation**2  # That of a typical row.
+        known = len(member.noise) * ensemble.least_std**2  # That of a typical row.
         noise += known / math.exp(parameters["log_variance"])
     return LatentGP(
         Matern(np.minimum(lengths, LONGEST_SCALE), min(noise, NUGGET_CAP)),

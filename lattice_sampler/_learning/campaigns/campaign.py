@@ -113,7 +113,7 @@ class Campaign:
         """Make runs until n in all have ended, so that a second call resumes or extends.
 
         The first 40% are an "imse" design, and the rest come from `next_batch`. With a goal,
-        the design has about two runs a factor, and the rest are chosen as workers come free.
+        the design has about two runs per factor, and the rest are chosen as workers come free.
 
         An exception, a NaN or an infinity is a failed run. After six failures in a row, a run
         that once succeeded is repeated. If that fails too, or there is none, the first error is
@@ -186,7 +186,7 @@ class Campaign:
         """Return n new runs to make elsewhere, each a dict of an "id" and the factors.
 
         They are pending until told, and later runs keep away from them. They are a space-filling
-        design until about two runs a factor have succeeded, and then come from `next_batch`.
+        design until about two runs per factor have succeeded, and then come from `next_batch`.
         Any that are queued, by `retry` or by an interrupted `run`, come first.
         """
         if (n := check_count(n, "n")) > MAX_BATCH:

@@ -28,7 +28,7 @@ class Ensemble:
     members : list of Process
         Several may be draws of one kernel's parameters.
     weights : ndarray of shape (members,)
-    least_deviation : float
+    least_std : float
         The standard error of the mean of all runs under the known noise. No prediction beats it.
     guide : dict
         The hyperparameters with which active learning places new runs. They are those of the
@@ -43,7 +43,7 @@ class Ensemble:
     scales: Array
     members: list[Process]
     weights: Array
-    least_deviation: float
+    least_std: float
     guide: Parameters
     widens_far_away: bool
 
@@ -79,7 +79,7 @@ class Ensemble:
             # one width beyond the runs, the variance grows with the distance, as a random walk's.
             beyond = np.abs(inputs - 0.5).max(axis=1, initial=0) - 0.5
             stds = stds * np.sqrt(beyond.clip(1))[:, None]
-        return average, means - average, np.maximum(stds, self.least_deviation)
+        return average, means - average, np.maximum(stds, self.least_std)
 
     def predict(self, inputs: Array, with_std: bool) -> tuple[Array, Array]:
         """Return the means and, if asked, the variances, with a column for each response."""

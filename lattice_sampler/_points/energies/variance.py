@@ -100,9 +100,9 @@ class Reductions:
         """Count a candidate as run."""
         column = self.kernel(self.candidates, self.candidates[pick, None])[:, 0]
         column -= self.known[:, pick] @ self.known + self.left[:, pick] @ self.left
-        deviation = np.sqrt(max(self.variances[pick], 0) + self.nugget)
-        column /= deviation
-        row = (self.across[pick] - self.left[:, pick] @ self.right) / deviation
+        std = np.sqrt(max(self.variances[pick], 0) + self.nugget)
+        column /= std
+        row = (self.across[pick] - self.left[:, pick] @ self.right) / std
         products = self.across @ row - (self.right @ row) @ self.left
         self.squares += column * (column * (row @ row) - 2 * products)
         self.variances -= column**2

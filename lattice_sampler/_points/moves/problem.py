@@ -49,7 +49,7 @@ class Problem:
 
     @cached_property
     def spans(self) -> Array:
-        """The region's extent on each axis, as the width of a uniform distribution of equal variance."""
+        """The region's extent on each axis: the width of a uniform variable of equal variance."""
         if self.region.is_whole or len(self.region.probes) < MIN_PROBES:
             return np.ones(self.region.cube.d)
         return (self.region.probes.std(axis=0) * np.sqrt(12)).clip(1e-6, 1)

@@ -178,7 +178,7 @@ class FileFormat:
         except ValueError as error:
             raise ValueError(
                 f"{self._path}, line {number}, cannot be read: {error}. "
-                "The file is unchanged: mend or delete that line."
+                "The file is unchanged: correct or delete that line."
             ) from None
         return RunTable(self._space, dict(sorted(runs.items())), schema), list(records.values())
 

@@ -11,7 +11,7 @@ from lattice_sampler._learning.surrogate import Surrogate
 from lattice_sampler._points.sampler import DensestPackingSampler
 from lattice_sampler._space.categorical import Categorical
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 __all__ = [
     "Campaign",

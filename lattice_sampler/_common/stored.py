@@ -8,13 +8,14 @@ Format 2 adds "gaps" and the surrogate to format 1. Format 3 changes only the su
 in format 2 had no `warp`, and had "processes" in place of "model" and "constants": for each
 response, a dict of "features", "lengths", "nugget", "mean", "deviation" and "weights". Format 4
 adds the keys from "widenings" on to a surrogate, "floors" to a model, "widens_far_away" to an
-ensemble, and "goal" to a campaign.
+ensemble, and "goal" to a campaign. Format 5 adds "strength" and "hypercubes" to a sampler,
+"ceilings" to a model, and an optional "y_copy" to a campaign's runs.
 """
 
 import sys
 from typing import Any
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 # Where released pickles look for public classes. Each name is an alias of the package itself.
 FORMER_MODULES = ("_sampler", "_scalers", "_surrogate", "_categorical")

@@ -27,8 +27,10 @@ def main():
         (3, 4, {"optimization": "imse"}),
         (3, 13, {"optimization": "maxpro"}),
         (17, 4, {"scramble": False}),
+        (3, 4, {"strength": 1}),
+        (3, 4, {"strength": 2, "design_size": 9}),
     ]:
-        sampler = DensestPackingSampler(d, design_size=12, rng=0, **options)
+        sampler = DensestPackingSampler(d, rng=0, **{"design_size": 12} | options)
         sampler.random(drawn)
         # Only points already made are the same on every machine and in every release.
         following = pickle.loads(pickle.dumps(sampler)).random(3 if drawn else 0)
@@ -44,6 +46,7 @@ def main():
         Surrogate().fit(X, np.column_stack([y, y**2])),
         Surrogate(mixed, warp=False).fit(X, np.sin(np.outer(y, np.linspace(0.1, 1, 60)))),
         Surrogate(mixed | {"b": ["x"], "c": (2, 2)}).fit(X, {"rate": np.exp(3 * y)}),
+        Surrogate(mixed).fit(X, -np.exp(3 * y)),
         Surrogate(mixed).fit(X, y, y_std=np.linspace(0.01, 0.1, len(y))),
     ]
     surrogates = [(model, given, model.predict(given, return_std=True)) for model in models]

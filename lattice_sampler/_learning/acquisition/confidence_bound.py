@@ -83,6 +83,8 @@ def _turns(trust: TrustRegion, cube: Cube, outstanding: int) -> tuple[Pick, ...]
     least_gain = max(LEAST_GAIN * size, LEAST_PROMISE)
     if len(trust.penalised) > patience + cube.d and trust.gain(patience) < least_gain:
         return STALLED
+    if trust.is_noisy.any():
+        return USUAL
     is_small = cube.continuous and trust.reach[cube.continuous].max() < SETTLED_REACH
     if is_small and trust.gain(cube.d + 2) < max(SETTLED_GAIN * size, LEAST_PROMISE):
         return SETTLED
@@ -168,6 +170,7 @@ def pick_batch(
     acquisitions = {pick: partial(bound.keys, pick) for pick in turns}
     # A user's model is followed as it is, and so has no local model beside it.
     can_step = cube.continuous and history.user is None and any(pick.radius for pick in picks)
+    can_step = can_step and not trust.is_noisy[trust.goal.wanted].all()
     model = LocalModel(history, predictor, trust) if can_step else None
     progress = Progress(f"Picking {n} runs", n)
     for pick in picks:

@@ -61,7 +61,7 @@ class Boundary(NamedTuple):
     thresholds: Array
 
     def predict(self, inputs: Array) -> tuple[Array, Array]:
-        """Return means and standard stds, with a column for each threshold."""
+        """Return means and standard deviations, with a column for each threshold."""
         return self.model.predict(inputs, with_std=True)
 
     @property

@@ -54,13 +54,8 @@ GAINING = (
     *(_step(0.5, 1), Pick(2), _step(0, 0.5), Pick(0, is_strict=True)),
 )
 LATEST_RUNS = 4
-# Once the search has settled in one basin, two picks in four look for a better one. That is when
-# the trust region is this small, and d + 2 runs have gained less than this share of the objective.
-SETTLED = (USUAL[0], Pick(2, gap=1), Pick(1, gap=0.5), USUAL[3])
-SETTLED_REACH = 0.15
-SETTLED_GAIN = 3e-3
-# After so many runs per factor without LEAST_GAIN, three picks in four do.
-STALLED = (*SETTLED[:3], Pick(4, gap=1))
+# After so many runs per factor without LEAST_GAIN, three picks in four look for a better basin.
+STALLED = (USUAL[0], Pick(2, gap=1), Pick(1, gap=0.5), Pick(4, gap=1))
 PATIENCE = 3
 LEAST_PATIENCE = 12
 # As shares of the objective's spread: what ends a stall, and what a step must promise.
@@ -83,12 +78,7 @@ def _turns(trust: TrustRegion, cube: Cube, outstanding: int) -> tuple[Pick, ...]
     least_gain = max(LEAST_GAIN * size, LEAST_PROMISE)
     if len(trust.penalised) > patience + cube.d and trust.gain(patience) < least_gain:
         return STALLED
-    if trust.is_noisy.any():
-        return USUAL
-    is_small = cube.continuous and trust.reach[cube.continuous].max() < SETTLED_REACH
-    if is_small and trust.gain(cube.d + 2) < max(SETTLED_GAIN * size, LEAST_PROMISE):
-        return SETTLED
-    is_gaining = trust.gain(LATEST_RUNS) > LEAST_PROMISE
+    is_gaining = trust.gain(LATEST_RUNS) > LEAST_PROMISE and not trust.is_noisy.any()
     return GAINING if is_gaining and outstanding <= len(GAINING) else USUAL
 
 

@@ -31,6 +31,9 @@ from lattice_sampler._points.moves.imse import LENGTH_FACTOR
 
 # A factor that seems inert may have a weak effect, which matters once the rest is learnt.
 LONGEST_SCALE = 60.0
+# Under long scales in every factor, runs would crowd the faces and trust the warps in between. So
+# all scales are shortened in proportion, until the shortest is at most this.
+SHORTEST_SCALE = 0.8
 # Under more noise than this share of the signal, the best runs would be near replicates.
 NUGGET_CAP = 0.02
 
@@ -90,13 +93,14 @@ def _of_ensemble(ensemble: Ensemble) -> LatentGP:
     """Return an ensemble's warped Matérn process, with its extremes capped."""
     parameters = ensemble.guide
     member = ensemble.members[0]
-    lengths = np.exp(parameters["log_lengths"])[member.owners]
+    lengths = np.exp(parameters["log_lengths"])[member.owners].clip(max=LONGEST_SCALE)
+    lengths *= min(SHORTEST_SCALE / lengths.min(initial=np.inf), 1)
     noise = nugget(parameters)
     if "log_variance" in parameters:
         known = len(member.noise) * ensemble.least_std**2  # That of a typical row.
         noise += known / math.exp(parameters["log_variance"])
     return LatentGP(
-        Matern(np.minimum(lengths, LONGEST_SCALE), min(noise, NUGGET_CAP)),
+        Matern(lengths, min(noise, NUGGET_CAP)),
         ensemble.training_inputs(),
         lambda inputs: warped_inputs(ensemble.scaled(inputs), parameters)[0],
     )

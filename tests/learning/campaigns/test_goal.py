@@ -60,6 +60,45 @@ def test_limits_are_met_by_asking_and_telling():
     assert campaign.best["mass"] == pytest.approx(1.1, rel=0.01)
 
 
+@pytest.mark.slow
+def test_an_optimum_where_two_limits_meet_is_found_to_many_digits():
+    """This is G06 of CEC 2006, whose feasible region is a thin crescent."""
+
+    def simulate(run):
+        a, b = run["a"], run["b"]
+        return [
+            (a - 10) ** 3 + (b - 20) ** 3,
+            (a - 5) ** 2 + (b - 5) ** 2,
+            (a - 6) ** 2 + (b - 5) ** 2,
+        ]
+
+    goal = ["min", (100, None), (None, 82.81)]
+    campaign = Campaign({"a": (13, 100), "b": (0, 100)}, goal=goal, rng=0)
+    best = campaign.run(simulate, 40, verbose=False).best
+    assert best["y0"] == pytest.approx(-6961.81387558, rel=1e-4)
+
+
+@pytest.mark.parametrize("constraint", [None, LinearConstraint([1, 1] + [0] * 18, ub=6)])
+def test_with_many_factors_the_first_runs_keep_to_the_middle(constraint):
+    bounds = {f"x{k}": (0, 8) for k in range(20)}
+    runs = Campaign(bounds, constraint=constraint, goal="min", rng=0).ask(21)
+    X = np.array([[run[name] for name in bounds] for run in runs])
+    assert np.abs(X[0, 2:] - 4).max() < 0.4
+    assert np.abs(X[:, 2:] - 4).max() < 2.3
+    assert np.ptp(X[:, 2:], axis=0).min() > 3
+    assert constraint is None or X[:, :2].sum(axis=1).max() <= 6
+
+
+@pytest.mark.slow
+def test_maximising_a_response_is_minimising_its_negative():
+    def loss(run):
+        return np.exp(9 * bowl(run))
+
+    least = Campaign(SQUARE, goal="min", rng=0).run(loss, 12, verbose=False)
+    most = Campaign(SQUARE, goal="max", rng=0).run(lambda run: -loss(run), 12, verbose=False)
+    assert most.best["y"] == pytest.approx(-least.best["y"], rel=0.01)
+
+
 def test_the_best_meets_the_limits_and_the_picture_ends_at_it():
     campaign = Campaign(SQUARE, goal={"gain": "max", "stress": (None, 4)})
     campaign.tell({"a": [0.1], "b": [0.1]}, {"gain": [9], "stress": [5]})

@@ -1,0 +1,35 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.interpolate import RBFInterpolator
+
+from lattice_sampler._learning.models.rbf import Interpolant
+
+POINTS, TEST = np.split(np.random.default_rng(0).uniform(-1, 1, (40, 3)), [25])
+Y = np.column_stack([np.sin(POINTS @ [1, 2, 0.5]), np.exp(POINTS[:, 0])])
+
+
+def test_it_is_scipys_cubic_interpolant_of_the_nearest_points():
+    metric = np.diag([1, 3, 0.5])
+    rows = np.argsort(np.linalg.norm(POINTS @ metric, axis=1))[:15]
+    expected = RBFInterpolator(POINTS[rows] @ metric, Y[rows], kernel="cubic")
+    found = Interpolant(POINTS, Y, metric, 15, is_quadratic=False)
+    assert_allclose(found(TEST), expected(TEST @ metric), atol=1e-7)
+
+
+def test_its_errors_are_those_of_leaving_each_point_out():
+    def left_out(k):
+        others = np.delete(POINTS, k, axis=0), np.delete(Y, k, axis=0)
+        return RBFInterpolator(*others, kernel="cubic")(POINTS[[k]])[0]
+
+    found = Interpolant(POINTS, Y, np.eye(3), 25, is_quadratic=False)
+    assert_allclose(found.errors, Y - [left_out(k) for k in range(25)], atol=1e-7)
+
+
+@pytest.mark.parametrize("is_quadratic", [False, True])
+def test_only_the_quadratic_kind_finds_a_quadratic(is_quadratic):
+    def quadratic(points):
+        return (points @ [[1], [2], [-1]]) ** 2 + points[:, :1] ** 2
+
+    found = Interpolant(POINTS, quadratic(POINTS), np.eye(3), 25, is_quadratic)
+    assert (np.abs(found(TEST) - quadratic(TEST)).max() < 0.03) == is_quadratic

@@ -42,7 +42,8 @@ if __name__ == "__main__":
     if "--dask" in sys.argv:
         from dask.distributed import Client
 
-        with Client(n_workers=WORKERS, threads_per_worker=1, dashboard_address=None) as client:
+        local = {"host": "127.0.0.1", "dashboard_address": None}
+        with Client(n_workers=WORKERS, threads_per_worker=1, **local) as client:
             main(client.get_executor())
     else:
         main()

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 from numpy.testing import assert_allclose
-from scipy import optimize
+from scipy import optimize, stats
 
 import lattice_sampler
 
@@ -36,10 +36,9 @@ def test_borehole(example, capsys):
 def test_active_learning(example, tmp_path):
     curves = example("active_learning").main(tmp_path / "curves.png", seeds=3)
     pyplot.close("all")
-    assert sorted(curves, key=lambda rule: curves[rule].prod())[:2] == [
-        "next_batch",
-        "select_points",
-    ]
+    errors = {rule: stats.gmean(curve[1:]) for rule, curve in curves.items()}
+    assert min(errors, key=errors.get) == "next_batch"
+    assert errors["select_points"] < errors["top-k"]
     assert (tmp_path / "curves.png").exists()
 
 

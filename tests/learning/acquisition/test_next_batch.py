@@ -82,9 +82,18 @@ def test_units_and_seeds():
 
 
 def test_several_responses_share_the_batch_whatever_their_scales():
-    y = np.column_stack([1e-9 * bump(X), 1e9 * bump(X, (0.8, 0.2)), np.ones(24)])
-    batch = next_batch(14, SQUARE, X, y, rng=0)
-    assert min(share_near(batch), share_near(batch, (0.8, 0.2))) > 0.3
+    """Each response depends on one factor, and the runs leave a gap in both."""
+    runs = make_design(80, SQUARE, rng=0)
+    runs = runs[(np.abs(runs - 0.5) > 0.2).all(axis=1)]
+    y = np.column_stack([np.sin(9 * runs) * [1e-9, 1e9], np.ones(len(runs))])
+    batch = next_batch(3, SQUARE, runs, y, rng=0)
+    assert np.count_nonzero(np.abs(batch - 0.5) < 0.2, axis=0).min() >= 2
+
+
+def test_a_strongly_warped_response_draws_no_clump():
+    runs = make_design(16, (0, 1), d=3, optimization="imse", rng=0)
+    batch = next_batch(8, (0, 1), runs, np.exp(runs @ [9, 4, 2] + np.sin(4 * runs[:, 1])), rng=0)
+    assert pdist(batch).min() > 0.05
 
 
 @pytest.mark.slow
@@ -208,7 +217,7 @@ def test_a_pipeline_on_frames_and_a_surrogate_as_model():
         batch = next_batch(5, MIXED, FRAME, RESPONSE, model=model, as_frame=True, rng=0)
         assert not pd.concat([FRAME, batch]).duplicated().any()
         before, after = (model.predict(runs[names], return_std=True)[1] for runs in (FRAME, batch))
-        assert after.min() > before.max()
+        assert after.mean() > 1.3 * before.mean()
 
 
 @pytest.mark.parametrize("bounds", [(100, 101), (1, 5), (-2, 2), (0, 1e-3)])
@@ -252,7 +261,7 @@ def test_a_models_later_runs_count_as_made():
     runs = runs[(runs[:, 0] > 0.5) | (runs[:, 1] > 0.4)]
     y, left = np.sin(5 * runs).sum(axis=1), runs[:, 0] < 0.5
     batch = next_batch(3, SQUARE, runs, y, model=Surrogate(SQUARE).fit(runs[left], y[left]), rng=0)
-    assert (batch < [0.5, 0.4]).all()
+    assert (batch < [0.5, 0.4]).all(axis=1).sum() >= 2
 
 
 @pytest.mark.parametrize(

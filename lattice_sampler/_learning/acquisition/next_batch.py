@@ -90,10 +90,11 @@ def next_batch(
 ) -> Array | DataFrame:
     """Return the n runs that should lower a surrogate's error most, or best seek a goal.
 
-    They lower a warped Gaussian process's prediction variance over the whole region,
+    This is active learning: the runs reduce the integrated variance of a Gaussian process,
     weighted toward where its errors are large, or where it may be on the wrong side of
-    `threshold`. With a `goal`, they go where the responses may meet it best. With too few
-    runs to fit, or a constant response, they fill the gaps between the runs.
+    `threshold`. With a `goal` it is Bayesian optimisation, whose acquisition function is a
+    lower confidence bound. With too few runs to fit, or a constant response, the new runs
+    fill the gaps between the others.
 
     Parameters
     ----------

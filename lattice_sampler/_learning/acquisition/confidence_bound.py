@@ -54,13 +54,13 @@ GAINING = (
     *(_step(0.5, 1), Pick(2), _step(0, 0.5), Pick(0, is_strict=True)),
 )
 LATEST_RUNS = 4
-# After so many runs per factor without LEAST_GAIN, three picks in four look for a better basin.
+# After so many runs per factor without LEAST_GAIN times a negligible gain, most picks explore.
 STALLED = (USUAL[0], Pick(2, gap=1), Pick(1, gap=0.5), Pick(4, gap=1))
 PATIENCE = 3
 LEAST_PATIENCE = 12
-# As shares of the objective's spread: what ends a stall, and what a step must promise.
-LEAST_GAIN = 1e-5
-LEAST_PROMISE = 1e-9
+LEAST_GAIN = 100
+# Once the local model has no gain nearby, it is searched from so many random points.
+RESTARTS = 3
 # The errors of several scores are tried in so many directions, and in their opposites.
 DIRECTIONS = 4
 # A pick keeps this share of the trust region's width from every run, and at least LEAST_GAP.
@@ -72,13 +72,11 @@ LEAST_STEP_GAP = 1e-9
 
 def _turns(trust: TrustRegion, cube: Cube, outstanding: int) -> tuple[Pick, ...]:
     """Return the cycle of picks that suits the latest gains, and so many runs made at once."""
-    # A misfit may end far below the spread of the first runs, so its own size counts too.
-    size = min(abs(trust.penalised.min()), 1)
     patience = max(PATIENCE * cube.d, LEAST_PATIENCE)
-    least_gain = max(LEAST_GAIN * size, LEAST_PROMISE)
+    least_gain = LEAST_GAIN * trust.negligible
     if len(trust.penalised) > patience + cube.d and trust.gain(patience) < least_gain:
         return STALLED
-    is_gaining = trust.gain(LATEST_RUNS) > LEAST_PROMISE and not trust.is_noisy.any()
+    is_gaining = trust.gain(LATEST_RUNS) > trust.negligible and not trust.is_noisy.any()
     return GAINING if is_gaining and outstanding <= len(GAINING) else USUAL
 
 
@@ -132,10 +130,18 @@ class _LowerBound:
     def step(self, pick: Pick, model: LocalModel, search: RegionSearch) -> Array | None:
         """Return the local model's optimum, or None unless it is safe and promises a gain."""
         trust, feasibility = self._trust, self._feasibility
-        point = search.step(model, trust, pick.radius, pick.kappa)
-        objectives = trust.objective(model(np.vstack([point, trust.incumbent])))[0]
-        if not objectives[0] < objectives[1:].min(initial=np.inf) - LEAST_PROMISE:
-            return None
+        known = trust.objective(model(np.vstack([trust.centre, trust.incumbent])))[0]
+        to_beat = known[1:].min(initial=np.inf) - trust.negligible
+        point = search.step(model, trust, trust.centre, pick.radius * trust.reach, pick.kappa)
+        if not trust.objective(model(point))[0] < to_beat:
+            whole = np.ones_like(trust.reach)
+            starts = [search.restart(trust) for _ in range(RESTARTS)]
+            ends = np.vstack([search.step(model, trust, x, whole, pick.kappa) for x in starts])
+            objectives, penalties = trust.objective(model(ends))
+            objectives[penalties > 0] = np.inf
+            if objectives.min() >= to_beat:
+                return None
+            point = ends[[objectives.argmin()]]
         if feasibility.gaps(point, self.pending) < self._gap:
             point = search.beside(point, trust)  # It improves the next model where that counts.
         is_safe = self.gaps(point) > LEAST_STEP_GAP and feasibility.failures.is_safe(point, gap=0)

@@ -106,13 +106,21 @@ class RegionSearch:
         axes = self._region.cube.continuous
         return self._moved(point, point + BESIDE_SHARE * self._region.tangent(move[None], axes))
 
-    def step(self, model: LocalModel, trust: TrustRegion, radius: float, kappa: float) -> Array:
-        """Return the model's optimum within a share of the trust region, as SLSQP finds it.
+    def restart(self, trust: TrustRegion) -> Array:
+        """Return a random point of the region, at the best run's levels if that is feasible."""
+        levels = list(self._region.cube.discrete)
+        point = self._rng.choice(self._region.probes, 1)
+        point[:, levels] = trust.centre[levels]
+        return self._moved(trust.centre[None], point)[0]
+
+    def step(
+        self, model: LocalModel, trust: TrustRegion, centre: Array, reach: Array, kappa: float
+    ) -> Array:
+        """Return the model's optimum within `reach` of a point, as SLSQP finds it from there.
 
         It meets each outcome constraint by `kappa` times the model's error.
         """
-        axes, goal, centre = self._region.cube.continuous, trust.goal, trust.centre
-        reach = radius * trust.reach
+        axes, goal = self._region.cube.continuous, trust.goal
         basis = self._region.tangent(np.diag(reach)[axes], axes)
         stencil = np.vstack([np.zeros(len(axes)), np.eye(len(axes)), -np.eye(len(axes))])
 

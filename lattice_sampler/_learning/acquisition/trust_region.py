@@ -19,6 +19,9 @@ SPARE_LEADERS = 2
 # No side of it is shorter than this share of the longest, which reaches at least LEAST_REACH.
 THINNEST_SIDE = 0.1
 LEAST_REACH = 3e-3
+# A gain is negligible below this share of the objective's spread, or of its size down to LEAST_SIZE.
+NEGLIGIBLE_GAIN = 1e-7
+LEAST_SIZE = 0.01
 
 
 def _is_moved(history: History, images: Array) -> Array:
@@ -47,6 +50,8 @@ class TrustRegion:
         The best runs, of which the first is the centre, and the best feasible one, if any.
     reach : ndarray
         From the centre to the faces, along each axis.
+    negligible : float
+        A gain in the penalised objective that is not worth a run.
     """
 
     def __init__(self, history: History, predictor: Predictor, images: Array) -> None:
@@ -70,6 +75,8 @@ class TrustRegion:
         is_predicted = (self.is_noisy | self.is_moved[:, None]) & ~np.isnan(y)
         objectives, penalties = self.objective(np.where(is_predicted, predicted, y))
         self.penalised = objectives + penalties
+        # A misfit may end far below the spread of the first runs, so its own size counts too.
+        self.negligible = NEGLIGIBLE_GAIN * np.clip(abs(self.penalised.min()), LEAST_SIZE, 1)
         self.ranked = np.argsort(self.penalised)[: max(np.isfinite(self.penalised).sum(), 1)]
         leaders = self.ranked[: cube.d + SPARE_LEADERS]
         # A mild penalty can lead the search across a constraint, so it must be able to return.

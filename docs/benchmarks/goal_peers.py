@@ -65,7 +65,7 @@ def sobol(runs, seed):
         runs.outputs_at(point)
 
 
-def cobyqa(runs, seed):
+def cobyqa(runs, seed, from_centre=False):
     """Restart from a random point whenever it converges. It sees levels as steps."""
     rng, d = np.random.default_rng(seed), runs.problem.d
     # The value and the limits at one point cost one run.
@@ -74,7 +74,7 @@ def cobyqa(runs, seed):
     while runs.left:
         optimize.minimize(
             lambda u: outputs(tuple(u))[0],
-            rng.random(d),
+            np.full(d, 0.5) if from_centre and not runs.results else rng.random(d),
             method="COBYQA",
             bounds=[(0, 1)] * d,
             constraints=limits if count_limits(runs.problem) else (),
@@ -211,14 +211,18 @@ BAYESIAN_PEERS = {"Optuna": optuna_gp, "BoTorch": botorch, "egobox": egobox}
 PEERS = CHEAP_PEERS | BAYESIAN_PEERS
 
 
+def gaps_of(optimise, name, seed):
+    """Return a peer's gap after each run."""
+    runs = Runs(get_problem(name, seed))
+    with warnings.catch_warnings(action="ignore"), contextlib.suppress(BudgetSpent):
+        optimise(runs, seed)
+    return runs.problem.gaps(runs.results)
+
+
 def measure(peer, name, seed):
     """Return one job's row."""
-    problem = get_problem(name, seed)
-    runs = Runs(problem)
-    with warnings.catch_warnings(action="ignore"), contextlib.suppress(BudgetSpent):
-        PEERS[peer](runs, seed)
     improvements, last = [], np.inf
-    for count, gap in enumerate(problem.gaps(runs.results), start=1):
+    for count, gap in enumerate(gaps_of(PEERS[peer], name, seed), start=1):
         if (rounded := float(f"{gap:.3g}")) < last:
             improvements.append(f"{count}:{rounded:.3g}")
             last = rounded

@@ -6,7 +6,7 @@ one, and choose methods and constants only on those marked `tuned`.
 
 import json
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import goal_formulas as formulas
@@ -294,6 +294,13 @@ def thurber():
     return problem
 
 
+def truss_by_bar():
+    truss = REAL_PROBLEMS["truss"]
+    goal = {"mass": "min", "deflection": truss.goal["deflection"]}
+    goal |= {f"bar {k}": truss.goal["stress"] for k in range(1, 13)}
+    return replace(truss, function=partial(simulators.truss, each_bar=True), goal=goal, tuned=False)
+
+
 def _many(name, function, ends=(0, 1), tuned=True, **shape):
     return formula(
         name, partial(function, **shape), [ends] * formulas.MANY, 0, runs=100, tuned=tuned
@@ -315,6 +322,7 @@ _ROUGH = [
 ]
 MANY_FACTORS = {problem.name: problem for problem in _MANY_FACTORS}
 ROUGH_PROBLEMS = {problem.name: problem for problem in _ROUGH}
+FURTHER_NAMES = [*CEC_PROBLEMS, "truss by bar", "Thurber", *MANY_FACTORS, *ROUGH_PROBLEMS]
 
 
 def get_problem(name, seed):
@@ -323,6 +331,8 @@ def get_problem(name, seed):
         return bbob(name, instance=seed)
     if name in CEC_PROBLEMS:
         return cec_2006(name)
+    if name == "truss by bar":
+        return truss_by_bar()
     if name == "Thurber":
         return thurber()
     return (REAL_PROBLEMS | MANY_FACTORS | ROUGH_PROBLEMS)[name]

@@ -119,11 +119,11 @@ def sounding(burial, thickness, overburden, reservoir, basement, cover=None):
     return 20 * np.log10(np.abs(np.asarray(field))).ravel()
 
 
-def truss(root_depth, tip_depth, top, bottom, diagonal, post):
+def truss(root_depth, tip_depth, top, bottom, diagonal, post, each_bar=False):
     """anaStruct: a steel cantilever of three bays, 9 m long, with 100 kN at its tip.
 
     Depths are in m, and the areas of the four kinds of bar in cm². It returns the mass in kg,
-    the largest stress in MPa, and the tip's deflection in mm.
+    the tip's deflection in mm, and the largest stress in MPa, or that in each of the twelve bars.
     """
     from anastruct import SystemElements
 
@@ -145,9 +145,10 @@ def truss(root_depth, tip_depth, top, bottom, diagonal, post):
     tip = system.find_node_id(upper[-1])
     system.point_load(tip, Fy=-100)
     system.solve()
-    stress = max(10 * abs(system.element_map[bar].N_1) / area for bar, area in areas.items())
+    stresses = {f"bar {k}": 10 * abs(system.element_map[k].N_1) / area for k, area in areas.items()}
+    stresses = stresses if each_bar else {"stress": float(max(stresses.values()))}
     deflection = 1000 * abs(system.get_node_displacements(tip)["uy"])
-    return {"mass": float(mass), "stress": float(stress), "deflection": float(deflection)}
+    return {"mass": float(mass), **stresses, "deflection": float(deflection)}
 
 
 def water_mains(main, north, south, cross, tower):

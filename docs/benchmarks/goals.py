@@ -1,10 +1,11 @@
 """How near a goal's runs come to the optimum, beside other optimisers: fills goals.md."""
 
 import time
+from functools import partial
 
 import numpy as np
-from goal_peers import BAYESIAN_PEERS, SEEDS, recorded
-from goal_problems import BBOB_NAMES, REAL_PROBLEMS, get_problem
+from goal_peers import BAYESIAN_PEERS, SEEDS, cobyqa, dfo_ls, gaps_of, recorded
+from goal_problems import BBOB_NAMES, FURTHER_NAMES, REAL_PROBLEMS, get_problem
 from pages import write_table
 from running import first_seeds, over_seeds, run_tables
 from scipy.stats import gmean
@@ -18,6 +19,11 @@ OURS = "`goal=`"
 PEERS = [*BAYESIAN_PEERS, "COBYQA", "DFO-LS"]
 # A gap counts as no less than this share of that of Sobol points, so that digits do not decide.
 LEAST_GAP = 1e-6
+LOCAL_PEERS = {
+    "COBYQA": cobyqa,
+    "COBYQA from the centre": partial(cobyqa, from_centre=True),
+    "DFO-LS": dfo_ls,
+}
 KINDS = ["one response", "curve", "limits"]
 
 
@@ -115,6 +121,31 @@ def bbob(seeds=SEEDS):
     write_table(PAGE, "bbob", ["", *PEERS[:-1]], [row[:-1]])
 
 
+def last_gaps(name, seed):
+    """Return our last gap, and that of each local optimiser that suits the problem."""
+    kind = get_problem(name, seed).kind
+    gaps = {OURS: measure(name, seed)["gaps"][-1]}
+    for peer, optimise in LOCAL_PEERS.items():
+        if kind != "noisy" and (kind == "curve" or optimise is not dfo_ls):
+            gaps[peer] = gaps_of(optimise, name, seed)[-1]
+    return gaps
+
+
+def further(seeds=SEEDS):
+    def cell(gaps):
+        ends = np.median(gaps), gaps.max()
+        return "; ".join(f"{gap:.2g}" if np.isfinite(gap) else "none" for gap in ends)
+
+    methods = [OURS, *LOCAL_PEERS]
+    rows = []
+    for name, gaps in over_seeds(last_gaps, FURTHER_NAMES, seeds).items():
+        problem = get_problem(name, 0)
+        label = name if problem.tuned else f"{name}, never tuned on"
+        cells = [cell(gaps[method]) if method in gaps else "" for method in methods]
+        rows.append([label, f"{problem.d}, {problem.budget}", f"{problem.best:.5g}", *cells])
+    write_table(PAGE, "further", ["", "d, runs", "optimum", *methods], rows)
+
+
 def choice_seconds(problem, seed, count=60):
     """Return our time and GPSampler's to choose a run, after the same `count` runs."""
     import optuna
@@ -152,4 +183,4 @@ def speed(seeds=3):
 
 
 if __name__ == "__main__":
-    run_tables(real, bbob, speed)
+    run_tables(real, further, bbob, speed)

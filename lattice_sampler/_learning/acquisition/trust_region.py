@@ -19,7 +19,7 @@ SPARE_LEADERS = 2
 # No side of it is shorter than this share of the longest, which reaches at least LEAST_REACH.
 THINNEST_SIDE = 0.1
 LEAST_REACH = 3e-3
-# A gain is negligible below this share of the objective's spread, or of its size down to LEAST_SIZE.
+# A gain is negligible below this share of the objective, taken as between LEAST_SIZE and 1 spread.
 NEGLIGIBLE_GAIN = 1e-7
 LEAST_SIZE = 0.01
 

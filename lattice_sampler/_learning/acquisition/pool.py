@@ -69,11 +69,7 @@ def _is_feasible(values: list[Array], constraints: Constraints) -> Array:
     matrix = constraints.linear.matrix
     used = np.flatnonzero(matrix.any(axis=0))
     sizes = sum(np.outer(np.abs(values[k].astype(float)), np.abs(matrix[:, k])) for k in used)
-    feasible = constraints.linear.holds(values, TABLE_ROUNDING * sizes)
-    for test in constraints.tests:
-        if feasible.any():
-            feasible[feasible] = test([column[feasible] for column in values])
-    return feasible
+    return constraints.hold(values, TABLE_ROUNDING * sizes)
 
 
 def read_pool(table: Any, made: Study, constraints: Constraints, n: int) -> Pool:

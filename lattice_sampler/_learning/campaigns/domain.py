@@ -58,20 +58,14 @@ class Domain:
 
     def _meets_constraint(self, runs: Sequence[Run]) -> Array:
         """Test the runs' own values, since a round trip through the cube could cross a boundary."""
-        meets = np.ones(len(runs), dtype=bool)
         if self.constraint is None or not runs:
-            return meets
+            return np.ones(len(runs), dtype=bool)
         columns = []
         for factor, column in zip(self.space.factors, self._columns(runs), strict=True):
             is_numeric = not isinstance(factor, Discrete) or factor.ordered
             columns.append(np.array(column.tolist()) if is_numeric else column)
-        if len(self.constraints.linear.matrix):
-            linear = self.region.linear_region
-            meets = self.constraints.linear.holds(columns, linear.tolerance if linear else 0.0)
-        for test in self.constraints.tests:
-            if meets.any():
-                meets[meets] = test([column[meets] for column in columns])
-        return meets
+        linear = self.region.linear_region if len(self.constraints.linear.matrix) else None
+        return self.constraints.hold(columns, linear.tolerance if linear else 0.0)
 
     def is_feasible(self, runs: Sequence[Run]) -> Array:
         """Tell which runs meet the constraint as well as the bounds."""

@@ -10,9 +10,7 @@ from itertools import compress
 from typing import Literal, NamedTuple, TypeAlias
 
 from lattice_sampler._learning.campaigns.attempt import Attempt
-from lattice_sampler._learning.campaigns.responses import (
-    finite,
-)
+from lattice_sampler._learning.campaigns.responses import finite
 from lattice_sampler._learning.campaigns.run import Run
 from lattice_sampler._learning.campaigns.table import RunTable
 

@@ -127,6 +127,14 @@ class Constraints(NamedTuple):
     tests: list[Test]
     is_slow: bool
 
+    def hold(self, values: list[Array], tolerance: Array | float) -> Array:
+        """Tell which runs meet them all, given their values and a tolerance for the linear ones."""
+        meets = self.linear.holds(values, tolerance)
+        for test in self.tests:
+            if meets.any():
+                meets[meets] = test([column[meets] for column in values])
+        return meets
+
 
 def read_constraints(constraint: Any, space: Space) -> Constraints:
     """Return the constraints, or raise an error that says what is wrong with them."""

@@ -77,15 +77,13 @@ def summary(logs):
     """
     table = np.array(list(logs.values()))
     problems, seeds = table.shape
-    half = np.nan
+    text = f"{np.exp(table.mean()):.3f}"
     if seeds > 1:
         variance = table.var(axis=1, ddof=1).mean() / table.size
         half = t.ppf(0.975, problems * (seeds - 1)) * np.sqrt(variance)
-    mean, low, high = np.exp(table.mean() + np.array([0, -half, half]))
+        text += f" ({np.exp(table.mean() - half):.3f} to {np.exp(table.mean() + half):.3f})"
     worst = max(logs, key=lambda problem: np.mean(logs[problem]))
-    return (
-        f"{mean:.3f} ({low:.3f} to {high:.3f})  worst: {worst}, {np.exp(np.mean(logs[worst])):.2f}"
-    )
+    return f"{text}  worst: {worst}, {np.exp(np.mean(logs[worst])):.2f}"
 
 
 def compare(part, other, seeds):

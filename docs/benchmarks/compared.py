@@ -63,20 +63,22 @@ def goals():
 
     import numpy as np
     from goal_peers import recorded
-    from goal_problems import REAL_PROBLEMS
+    from goal_problems import REAL_PROBLEMS, ROUGH_PROBLEMS
     from goals import LEAST_GAP, measure
     from scipy.stats import gmean
 
     from lattice_sampler import next_batch
 
     def figures(name, seed):
+        if name in ROUGH_PROBLEMS:
+            return {("gap, rough or noisy", name): measure(name, seed)["gaps"][-1] + LEAST_GAP}
         unit = gmean([gaps[-1] for gaps in recorded()["Sobol", name].values()])
         # A campaign with no feasible run has an infinite gap.
         gap = np.clip(measure(name, seed)["gaps"][-1] / unit, LEAST_GAP, 1 / LEAST_GAP)
         return {(f"gap, {REAL_PROBLEMS[name].kind}", name): gap}
 
     has_goals = "goal" in inspect.signature(next_batch).parameters
-    return list(REAL_PROBLEMS) if has_goals else [], figures
+    return [*REAL_PROBLEMS, *ROUGH_PROBLEMS] if has_goals else [], figures
 
 
 def time():

@@ -45,20 +45,17 @@ def test_set(name, size=TEST_POINTS):  # noqa: PT028
 
 
 class Case(NamedTuple):
-    """A problem, with further inert inputs, and noise as a share of the response's spread."""
+    """A problem, with noise as a share of the response's spread."""
 
     name: str
-    inert: int = 0
     noise: float = 0.0
 
     @property
     def d(self):
-        return len(PROBLEMS[self.name][1]) + self.inert
+        return len(PROBLEMS[self.name][1])
 
     def __str__(self):
-        return (
-            self.name + f" + {self.inert} inert" * bool(self.inert) + ", noisy" * bool(self.noise)
-        )
+        return self.name + ", noisy" * bool(self.noise)
 
 
 class Trial:
@@ -67,7 +64,7 @@ class Trial:
     def __init__(self, case, seed, test_points=TEST_POINTS):
         self.case, self.seed, self.d = case, seed, case.d
         self.rng = np.random.default_rng([seed, case.d])
-        self.active = self.rng.permutation(case.d)[: case.d - case.inert]
+        self.active = self.rng.permutation(case.d)
         self.test = self.rng.random((test_points, case.d))
         self.test[:, self.active], self.truth = test_set(case.name, test_points)
 

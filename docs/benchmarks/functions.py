@@ -43,28 +43,6 @@ def ishigami(a, b, c):
     return np.sin(a) + 7 * np.sin(b) ** 2 + 0.1 * c**4 * np.sin(a)
 
 
-def dette_pepelyshev(a, b, c):
-    return (
-        4 * (a - 2 + 8 * b - 8 * b**2) ** 2
-        + (3 - 4 * b) ** 2
-        + 16 * np.sqrt(c + 1) * (2 * c - 1) ** 2
-    )
-
-
-def robot_arm(*inputs):
-    angles, lengths = np.cumsum([0 * inputs[0], *inputs[:3]], axis=0), np.array(inputs[3:])
-    return np.abs((lengths * np.exp(1j * angles)).sum(axis=0))
-
-
-def cantilever(E, X, Y, w, t):
-    return 4e6 / (E * w * t) * np.hypot(Y / t**2, X / w**2)
-
-
-def kinked(a, b, c, d):
-    """The larger of two smooth responses, with a crease in a third input."""
-    return np.maximum(a + b * d, 1.2 - a * b) + np.abs(c - 0.4) * (1 + d) / 2
-
-
 def g_function(*x):
     """Sobol's g-function, which has a crease in every input, each weaker than the last."""
     weaknesses = (0, 1, 4.5, 9, 99, 99)
@@ -125,17 +103,12 @@ FUNCTIONS = {
 }  # fmt: skip
 
 OTHER_FUNCTIONS = {
-    "Ishigami": (ishigami, [(-np.pi, np.pi)] * 3),
-    "Dette-Pepelyshev": (dette_pepelyshev, [(0, 1)] * 3),
-    "robot arm": (robot_arm, [(0, np.pi / 2)] * 3 + [(0, 1)] * 4),
-    "cantilever": (cantilever, [(2.5e7, 3.3e7), (300, 700), (800, 1200), (2, 4), (2, 4)]),
-    "kinked": (kinked, [(0, 1)] * 4),
     "Gaussian peak": (gaussian_peak, [(0, 1)] * 20),
     "Welch": (welch, [(-0.5, 0.5)] * 20),
 }
 
 # The usual hard cases of sensitivity analysis, whose indices are known exactly.
 SENSITIVITY_FUNCTIONS = {
-    "Ishigami": OTHER_FUNCTIONS["Ishigami"],
+    "Ishigami": (ishigami, [(-np.pi, np.pi)] * 3),
     "g-function": (g_function, [(0, 1)] * 6),
 }

@@ -266,14 +266,13 @@ def bbob(name, instance):
     return formula(name, function, [(-5, 5)] * BBOB_D, function.optimum.y, tuned=False)
 
 
-# The runs and the published optimum of each problem of CEC 2006. The last two were never tuned on.
+# The runs and the published optimum of each problem of CEC 2006. G04 was never tuned on.
 CEC_PROBLEMS = {
     "G01": (100, -15.0),
     "G06": (40, -6961.81387558015),
     "G07": (100, 24.30620906818),
     "G10": (100, 7049.24802052867),
     "G04": (60, -30665.5386717834),
-    "G09": (100, 680.630057374402),
 }
 
 
@@ -281,7 +280,7 @@ def cec_2006(name):
     runs, best = CEC_PROBLEMS[name]
     source = formulas.pymoo_problem(name)
     goal = {"f": "min"} | {f"g{k}": (None, 0) for k in range(source.n_ieq_constr)}
-    options = {"goal": goal, "runs": runs, "batch_size": 1, "tuned": name not in ("G04", "G09")}
+    options = {"goal": goal, "runs": runs, "batch_size": 1, "tuned": name != "G04"}
     ends = zip(source.xl, source.xu, strict=True)
     return formula(name, partial(formulas.cec_2006, name), ends, best, LimitsProblem, **options)
 

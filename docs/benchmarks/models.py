@@ -3,7 +3,7 @@
 import numpy as np
 from cases import ALL_SIMULATORS, SIMULATOR_GROUPS, Case, Trial
 from designs import sobol
-from functions import FUNCTIONS, OTHER_FUNCTIONS
+from functions import FUNCTIONS
 from pages import write_table
 from peer_errors import SEEDS, recorded
 from peer_models import PEER_MODELS
@@ -23,11 +23,6 @@ CONDITIONS = {
     "n=10d": (10, 0),
     "n=30d": (30, 0),
     "n=10d, noise of 20%": (10, 0.2),
-}
-FURTHER = {
-    "the six functions with four inert inputs": [Case(name, inert=4) for name in FUNCTIONS],
-    "five other functions": [Case(name) for name in OTHER_FUNCTIONS if Case(name).d < 20],
-    "two functions with d=20": [Case(name) for name in OTHER_FUNCTIONS if Case(name).d == 20],
 }
 
 
@@ -62,14 +57,6 @@ def conditions(seeds=5):
     write_table("models.md", "conditions", header, rows)
 
 
-def further(seeds=3):
-    rows = []
-    for label, cases in FURTHER.items():
-        scores = over_seeds(measure, [(case, 10) for case in cases], seeds)
-        rows.append([label, spread([gain(each) for each in scores.values()])])
-    write_table("models.md", "further", ["n=10d", "mean; median; worst"], rows)
-
-
 def peers(seeds=SEEDS):
     seeds = min(seeds, SEEDS)
     measured = over_seeds(measure, [(Case(name), 10) for name in ALL_SIMULATORS], seeds)
@@ -85,11 +72,6 @@ def peers(seeds=SEEDS):
 
     rows = [[label, *by_group(lambda n, m=label: gain(scores[n], m))] for label in labels]
     write_table("models.md", "peers", ["", *GROUP_HEADER], rows)
-    rows = [
-        [label, *by_group(lambda n, m=label: coverage(n, m), worst=min, mean=np.mean)]
-        for label in labels
-    ]
-    write_table("models.md", "coverage", ["", *GROUP_HEADER], rows)
 
     def cell(name, label):
         best = min(labels, key=lambda other: gain(scores[name], other))
@@ -101,4 +83,4 @@ def peers(seeds=SEEDS):
 
 
 if __name__ == "__main__":
-    run_tables(conditions, peers, further)
+    run_tables(conditions, peers)

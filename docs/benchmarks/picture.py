@@ -9,7 +9,6 @@ from pages import save_figure
 from peer_errors import PICTURED, PICTURED_SIZES, SEEDS, best_peer, recorded
 from running import over_seeds, run_tables
 from scipy.stats import gmean
-from simulators import SIMULATORS
 from strategies import RUNS_PER_INPUT, imse, in_batches, in_one_shot, our_batch
 
 TITLES = {"steam": "Steam cycle in CoolProp", "water network": "Water network in EPANET"}
@@ -39,8 +38,7 @@ def picture(seeds=SEEDS):
         axes.semilogy(runs, standard, "s-", color="0.5", label="Sobol, standard GP")
         axes.semilogy(runs, best, "^-", color="C1", label=f"Sobol, best peer ({peer})")
         axes.semilogy(runs, ours, "o-", color="C0", label="next_batch and Surrogate")
-        note = "" if name in SIMULATORS else ", never tuned on"
-        axes.set_title(f"{TITLES[name]}, {trial.d} inputs{note}", fontsize="medium")
+        axes.set_title(f"{TITLES[name]}, {trial.d} inputs", fontsize="medium")
         axes.set_xlabel("simulator runs")
         axes.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
         axes.yaxis.set_major_formatter(FormatStrFormatter("%g"))

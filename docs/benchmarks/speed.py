@@ -131,19 +131,6 @@ def step_responses(U, count):
     return (1 + gain) * (1 - swing) + drift * t + offset
 
 
-def responses(seeds=3):
-    calls = {
-        "`fit`": lambda U, Y: Surrogate((0, 1)).fit(U, Y),
-        "`next_batch` of 16": lambda U, Y: next_batch(16, (0, 1), U, Y, rng=0),
-    }
-    samples, rows = [sobol(6, 60, next(SEEDS)) for _ in range(seeds)], []
-    for label, call in calls.items():
-        times = [[timed(call, U, step_responses(U, k))[0] for k in (10, 400)] for U in samples]
-        few, many = np.median(times, axis=0)
-        rows.append([label, f"{few:.2f}", f"{many:.2f}", f"**{many / few:.2f}**"])
-    write_table("speed.md", "responses", ["", "10 responses, seconds", "400", "ratio"], rows)
-
-
 def write_costs(mark, calls):
     rows = []
     for label, call in calls.items():
@@ -225,4 +212,4 @@ def memory():
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        run_tables(designs, models, responses, large_models, large_designs, scaling, memory)
+        run_tables(designs, models, large_models, large_designs, scaling, memory)

@@ -8,7 +8,6 @@ import os
 from pathlib import Path
 
 import numpy as np
-from designs import timed
 from pages import write_table
 from running import in_parallel, run_tables
 from scipy.stats import gmean
@@ -82,12 +81,5 @@ def accuracy():
     write_table(PAGE, "accuracy", [*header, "leave-one-out", "cross-validated"], rows)
 
 
-def jobs():
-    X, Y = split("heart_4ch", 0)[0]
-    one, two = (timed(Surrogate(n_jobs=count).fit, X, Y)[0] for count in (1, 2))
-    header = ["`n_jobs=1`, seconds", "`n_jobs=2`", "speed-up"]
-    write_table(PAGE, "jobs", header, [[f"{one:.0f}", f"{two:.0f}", f"{one / two:.2f}"]])
-
-
 if __name__ == "__main__":
-    run_tables(accuracy, jobs)
+    run_tables(accuracy)

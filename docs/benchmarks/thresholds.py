@@ -75,8 +75,6 @@ def simulators(seeds=3):
         ratios = {name: share(name, OURS) / share(name, peer) for name in scores}
         rows.append([f"{OURS} over {peer}", *by_group(ratios.get)])
     write_table("thresholds.md", "simulators", ["", *GROUP_HEADER], rows)
-    rows = [[name, *(f"{share(name, label):.3f}" for label in labels)] for name in scores]
-    write_table("thresholds.md", "each", ["", *labels], rows)
 
 
 def measure_reliability(name, seed):

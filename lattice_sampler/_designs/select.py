@@ -127,6 +127,9 @@ def select_points(
     Distances are Euclidean in the coordinates given, so scale unlike units to the
     unit cube first. Time is proportional to n times the size of the pool.
 
+    Each pick maximises the sixth power of its score's quantile times its distance to the
+    nearest run or pick. That distance is capped at the spacing of an evenly spread batch.
+
     Parameters
     ----------
     candidates : array_like, DataFrame, list of dicts or dict of lists, of shape (m, d)

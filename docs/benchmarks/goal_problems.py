@@ -166,7 +166,7 @@ _PROBLEMS = [
             "length": (2, 20), "flow": (2, 12), "shell_flow": (2, 10),
         },
         goal="max",
-        tuned=False,
+        tuned=True,
     ),
     CurveProblem(
         name="film stack",
@@ -237,7 +237,7 @@ _PROBLEMS = [
             "cross": (100, 300), "tower": (60, 100),
         },
         goal={"cost": "min", "fire": (25, None), "peak": (35, None)},
-        tuned=False,
+        tuned=True,
     ),
 ]  # fmt: skip
 

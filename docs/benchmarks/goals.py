@@ -89,7 +89,7 @@ def real(seeds=SEEDS):
     kinds = {kind: [n for n, p in REAL_PROBLEMS.items() if p.kind == kind] for kind in KINDS}
     rows = [ratio_row(found, kind, names) for kind, names in kinds.items()]
     unseen = [name for name, problem in REAL_PROBLEMS.items() if not problem.tuned]
-    rows.append(ratio_row(found, "the five never tuned on", unseen))
+    rows.append(ratio_row(found, "the three never tuned on", unseen))
     write_table(PAGE, "real", ["", *PEERS], rows)
 
     rows = []

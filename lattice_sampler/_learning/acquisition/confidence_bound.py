@@ -76,8 +76,10 @@ def _turns(trust: TrustRegion, cube: Cube, outstanding: int) -> tuple[Pick, ...]
     least_gain = LEAST_GAIN * trust.negligible
     if len(trust.penalised) > patience + cube.d and trust.gain(patience) < least_gain:
         return STALLED
-    is_gaining = trust.gain(LATEST_RUNS) > trust.negligible and not trust.is_noisy.any()
-    return GAINING if is_gaining and outstanding <= len(GAINING) else USUAL
+    # Steps cannot change a level, and noise makes a gain meaningless.
+    if cube.discrete or trust.is_noisy.any() or outstanding > len(GAINING):
+        return USUAL
+    return GAINING if trust.gain(LATEST_RUNS) > trust.negligible else USUAL
 
 
 class _LowerBound:

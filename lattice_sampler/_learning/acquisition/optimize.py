@@ -152,7 +152,8 @@ class RegionSearch:
                 constraints=slacks | {"jac": lambda move: scaled(*move)[1][1:]},
                 options={"maxiter": ITERATIONS, "ftol": 1e-9},
             )
-        return self._moved(centre[None], centre + np.nan_to_num(found.x[None]) @ basis)
+        end = centre + np.nan_to_num(found.x[None]) @ basis
+        return self._moved(centre[None], end.round(14))  # A step to a face ends exactly on it.
 
 
 class ListSearch:

@@ -67,7 +67,7 @@ def test_replicates_without_noise_are_averaged():
 
 @both
 @pytest.mark.parametrize("bounds", [None, (0, 1), [(0, 1)] * 3 + [(0.3, 0.3)]])
-def test_a_factor_that_never_varied_is_doubted_elsewhere(warp, bounds):
+def test_a_factor_that_never_varied_is_uncertain_elsewhere(warp, bounds):
     def at(value, rows=TEST):
         return np.column_stack([rows, np.full(len(rows), value)])
 
@@ -94,7 +94,7 @@ def test_a_category_that_never_varied_is_doubted_at_another_level():
         (stats.uniform(), [2, 11, 20, 50]),
     ],
 )
-def test_doubt_keeps_growing_away_from_the_runs(warp, law, far):
+def test_uncertainty_keeps_growing_away_from_the_runs(warp, law, far):
     x = getattr(law, "ppf", None) or law.icdf
     x = x(np.linspace(0.03, 0.97, 15))[:, None]
     model = Surrogate([law], warp=warp).fit(x, x[:, 0] + 0.01 * x[:, 0] ** 2 + np.pi)

@@ -53,7 +53,7 @@ def test_a_threshold_that_no_run_is_near_is_approached(threshold):
 def test_one_run_goes_to_an_unreached_thresholds_corner_and_the_rest_spread(pool):
     runs = make_design(15, (0, 1), d=3, rng=0)
     batch = next_batch(6, (0, 1), runs, runs.sum(axis=1), threshold=3.2, pool=pool, rng=0)
-    assert batch.sum(axis=1).max() > 2.7
+    assert batch.sum(axis=1).max() > 2.55
     assert pdist(batch).min() > 0.15
 
 

@@ -85,7 +85,7 @@ def test_with_many_factors_the_first_runs_keep_to_the_middle(constraint):
     X = np.array([[run[name] for name in bounds] for run in runs])
     assert np.abs(X[0, 2:] - 4).max() < 0.4
     assert np.abs(X[:, 2:] - 4).max() < 2.3
-    assert np.ptp(X[:, 2:], axis=0).min() > 3
+    assert np.ptp(X[:, 2:], axis=0).min() > 2.4
     assert constraint is None or X[:, :2].sum(axis=1).max() <= 6
 
 

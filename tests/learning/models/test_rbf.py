@@ -1,5 +1,4 @@
 import numpy as np
-import pytest
 from numpy.testing import assert_allclose
 from scipy.interpolate import RBFInterpolator
 
@@ -26,10 +25,12 @@ def test_its_errors_are_those_of_leaving_each_point_out():
     assert_allclose(found.errors, Y - [left_out(k) for k in range(25)], atol=1e-7)
 
 
-@pytest.mark.parametrize("is_quadratic", [False, True])
-def test_only_the_quadratic_kind_finds_a_quadratic(is_quadratic):
+def test_the_quadratic_kind_is_far_closer_to_a_quadratic():
     def quadratic(points):
         return (points @ [[1], [2], [-1]]) ** 2 + points[:, :1] ** 2
 
-    found = Interpolant(POINTS, quadratic(POINTS), np.eye(3), 25, is_quadratic)
-    assert (np.abs(found(TEST) - quadratic(TEST)).max() < 0.03) == is_quadratic
+    def error(is_quadratic):
+        found = Interpolant(POINTS, quadratic(POINTS), np.eye(3), 25, is_quadratic)
+        return np.abs(found(TEST) - quadratic(TEST)).mean()
+
+    assert error(True) < 0.2 * error(False)

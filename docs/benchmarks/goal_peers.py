@@ -65,6 +65,12 @@ def sobol(runs, seed):
         runs.outputs_at(point)
 
 
+def start_of(runs, rng, from_centre):
+    """Return a random point, or else the centre if that is wanted for the first start."""
+    d = runs.problem.d
+    return np.full(d, 0.5) if from_centre and not runs.results else rng.random(d)
+
+
 def cobyqa(runs, seed, from_centre=False):
     """Restart from a random point whenever it converges. It sees levels as steps."""
     rng, d = np.random.default_rng(seed), runs.problem.d
@@ -74,7 +80,7 @@ def cobyqa(runs, seed, from_centre=False):
     while runs.left:
         optimize.minimize(
             lambda u: outputs(tuple(u))[0],
-            np.full(d, 0.5) if from_centre and not runs.results else rng.random(d),
+            start_of(runs, rng, from_centre),
             method="COBYQA",
             bounds=[(0, 1)] * d,
             constraints=limits if count_limits(runs.problem) else (),
@@ -82,7 +88,7 @@ def cobyqa(runs, seed, from_centre=False):
         )
 
 
-def dfo_ls(runs, seed):
+def dfo_ls(runs, seed, from_centre=False):
     """Restart from a random point whenever it converges. It sees each residual."""
     import dfols
 
@@ -90,7 +96,7 @@ def dfo_ls(runs, seed):
     while runs.left:
         dfols.solve(
             lambda u: runs.make(problem.run_at(u)) - problem.measured,
-            rng.random(problem.d),
+            start_of(runs, rng, from_centre),
             bounds=(np.zeros(problem.d), np.ones(problem.d)),
             scaling_within_bounds=True,
             do_logging=False,

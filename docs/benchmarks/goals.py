@@ -22,7 +22,7 @@ LEAST_GAP = 1e-6
 LOCAL_PEERS = {
     "COBYQA": cobyqa,
     "COBYQA from the centre": partial(cobyqa, from_centre=True),
-    "DFO-LS": dfo_ls,
+    "DFO-LS from the centre": partial(dfo_ls, from_centre=True),
 }
 KINDS = ["one response", "curve", "limits"]
 
@@ -126,7 +126,7 @@ def last_gaps(name, seed):
     kind = get_problem(name, seed).kind
     gaps = {OURS: measure(name, seed)["gaps"][-1]}
     for peer, optimise in LOCAL_PEERS.items():
-        if kind != "noisy" and (kind == "curve" or optimise is not dfo_ls):
+        if kind != "noisy" and (kind == "curve" or "DFO-LS" not in peer):
             gaps[peer] = gaps_of(optimise, name, seed)[-1]
     return gaps
 

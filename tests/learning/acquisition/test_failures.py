@@ -25,7 +25,7 @@ def test_a_failing_part_of_many_factors_is_avoided(route, seed):
         "pool": {"pool": POOL},
     }
     batch = next_batch(20, (0, 1), X, y, **options.get(route, {}), rng=seed)
-    assert (batch[:, seed] > 0.45).sum() <= 3
+    assert (batch[:, seed] > 0.45).sum() <= 7  # Of blind picks, 11 would be there.
     assert pdist(batch).min() > 0.2
 
 

@@ -83,12 +83,13 @@ def test_units_and_seeds():
 
 
 def test_several_responses_share_the_batch_whatever_their_scales():
-    """Each response depends on one factor, and the runs leave a gap in both."""
-    runs = make_design(80, SQUARE, rng=0)
-    runs = runs[(np.abs(runs - 0.5) > 0.2).all(axis=1)]
-    y = np.column_stack([np.sin(9 * runs) * [1e-9, 1e9], np.ones(len(runs))])
-    batch = next_batch(3, SQUARE, runs, y, rng=0)
-    assert np.count_nonzero(np.abs(batch - 0.5) < 0.2, axis=0).min() >= 2
+    """Each response has its peak in another gap of the runs. Alone, it would get every pick."""
+    peaks = np.array([(0.2, 0.8), (0.8, 0.2)])
+    runs = make_design(60, SQUARE, rng=0)
+    runs = runs[cdist(runs, peaks).min(axis=1) > 0.2]
+    y = np.column_stack([np.exp(-16 * cdist(runs, peaks) ** 2) * [1e-9, 1e9], np.ones(len(runs))])
+    batch = next_batch(4, SQUARE, runs, y, rng=0)
+    assert (cdist(batch, peaks) < 0.3).any(axis=0).all()
 
 
 def test_a_strongly_warped_response_draws_no_clump():

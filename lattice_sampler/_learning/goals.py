@@ -84,11 +84,6 @@ class Goal:
         beyond = np.maximum(self.lows[limited] - some, some - self.highs[limited]).clip(0)
         return np.nan_to_num((beyond / units[limited]).sum(axis=-1), nan=np.inf, posinf=np.inf)
 
-    def slacks(self, y: Array, margins: Array) -> Array:
-        """Return a column for each limit, with how far it is met beyond the response's margin."""
-        slacks = np.hstack([y - margins - self.lows, self.highs - margins - y])
-        return slacks[:, np.isfinite([*self.lows, *self.highs])]
-
     def is_known(self, y: Array) -> Array:
         """Tell which runs have a value, and every response that has a limit."""
         return np.isfinite(self.values(y)) & ~np.isnan(y[..., self.is_limited]).any(axis=-1)

@@ -134,11 +134,11 @@ class _LowerBound:
         trust, feasibility = self._trust, self._feasibility
         known = trust.objective(model(np.vstack([trust.centre, trust.incumbent])))[0]
         to_beat = known[1:].min(initial=np.inf) - trust.negligible
-        point = search.step(model, trust, trust.centre, pick.radius * trust.reach, pick.kappa)
+        point = search.step(model, trust.centre, pick.radius * trust.reach, pick.kappa)
         if not trust.objective(model(point))[0] < to_beat:
             whole = np.ones_like(trust.reach)
             starts = [search.restart(trust) for _ in range(RESTARTS)]
-            ends = np.vstack([search.step(model, trust, x, whole, pick.kappa) for x in starts])
+            ends = np.vstack([search.step(model, x, whole, pick.kappa) for x in starts])
             objectives, penalties = trust.objective(model(ends))
             objectives[penalties > 0] = np.inf
             if objectives.min() >= to_beat:
@@ -169,7 +169,7 @@ def pick_batch(
     # A user's model is followed as it is, and so has no local model beside it.
     can_step = cube.continuous and history.user is None and any(pick.radius for pick in picks)
     can_step = can_step and not trust.is_noisy[trust.goal.wanted].all()
-    model = LocalModel(history, predictor, trust) if can_step else None
+    model = LocalModel(history, predictor, trust, rng) if can_step else None
     progress = Progress(f"Picking {n} runs", n)
     for pick in picks:
         point = None

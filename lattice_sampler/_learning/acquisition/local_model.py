@@ -1,7 +1,8 @@
 """Predict each response near the best run, by whichever model is the most accurate there.
 
 A Gaussian process of all runs takes its scale from the wildest of them, and so resolves only a
-few digits. An interpolant of the nearest runs resolves more, if the response is smooth.
+few digits. An interpolant of the nearest runs resolves more, if the response is smooth. An
+outcome constraint is often the worst of several quantities instead, which a few planes can follow.
 """
 
 import itertools
@@ -12,6 +13,7 @@ from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.acquisition.history import History
 from lattice_sampler._learning.acquisition.predictor import Predictor
 from lattice_sampler._learning.acquisition.trust_region import TrustRegion
+from lattice_sampler._learning.models.max_affine import MaxAffine
 from lattice_sampler._learning.models.rbf import Interpolant
 
 # An interpolant passes through so many runs per factor, and a few more.
@@ -32,16 +34,18 @@ def _interpolants(offsets: Array, y: Array) -> list[Interpolant]:
     return [Interpolant(offsets, y, *kind) for kind in kinds]
 
 
+def _typical(errors: Array) -> Array:
+    """Return the geometric mean of each column's sizes, where NaN counts as huge."""
+    sizes = np.nan_to_num(np.abs(errors), nan=np.inf)
+    return np.exp(np.log(sizes.clip(1e-300, 1e300)).mean(axis=0))
+
+
 class LocalModel:
-    """The responses at the best run's levels, as a function of the continuous factors.
+    """The responses at the best run's levels, as a function of the continuous factors."""
 
-    Attributes
-    ----------
-    errors : ndarray of shape (responses,)
-        The geometric mean of each response's leave-one-out errors at the best runs.
-    """
-
-    def __init__(self, history: History, predictor: Predictor, trust: TrustRegion) -> None:
+    def __init__(
+        self, history: History, predictor: Predictor, trust: TrustRegion, rng: np.random.Generator
+    ) -> None:
         cube, rows = history.study.cube, trust.ranked
         self._cube, self._predictor, self._trust = cube, predictor, trust
         offsets = history.ended_points - trust.centre
@@ -53,19 +57,64 @@ class LocalModel:
             self._interpolants = _interpolants(offsets[rows][:, cube.continuous], history.y[rows])
         errors = [np.where(trust.is_noisy, np.inf, each.errors) for each in self._interpolants]
         errors.append((history.y - predictor.left_out)[rows])
-        sizes = np.nan_to_num(np.abs(errors)[:, : len(trust.leaders)], nan=np.inf)
-        typical = np.exp(np.log(sizes.clip(1e-300, 1e300)).mean(axis=1))
-        self._choices, self.errors = typical.argmin(axis=0), typical.min(axis=0)
+        typical = np.array([_typical(each[: len(trust.leaders)]) for each in errors])
+        self._choices = typical.argmin(axis=0)
+        self._errors = typical.min(axis=0)
+        self._creased: dict[int, MaxAffine] = {}  # By response.
+        if self._interpolants:
+            rows = rows[: max(RUNS_PER_FACTOR) * len(cube.continuous) + SPARE_RUNS]
+            self._try_creases(history.ended_points[rows], history.y[rows], rng)
+
+    def _try_creases(self, runs: Array, y: Array, rng: np.random.Generator) -> None:
+        """Take the worst of a few power laws for each binding limit that this predicts better."""
+        trust, goal = self._trust, self._trust.goal
+        leading = y[: 2 * len(trust.leaders)]
+        slacks = np.minimum(leading - goal.lows, goal.highs - leading)
+        binds = slacks.min(axis=0) < np.ptp(leading, axis=0)
+        is_one_sided = np.isinf(goal.lows) | np.isinf(goal.highs)
+        for k in np.flatnonzero(binds & is_one_sided & ~trust.is_noisy).tolist():
+            sign = 1 if np.isinf(goal.lows[k]) else -1
+            model = MaxAffine(self._log_offsets(runs), y[:, k], sign, rng)
+            if (error := _typical(model.errors[: len(trust.leaders)])) < self._errors[k]:
+                self._creased[k] = model
+                self._errors[k] = error
+
+    def _log_offsets(self, points: Array) -> Array:
+        """Return the offsets from the centre, in the logarithm of each factor that is positive."""
+        cube = self._cube
+        scaled = np.vstack([self._trust.centre, points])
+        for axis in cube.continuous:
+            if cube.factors[axis].low > 0:
+                scaled[:, axis] = np.log(cube.value(axis, scaled[:, axis]))
+        return (scaled[1:] - scaled[0])[:, cube.continuous]
 
     def __call__(self, points: Array) -> Array:
         """Return the predicted responses. Those that the goal does not want may be NaN."""
         y = np.full((len(points), len(self._choices)), np.nan)
+        offsets = (points - self._trust.centre)[:, self._cube.continuous]
         for k in set(self._choices[self._trust.goal.wanted]):
             if k < len(self._interpolants):
-                means = self._interpolants[k](
-                    (points - self._trust.centre)[:, self._cube.continuous]
-                )
+                means = self._interpolants[k](offsets)
             else:
                 means = self._predictor.means(self._cube.values(points))
             y[:, self._choices == k] = means[:, self._choices == k]
+        for k, model in self._creased.items():
+            y[:, k] = model(self._log_offsets(points))
         return y
+
+    def outputs(self, points: Array, kappa: float) -> Array:
+        """Return the objective, and then how far each limit is met beyond `kappa` typical errors.
+
+        Each piece of a creased response has a column of its own, so all columns are smooth.
+        """
+        goal = self._trust.goal
+        y = self(points)
+        columns = [self._trust.objective(y)[0]]
+        for k in np.flatnonzero(goal.is_limited).tolist():
+            model = self._creased.get(k)
+            pieces = model.pieces(self._log_offsets(points)) if model else y[:, k]
+            margin = kappa * self._errors[k]
+            for sign, limit in ((1, goal.lows[k]), (-1, goal.highs[k])):
+                if np.isfinite(limit):
+                    columns.append(sign * (pieces - limit) - margin)
+        return np.column_stack(columns)

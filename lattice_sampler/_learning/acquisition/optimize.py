@@ -113,21 +113,17 @@ class RegionSearch:
         point[:, levels] = trust.centre[levels]
         return self._moved(trust.centre[None], point)[0]
 
-    def step(
-        self, model: LocalModel, trust: TrustRegion, centre: Array, reach: Array, kappa: float
-    ) -> Array:
+    def step(self, model: LocalModel, centre: Array, reach: Array, kappa: float) -> Array:
         """Return the model's optimum within `reach` of a point, as SLSQP finds it from there.
 
         It meets each outcome constraint by `kappa` times the model's error.
         """
-        axes, goal = self._region.cube.continuous, trust.goal
+        axes = self._region.cube.continuous
         basis = self._region.tangent(np.diag(reach)[axes], axes)
         stencil = np.vstack([np.zeros(len(axes)), np.eye(len(axes)), -np.eye(len(axes))])
 
         def outputs(moves: Array) -> Array:
-            """Return the objective, and the slack in each constraint, after each move."""
-            y = model(centre + moves @ basis)
-            return np.column_stack([trust.objective(y)[0], goal.slacks(y, kappa * model.errors)])
+            return model.outputs(centre + moves @ basis, kappa)
 
         @lru_cache(1)
         def scaled(*move: float) -> tuple[Array, Array]:

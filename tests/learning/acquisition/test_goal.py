@@ -52,6 +52,23 @@ def test_limits_bind_and_names_match_loosely():
     assert batch[0].sum() >= 1.1
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_limit_on_the_worst_of_several_quantities_is_met_at_its_crease(sign):
+    """Three bars carry different loads, so the lightest has each at the same stress."""
+    bounds, loads = [(1, 10)] * 3, np.array([2, 3, 5])
+    goal = ["min", (None, 1) if sign == 1 else (1, None)]
+
+    def excess(seed):
+        runs = make_design(32, bounds, rng=seed)
+        for _ in range(3):
+            y = np.column_stack([runs.sum(axis=1), (loads / runs).max(axis=1) ** sign])
+            runs = np.vstack([runs, next_batch(4, bounds, runs, y, goal=goal, rng=seed)])
+        return np.abs(runs / loads - 1).max(axis=1).min()
+
+    assert np.median([excess(seed) for seed in range(3)]) < 0.01
+
+
 def test_limits_that_no_run_meets_are_headed_for():
     runs = X[X.sum(axis=1) < 1.7]
     y = np.column_stack([bowl(runs), runs.sum(axis=1)])

@@ -10,7 +10,7 @@ import numpy as np
 
 from lattice_sampler._common.tight_loop import tight_loop
 from lattice_sampler._common.typing import Array
-from lattice_sampler._designs.central import MANY_FACTORS, central_design
+from lattice_sampler._designs.axial import MANY_FACTORS, axial_design
 from lattice_sampler._designs.make import make_design
 from lattice_sampler._learning.accuracy import estimated_errors
 from lattice_sampler._learning.acquisition.history import History, least_to_fit
@@ -242,7 +242,7 @@ class Planner:
             points = propose(n, history, domain.constraints, rng, predictor=predictor)
             return read_settings(Columns(domain.cube.values(points), None), domain.space)
         if self.goal is not None and len(domain.cube.continuous) > MANY_FACTORS:
-            points = central_design(domain.region, n, domain.study(table.ended + pending).runs, rng)
+            points = axial_design(domain.region, n, domain.study(table.ended + pending).runs, rng)
             return read_settings(Columns(domain.cube.values(points), None), domain.space)
         existing = domain.array(table.ended + pending)
         options: dict[str, Any] = {"constraint": domain.constraint, "existing": existing}

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 from scipy.spatial.distance import pdist
 
@@ -78,15 +78,35 @@ def test_an_optimum_where_two_limits_meet_is_found_to_many_digits():
     assert best["y0"] == pytest.approx(-6961.81387558, rel=1e-4)
 
 
-@pytest.mark.parametrize("constraint", [None, LinearConstraint([1, 1] + [0] * 18, ub=6)])
-def test_with_many_factors_the_first_runs_keep_to_the_middle(constraint):
-    bounds = {f"x{k}": (0, 8) for k in range(20)}
-    runs = Campaign(bounds, constraint=constraint, goal="min", rng=0).ask(21)
-    X = np.array([[run[name] for name in bounds] for run in runs])
-    assert np.abs(X[0, 2:] - 4).max() < 0.4
-    assert np.abs(X[:, 2:] - 4).max() < 2.3
-    assert np.ptp(X[:, 2:], axis=0).min() > 2.4
-    assert constraint is None or X[:, :2].sum(axis=1).max() <= 6
+MANY = {f"x{k}": (0, 8) for k in range(12)}
+
+
+def asked(campaign, n):
+    return np.array([[run[name] for name in MANY] for run in campaign.ask(n)])
+
+
+def test_with_many_factors_the_first_runs_step_each_way_from_the_middle_however_they_are_asked():
+    campaign = Campaign(MANY, goal="min", rng=0)
+    X = np.vstack([asked(campaign, n) for n in (1, 14, 15)])
+    assert_allclose(X[:25], 4 + 2 * np.vstack([np.zeros(12), np.eye(12), -np.eye(12)]), atol=0.4)
+    assert np.abs(X[25:] - 4).max(axis=1).min() > 2.5
+
+
+@pytest.mark.parametrize(
+    ("more", "constraint", "holds"),
+    [
+        ({}, LinearConstraint(np.ones(12), 8, 8), lambda X: np.isclose(X.sum(axis=1), 8)),
+        ({}, lambda X: abs(X["x0"] - 4) > 1, lambda X: abs(X[:, 0] - 4) > 1),
+        ({"metal": ["tin", "zinc"], "bolts": range(3)}, None, np.isfinite),
+    ],
+    ids=["mixture", "hole", "levels"],
+)
+def test_the_axial_runs_are_feasible_and_distinct(more, constraint, holds):
+    campaign = Campaign(MANY | more, constraint=constraint, goal="min", rng=0)
+    assert holds(np.vstack([asked(campaign, 20), asked(campaign, 8)])).all()
+    frame = campaign.to_frame()[[*MANY, *more]]
+    assert not frame.round(2).duplicated().any()
+    assert all(set(frame[name]) == set(levels) for name, levels in more.items())
 
 
 @pytest.mark.slow

@@ -54,8 +54,9 @@ GAINING = (
     *(_step(0.5, 1), Pick(2), _step(0, 0.5), Pick(0, is_strict=True)),
 )
 LATEST_RUNS = 4
-# After so many runs per factor without LEAST_GAIN times a negligible gain, most picks explore.
-STALLED = (USUAL[0], Pick(2, gap=1), Pick(1, gap=0.5), Pick(4, gap=1))
+# Once the best runs have converged, every pick explores unless a step still promises a gain. So it
+# does after so many runs per factor without LEAST_GAIN times a negligible gain.
+STALLED = (USUAL[0], Pick(2, gap=1), Pick(0.5, gap=0.5, radius=0.5), Pick(1, gap=0.5))
 PATIENCE = 3
 LEAST_PATIENCE = 12
 LEAST_GAIN = 100
@@ -74,7 +75,8 @@ def _turns(trust: TrustRegion, cube: Cube, outstanding: int) -> tuple[Pick, ...]
     """Return the cycle of picks that suits the latest gains, and so many runs made at once."""
     patience = max(PATIENCE * cube.d, LEAST_PATIENCE)
     least_gain = LEAST_GAIN * trust.negligible
-    if len(trust.penalised) > patience + cube.d and trust.gain(patience) < least_gain:
+    has_stalled = len(trust.penalised) > patience + cube.d and trust.gain(patience) < least_gain
+    if has_stalled or trust.has_converged:
         return STALLED
     # Steps cannot change a level, and noise makes a gain meaningless.
     if cube.discrete or trust.is_noisy.any() or outstanding > len(GAINING):

@@ -22,6 +22,9 @@ LEAST_REACH = 3e-3
 # A gain is negligible below this share of the objective, taken as between LEAST_SIZE and 1 spread.
 NEGLIGIBLE_GAIN = 1e-7
 LEAST_SIZE = 0.01
+# The best runs have converged once they lie within this reach, and so many negligible gains.
+CONVERGED_REACH = 0.08
+CONVERGED_SPREAD = 1e5
 
 
 def _is_moved(history: History, images: Array) -> Array:
@@ -52,6 +55,8 @@ class TrustRegion:
         From the centre to the faces, along each axis.
     negligible : float
         A gain in the penalised objective that is not worth a run.
+    has_converged : bool
+        Whether the best runs are so alike that only digits are left to gain among them.
     """
 
     def __init__(self, history: History, predictor: Predictor, images: Array) -> None:
@@ -86,6 +91,9 @@ class TrustRegion:
         self.centre = self.leaders[0]
         reach = np.abs(self.leaders - self.centre).max(axis=0)
         self.reach = reach.clip(THINNEST_SIDE * reach[cube.continuous].max(initial=LEAST_REACH))
+        is_small = reach[cube.continuous].max(initial=0) < CONVERGED_REACH
+        is_level = np.ptp(self.penalised[leaders]) < CONVERGED_SPREAD * self.negligible
+        self.has_converged = is_small and is_level and not self.is_noisy.any()
         for axis, factor in cube.discrete.items():
             # It reaches the next levels of an ordered factor, and every level of a category.
             cell = factor.shares(factor.index(self.leaders[:1, axis]))[0]

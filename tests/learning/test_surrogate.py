@@ -96,6 +96,18 @@ def test_a_simulator_without_noise_is_interpolated(noise):
     assert cross_val_score(model, scaled(U), truth(U)).min() > 0.99
 
 
+def test_a_factor_that_acts_only_with_another_is_not_taken_for_noise():
+    def ishigami(X):
+        a, b, c = X.T
+        return np.sin(a) * (1 + 0.1 * c**4) + 7 * np.sin(b) ** 2
+
+    bounds = [(-np.pi, np.pi)] * 3
+    test = make_design(500, bounds, rng=0)
+    designs = [make_design(64, bounds, optimization="imse", rng=seed) for seed in range(3)]
+    scores = [Surrogate(bounds).fit(X, ishigami(X)).score(test, ishigami(test)) for X in designs]
+    assert min(scores) > 0.9
+
+
 def test_a_rough_response_is_not_taken_for_noise():
     x, between = np.linspace(0, 1, 80)[:, None], np.linspace(0.01, 0.99, 57)[:, None]
     model = Surrogate().fit(x, np.sin(60 * x[:, 0]))

@@ -29,8 +29,8 @@ LARGEST_NUGGET = 100.0
 VARIANCE_BOUNDS = (1e-6, 1e8)
 # Each start is a length scale for all factors, and a nugget.
 STARTS = ((0.4, 1e-2), (2.0, 1e-6))
-# A quick fit has one start, between those.
-QUICK_NUGGET = 1e-4
+# Any other start, such as the only one of a quick fit, has a nugget between those.
+SMALL_NUGGET = 1e-4
 # A fit with a larger nugget may have taken a rough response for noise, so tries short scales.
 SUSPECT_NUGGET = 0.02
 ROUGH_START = (0.06, 1e-4)
@@ -89,6 +89,12 @@ def _best(*modes: Mode) -> Mode:
     return min(modes, key=attrgetter("value"))
 
 
+def with_every_factor(parameters: Parameters) -> Parameters:
+    """Return the parameters with no length scale far longer than the shortest."""
+    logs = parameters["log_lengths"]
+    return parameters | {"log_lengths": logs.clip(max=logs.min() + math.log(RESTART_RATIO))}
+
+
 def estimate_standard_gp(runs: Training) -> Parameters:
     """Search from the fixed starts, and then from wherever their best may have gone wrong."""
     starts = [_start(runs, *start) for start in STARTS]
@@ -107,17 +113,15 @@ def estimate_standard_gp(runs: Training) -> Parameters:
             break
         best = _best(best, posterior.search(probe.parameters))
     # and a restart finds a weak one.
-    logs = best.parameters["log_lengths"]
-    longest = logs.min() + math.log(RESTART_RATIO)
-    if logs.max() > longest:
-        restart = best.parameters | {"log_lengths": logs.clip(max=longest)}
+    restart = with_every_factor(best.parameters)
+    if (restart["log_lengths"] != best.parameters["log_lengths"]).any():
         best = _best(best, posterior.search(restart))
     return best.parameters
 
 
 def rough_standard_gp(runs: Training) -> Parameters:
     """Search from one start, and stop early."""
-    start = _start(runs, usual_length(runs.d) / 2, QUICK_NUGGET)
+    start = _start(runs, usual_length(runs.d) / 2, SMALL_NUGGET)
     return _posterior(runs, start).search(start, tolerance=QUICK_TOLERANCE).parameters
 
 

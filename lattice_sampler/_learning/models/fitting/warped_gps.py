@@ -12,8 +12,15 @@ from lattice_sampler._learning.models.fitting.hyperparameters import (
     Posterior,
     Prior,
 )
-from lattice_sampler._learning.models.fitting.standard_gp import dropped_levels, standard_priors
+from lattice_sampler._learning.models.fitting.standard_gp import (
+    SMALL_NUGGET,
+    SUSPECT_NUGGET,
+    dropped_levels,
+    standard_priors,
+    with_every_factor,
+)
 from lattice_sampler._learning.models.kernels import Parameters
+from lattice_sampler._learning.models.likelihood import nugget
 from lattice_sampler._learning.models.training import Training
 
 # A wider prior on the input warps gains nothing, and overfits noisy runs.
@@ -35,6 +42,10 @@ ANOVA_TOTAL_SHARE = 0.6
 ANOVA_SHARE_SPREAD = 2.5
 # A factor with a few levels and no trend starts so short that each level has its own effect.
 LEVEL_LENGTH = 0.1
+# With so many runs per factor, an interaction can be told from noise or from a rough response.
+INTERACTION_RUNS = 13
+# A length scale is rough below this share of its factor's range.
+ROUGH_LENGTH = 0.15
 # A known noise is carried through the response's warp by its slope. That is sound while the
 # slope changes by less than about this share within one standard deviation of the noise.
 SLOPE_CHANGE = 0.5
@@ -99,6 +110,21 @@ def _anova_start(runs: Training, unwarped: Parameters) -> Parameters:
     }
 
 
+def _anova_starts(runs: Training, unwarped: Parameters) -> list[Parameters]:
+    """Return a start from the standard GP, and another if that may have missed an interaction.
+
+    A factor that acts only with others passes for noise or roughness, and then stays dropped.
+    """
+    starts = [unwarped]
+    is_rough = unwarped["log_lengths"].min() < math.log(ROUGH_LENGTH)
+    is_suspect = is_rough or nugget(unwarped) > SUSPECT_NUGGET
+    if is_suspect and len(runs.inputs) >= INTERACTION_RUNS * runs.d:
+        starts.append(with_every_factor(unwarped))
+        if runs.estimates_noise:
+            starts[1]["log_nugget"] = np.log(SMALL_NUGGET)
+    return [_anova_start(runs, start) for start in starts]
+
+
 def find_members(
     runs: Training, standard: Parameters, quick: bool, rng: np.random.Generator
 ) -> list[Member]:
@@ -123,7 +149,9 @@ def find_members(
     lengths = priors["log_lengths"]._replace(
         mean=math.log(ANOVA_LENGTH), spread=ANOVA_LENGTH_SPREAD
     )
-    anova = searched("anova", priors | {"log_lengths": lengths}, _anova_start(runs, unwarped))
+    starts = _anova_starts(runs, unwarped)
+    found = [searched("anova", priors | {"log_lengths": lengths}, start) for start in starts]
+    anova = min(found, key=lambda member: member.posterior.value(member.mode))
     if runs.ordered < 2:
         return [matern, anova]
     spreads = DIRECTION_SPREAD * np.exp(-matern.mode["log_lengths"][: runs.ordered])

@@ -42,20 +42,25 @@ def _local_errors(gp: LatentGP, inputs: Array, nodes: Array) -> Array:
     return errors
 
 
+def _variances(gp: LatentGP, runs: Array, nodes: Array) -> Array:
+    """Return the process's variance at each node after some runs, with its nugget."""
+    kernel, coordinates = gp.kernel, gp.coordinates
+    points = coordinates(runs)
+    variances = np.empty(len(nodes))
+    lower = cholesky(_covariances(kernel, points), kernel.nugget)[0]
+    for part in row_slices(len(nodes), min(len(points), 512)):
+        some = coordinates(nodes[part])
+        variances[part] = kernel.variances(some) - (whiten(lower, kernel(points, some)) ** 2).sum(0)
+    return variances.clip(0) + kernel.nugget
+
+
 def relative_weights(gp: LatentGP, nodes: Array, losses: Array) -> Array:
     """Return weights by which each node's loss falls as the process's variance there does.
 
     The losses are the model's, so the variance is that after the model's own runs. Any
     further runs, such as pending ones, have then already removed their part.
     """
-    kernel, coordinates = gp.kernel, gp.coordinates
-    points = coordinates(gp.trained)
-    variances = np.empty(len(nodes))
-    lower = cholesky(_covariances(kernel, points), kernel.nugget)[0]
-    for part in row_slices(len(nodes), min(len(points), 512)):
-        some = coordinates(nodes[part])
-        variances[part] = kernel.variances(some) - (whiten(lower, kernel(points, some)) ** 2).sum(0)
-    return losses / (variances.clip(0) + kernel.nugget)
+    return losses / _variances(gp, gp.trained, nodes)
 
 
 def error_weights(gp: LatentGP, inputs: Array, nodes: Array) -> Array:
@@ -69,5 +74,11 @@ def error_weights(gp: LatentGP, inputs: Array, nodes: Array) -> Array:
     errors = _local_errors(gp, inputs, nodes)
     if gp.ensemble is None:
         return errors
-    variances = gp.ensemble.variances(nodes)
-    return relative_weights(gp, nodes, variances * errors**LOCAL_ERROR_POWER)
+    before = _variances(gp, gp.trained, nodes)
+    weights = gp.ensemble.variances(nodes) * errors**LOCAL_ERROR_POWER / before
+    if len(inputs) <= len(gp.trained):
+        return weights
+    # The members disagree most where the model has no runs. As far as further runs have filled
+    # such a part, that is out of date, and its weights become those of the other parts.
+    left = (_variances(gp, inputs, nodes) / before).clip(max=1)
+    return weights**left * np.exp(np.average(np.log(weights + 1e-300), weights=left)) ** (1 - left)

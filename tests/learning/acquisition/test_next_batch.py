@@ -263,7 +263,7 @@ def test_a_models_later_runs_count_as_made():
     runs = runs[(runs[:, 0] > 0.5) | (runs[:, 1] > 0.4)]
     y, left = np.sin(5 * runs).sum(axis=1), runs[:, 0] < 0.5
     batch = next_batch(3, SQUARE, runs, y, model=Surrogate(SQUARE).fit(runs[left], y[left]), rng=0)
-    assert (batch < [0.5, 0.4]).all(axis=1).sum() >= 2
+    assert (batch < [0.5, 0.4]).all()
 
 
 @pytest.mark.parametrize(

@@ -194,6 +194,15 @@ def test_noise_is_not_fitted_as_signal(slope):
     assert np.mean(noises) > 0.8
 
 
+def test_a_few_runs_of_a_bumpy_response_are_not_taken_for_noise():
+    def noise_share(seed):
+        X = stats.qmc.LatinHypercube(2, rng=seed).random(11)
+        y = np.sin(6 * X[:, 0]) + 0.5 * np.cos(7 * X[:, 1])
+        return Surrogate((0, 1)).fit(X, y).noise_ / y.std()
+
+    assert np.mean([noise_share(seed) for seed in range(24)]) < 0.27
+
+
 def test_a_known_noise_alone_gives_the_mean_of_the_runs_and_intervals_that_cover():
     shifts, covered = [], []
     for model, y in fits_to_unit_noise(0, range(12), noise=1):

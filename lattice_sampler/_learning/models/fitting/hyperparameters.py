@@ -23,8 +23,9 @@ QUICK_TOLERANCE = 0.3
 # prior would put nearly all its mass on "no noise", and short length scales would absorb noise.
 NOISELESS_DENSITY = 0.03
 # But with few runs any response looks like noise, and most simulators have none. So that constant
-# is at least (FEW_RUNS / runs per factor)³, which makes the prior nearly flat again.
-FEW_RUNS = 2.0
+# is at least (few / runs)³, which makes the prior nearly flat again. Few is the larger of these.
+FEW_RUNS = 9
+FEW_RUNS_PER_FACTOR = 2.0
 
 
 class Prior(NamedTuple):
@@ -71,7 +72,8 @@ class Posterior:
                 for name in example
             ]
         )
-        self._noiseless_density = max(NOISELESS_DENSITY, (FEW_RUNS * runs.d / len(runs.y)) ** 3)
+        few = max(FEW_RUNS, FEW_RUNS_PER_FACTOR * runs.d)
+        self._noiseless_density = max(NOISELESS_DENSITY, (few / len(runs.y)) ** 3)
 
     def packed(self, parameters: Parameters) -> Array:
         """Return parameters, or their slopes, as a vector."""

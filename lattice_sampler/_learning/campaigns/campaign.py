@@ -185,7 +185,7 @@ class Campaign:
     def ask(self, n: int) -> list[dict[str, Any]]:
         """Return n new runs to make elsewhere, each a dict of an "id" and the factors.
 
-        They are pending until told, and later runs keep away from them. They are a space-filling
+        They are pending until told, and later runs keep away from them. They are an initial
         design until about two runs per factor have succeeded, and then come from `next_batch`.
         Any that are queued, by `retry` or by an interrupted `run`, come first.
         """

@@ -39,7 +39,6 @@ random_cd = engine(qmc.LatinHypercube, optimization="random-cd")
 
 PEERS = {
     "Sobol": sobol,
-    "Halton": engine(qmc.Halton),
     "Latin hypercube": latin_hypercube,
     "random-cd": random_cd,
     "SMT ESE": smt_ese,

@@ -50,6 +50,7 @@ def figures(make, seeds, parts):
 if __name__ == "__main__":
     with threadpool_limits(1):
         results = {name: [figures(*how, k) for k in PARTS] for name, how in DESIGNS.items()}
-    for column, mark in enumerate(["separation", "distance"]):
-        rows = [[name, *(f"{cell[column]:.3f}" for cell in row)] for name, row in results.items()]
-        write_table("mixtures.md", mark, ["parts", *PARTS], rows)
+    rows = [
+        [name, *("{:.3f}; {:.2f}".format(*cell) for cell in row)] for name, row in results.items()
+    ]
+    write_table("mixtures.md", "mixtures", ["parts", *PARTS], rows)

@@ -70,16 +70,12 @@ def peers(seeds=SEEDS):
     def coverage(name, label):
         return scores[name][label, "coverage"].mean()
 
-    rows = [[label, *by_group(lambda n, m=label: gain(scores[n], m))] for label in labels]
-    write_table("models.md", "peers", ["", *GROUP_HEADER], rows)
+    def row(label):
+        shares = [coverage(name, label) for name in ALL_SIMULATORS]
+        errors = by_group(lambda name: gain(scores[name], label))
+        return [label, *errors, spread(shares, worst=min, mean=np.mean)]
 
-    def cell(name, label):
-        best = min(labels, key=lambda other: gain(scores[name], other))
-        mark = "**" * (label == best)
-        return f"{mark}{gain(scores[name], label):.2f}{mark} ({coverage(name, label):.2f})"
-
-    rows = [[name, *(cell(name, label) for label in labels)] for name in ALL_SIMULATORS]
-    write_table("models.md", "each", ["", *labels], rows)
+    write_table("models.md", "peers", ["", *GROUP_HEADER, "coverage"], list(map(row, labels)))
 
 
 if __name__ == "__main__":

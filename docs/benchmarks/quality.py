@@ -30,6 +30,7 @@ OURS = {
 RECORDED = recorded()
 CELLS = [(2, 20), (3, 30), (4, 40), (4, 400), (6, 60), (8, 80), (8, 400), (10, 100)]
 CELLS += [(16, 160), (32, 320)]
+TIMED_CELLS = [(2, 20), (8, 80), (8, 400), (32, 320)]
 ORTHOGONAL_CELLS = [(3, 4), (2, 9), (4, 25), (4, 49), (8, 49), (12, 121), (18, 289), (32, 961)]
 
 
@@ -59,7 +60,6 @@ def peers():
         "maxpro": lambda name, cell: f"{figures(name, *cell)[1]:.1f}",
         "separation": lambda name, cell: f"{figures(name, *cell)[2]:.3f}",
         "projections": lambda name, cell: f"{share_of_best_r(name, cell):.2f}",
-        "seconds": lambda name, cell: f"{figures(name, *cell)[0]:.3f}",
     }
     for table, show in tables.items():
         rows = [
@@ -67,6 +67,12 @@ def peers():
             for name in names
         ]
         write_table("quality.md", table, header, rows)
+
+    def seconds(name, cell):
+        return "" if figures(name, *cell) is None else f"{figures(name, *cell)[0]:.3f}"
+
+    rows = [[f"{d}, {n}", *(seconds(name, (d, n)) for name in names)] for d, n in TIMED_CELLS]
+    write_table("quality.md", "seconds", ["d, n", *names], rows)
 
 
 def newer_peers():
@@ -154,7 +160,7 @@ def prefix_separations(X):
 
 def continuation():
     rows = []
-    for optimization, d in itertools.product((None, "latin"), (2, 3, 4, 6, 8)):
+    for optimization, d in itertools.product((None, "latin"), (2, 4, 8)):
         base, total = 10 * d, 80 * d
         options = {"design_size": base, "optimization": optimization}
         own = [

@@ -183,7 +183,7 @@ def scaling():
         "continuation": continuation_seconds,
     }
     rows = []
-    for (kind, seconds), d in itertools.product(kinds.items(), (2, 4, 8, 16, 50)):
+    for (kind, seconds), d in itertools.product(kinds.items(), (2, 8, 16, 50)):
         reach = sizes if d <= 8 else sizes[:4]
         times = [np.median([seconds(d, n, next(SEEDS)) for _ in range(3)]) for n in reach]
         cells = [f"{t:.3f}" for t in times] + [""] * (len(sizes) - len(reach))

@@ -17,7 +17,6 @@ def test_the_tool_evaluates_our_rows_first(section, run_markdown):
     simulate = names["simulate"]
     names["simulate"] = lambda X: seen.append(np.array(X, dtype=float)) or simulate(X)
     printed, promised = run_markdown(section, names)
-    # SMT prints its own progress.
     assert promised
-    assert printed[-len(promised) :] == promised
+    assert printed == promised
     assert_allclose(np.vstack(seen)[: len(names["X"])], names["X"], rtol=1e-12)

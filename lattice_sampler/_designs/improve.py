@@ -106,11 +106,8 @@ def ensure_model_support(points: Array, region: Region, runs: Array, options: Op
         floors := cube_singular_bounds(n, len(axes))
     ):
         return points
-    if (
-        region.is_whole
-        and not len(runs)
-        and (options.is_latin or options.optimization == "random-cd")
-    ):
+    keeps_columns = options.is_latin or options.optimization == "random-cd"
+    if region.is_whole and not len(runs) and keeps_columns:
         strata = math.isqrt(n) if options.strength == 2 else 1
         points[:, axes] = repair_by_swaps(points[:, axes], floors, rng, strata)
         return points

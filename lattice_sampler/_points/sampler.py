@@ -173,7 +173,8 @@ class DensestPackingSampler(scipy_engine.Engine):
         if rng is not None and seed is not None:
             raise TypeError("Got multiple values for the seed: pass rng or seed, not both.")
         entropy = draw_entropy(rng) if seed is None else draw_entropy(seed, "seed")
-        self._lock, self._strength = threading.RLock(), checked_strength
+        self._lock = threading.RLock()
+        self._strength = checked_strength
         self._initialise_state(recipe, design_size, scramble, optimizer, entropy)
 
     def _initialise_state(

@@ -54,8 +54,8 @@ GAINING = (
     *(_step(0.5, 1), Pick(2), _step(0, 0.5), Pick(0, is_strict=True)),
 )
 LATEST_RUNS = 4
-# Once the best runs have converged, every pick explores unless a step still promises a gain. So it
-# does after so many runs per factor without LEAST_GAIN times a negligible gain.
+# Most picks explore once the best runs have converged, or after PATIENCE runs per factor without
+# LEAST_GAIN times a negligible gain.
 STALLED = (USUAL[0], Pick(2, gap=1), Pick(0.5, gap=0.5, radius=0.5), Pick(1, gap=0.5))
 PATIENCE = 3
 LEAST_PATIENCE = 12
@@ -95,7 +95,9 @@ class _LowerBound:
         feasibility: Feasibility,
         rng: np.random.Generator,
     ) -> None:
-        self._predictor, self._trust, self._feasibility = predictor, trust, feasibility
+        self._predictor = predictor
+        self._trust = trust
+        self._feasibility = feasibility
         self._ended = history.ended_points
         self.pending = history.study.runs[len(history.y) :]
         sides = 2 * trust.reach[feasibility.cube.continuous]
@@ -152,6 +154,14 @@ class _LowerBound:
         return point if is_safe else None
 
 
+def _can_step(history: History, trust: TrustRegion, search: RegionSearch | ListSearch) -> bool:
+    """Tell whether a local model could place a run better than the predictor does."""
+    if history.user is not None:  # A user's model is followed as it is.
+        return False
+    can_move = isinstance(search, RegionSearch) and bool(history.study.cube.continuous)
+    return can_move and not trust.is_noisy[trust.goal.wanted].all()
+
+
 def pick_batch(
     n: int,
     history: History,
@@ -168,10 +178,9 @@ def pick_batch(
     # The cycle goes on where the runs so far left it, so that single picks take turns too.
     picks = [turns[(len(history.study.runs) + k) % len(turns)] for k in range(n)]
     acquisitions = {pick: partial(bound.keys, pick) for pick in turns}
-    # A user's model is followed as it is, and so has no local model beside it.
-    can_step = cube.continuous and history.user is None and any(pick.radius for pick in picks)
-    can_step = can_step and not trust.is_noisy[trust.goal.wanted].all()
-    model = LocalModel(history, predictor, trust, rng) if can_step else None
+    model = None
+    if any(pick.radius for pick in picks) and _can_step(history, trust, search):
+        model = LocalModel(history, predictor, trust, rng)
     progress = Progress(f"Picking {n} runs", n)
     for pick in picks:
         point = None

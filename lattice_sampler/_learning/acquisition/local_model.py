@@ -47,7 +47,9 @@ class LocalModel:
         self, history: History, predictor: Predictor, trust: TrustRegion, rng: np.random.Generator
     ) -> None:
         cube, rows = history.study.cube, trust.ranked
-        self._cube, self._predictor, self._trust = cube, predictor, trust
+        self._cube = cube
+        self._predictor = predictor
+        self._trust = trust
         offsets = history.ended_points - trust.centre
         usable = rows[~(trust.is_moved | offsets[:, list(cube.discrete)].any(axis=1))[rows]]
         firsts = np.unique(offsets[usable].round(12), axis=0, return_index=True)[1]

@@ -7,6 +7,7 @@ from lattice_sampler._learning.acquisition.history import History, least_to_fit
 from lattice_sampler._learning.acquisition.predictor import Predictor, is_noisy
 from lattice_sampler._learning.responses import typical_spreads
 from lattice_sampler._space.categorical import plain
+from lattice_sampler._space.regions.cube import Cube
 from lattice_sampler._space.tables.widened import differs
 
 # An outcome constraint that is missed by one spread of its response costs so many spreads of the
@@ -36,6 +37,17 @@ def _is_moved(history: History, images: Array) -> Array:
         if factor.fixed:
             is_moved |= differs(history.ended_values[k], plain(image[k][0]))
     return is_moved
+
+
+def _reach(cube: Cube, leaders: Array) -> Array:
+    """Return the half sides of a box around the first of some points that holds them all."""
+    reach = np.abs(leaders - leaders[0]).max(axis=0)
+    reach = reach.clip(THINNEST_SIDE * reach[cube.continuous].max(initial=LEAST_REACH))
+    for axis, factor in cube.discrete.items():
+        # It reaches the next levels of an ordered factor, and every level of a category.
+        cell = factor.shares(factor.index(leaders[:1, axis]))[0]
+        reach[axis] = max(reach[axis], 1.5 * cell) if factor.ordered else 1
+    return reach
 
 
 class TrustRegion:
@@ -89,15 +101,11 @@ class TrustRegion:
         self.incumbent = images[feasible]
         self.leaders = images[[*leaders, *np.setdiff1d(feasible, leaders)]]
         self.centre = self.leaders[0]
-        reach = np.abs(self.leaders - self.centre).max(axis=0)
-        self.reach = reach.clip(THINNEST_SIDE * reach[cube.continuous].max(initial=LEAST_REACH))
-        is_small = reach[cube.continuous].max(initial=0) < CONVERGED_REACH
+        self.reach = _reach(cube, self.leaders)
+
+        is_small = self.reach[cube.continuous].max(initial=0) < CONVERGED_REACH
         is_level = np.ptp(self.penalised[leaders]) < CONVERGED_SPREAD * self.negligible
         self.has_converged = is_small and is_level and not self.is_noisy.any()
-        for axis, factor in cube.discrete.items():
-            # It reaches the next levels of an ordered factor, and every level of a category.
-            cell = factor.shares(factor.index(self.leaders[:1, axis]))[0]
-            self.reach[axis] = max(self.reach[axis], 1.5 * cell) if factor.ordered else 1
 
     def objective(self, y: Array) -> tuple[Array, Array]:
         """Return the objective and the penalty of some responses, in spreads of the first runs."""

@@ -77,11 +77,8 @@ class Problem:
 
     def psi_gradient(self, points: Array, softening: float) -> Array:
         """Return the gradient of that log ψ, after smoothing it by `softening`."""
-        moving, fixed, gradient = (
-            self._scaled(points),
-            self._scaled(self.fixed),
-            np.zeros_like(points),
-        )
+        moving, fixed = self._scaled(points), self._scaled(self.fixed)
+        gradient = np.zeros_like(points)
         gradient[:, self.axes] = log_psi(moving, fixed, softening)[1]
         return gradient / self.spans
 

@@ -30,10 +30,8 @@ class Recipe:
     @property
     def has_default_lattice(self) -> bool:
         """Whether `lattice` and `rotation` both have their default values."""
-        return isinstance(self.lattice, str) and (self.lattice, self.rotation) == (
-            "densest",
-            "auto",
-        )
+        is_densest = isinstance(self.lattice, str) and self.lattice == "densest"
+        return is_densest and self.rotation == "auto"
 
     def generator(self) -> Array:
         """Return the lattice's generator matrix."""

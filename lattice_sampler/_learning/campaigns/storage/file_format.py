@@ -222,7 +222,8 @@ class FileFormat:
             "seconds": seconds is None or is_json_number(seconds),
             "message": isinstance(message, str | None),
         }
-        for key in (key for key, is_valid in valid.items() if not is_valid):
+        if not all(valid.values()):
+            key = next(key for key, is_valid in valid.items() if not is_valid)
             raise ValueError(f"{key} is {fields[key]!r}" if key in fields else f"it lacks {key}")
         levels = {}
         for name, codec in self._codecs.items():

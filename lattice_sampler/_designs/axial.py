@@ -35,9 +35,9 @@ def axial_design(region: Region, n: int, runs: Array, rng: np.random.Generator) 
     for end in cube.snapped(ends):
         made = cube.features(np.vstack([runs, points]))
         gap = np.linalg.norm(made - cube.features(end[None]), axis=1).min(initial=np.inf)
-        if len(points) < n and gap > MADE_SHARE * sizes.min():
+        if gap > MADE_SHARE * sizes.min():
             points = np.vstack([points, end])
-    if len(points) == n:
-        return points
+        if len(points) == n:
+            return points
     others = design_in(region, n - len(points), np.vstack([runs, points]), Options(cube.d, rng, {}))
     return np.vstack([points, others])

@@ -71,12 +71,13 @@ LEAST_GAP = 1e-4
 LEAST_STEP_GAP = 1e-9
 
 
-def _turns(trust: TrustRegion, cube: Cube, outstanding: int) -> tuple[Pick, ...]:
+def _turns(trust: TrustRegion, cube: Cube, outstanding: int, can_step: bool) -> tuple[Pick, ...]:
     """Return the cycle of picks that suits the latest gains, and so many runs made at once."""
     patience = max(PATIENCE * cube.d, LEAST_PATIENCE)
     least_gain = LEAST_GAIN * trust.negligible
     has_stalled = len(trust.penalised) > patience + cube.d and trust.gain(patience) < least_gain
-    if has_stalled or trust.has_converged:
+    # Without steps to finish the best run, the other picks must do that first.
+    if has_stalled or (can_step and trust.has_converged):
         return STALLED
     # Steps cannot change a level, and noise makes a gain meaningless.
     if cube.discrete or trust.is_noisy.any() or outstanding > len(GAINING):
@@ -174,12 +175,13 @@ def pick_batch(
     cube = history.study.cube
     trust = TrustRegion(history, predictor, search.images(history.ended_points))
     bound = _LowerBound(history, predictor, trust, feasibility, rng)
-    turns = _turns(trust, cube, n + len(bound.pending))
+    can_step = _can_step(history, trust, search)
+    turns = _turns(trust, cube, n + len(bound.pending), can_step)
     # The cycle goes on where the runs so far left it, so that single picks take turns too.
     picks = [turns[(len(history.study.runs) + k) % len(turns)] for k in range(n)]
     acquisitions = {pick: partial(bound.keys, pick) for pick in turns}
     model = None
-    if any(pick.radius for pick in picks) and _can_step(history, trust, search):
+    if can_step and any(pick.radius for pick in picks):
         model = LocalModel(history, predictor, trust, rng)
     progress = Progress(f"Picking {n} runs", n)
     for pick in picks:

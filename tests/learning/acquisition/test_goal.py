@@ -233,6 +233,14 @@ def test_once_the_best_stops_improving_runs_look_elsewhere():
     assert np.count_nonzero(cdist(batch, runs).min(axis=1) > 0.04) == 3
 
 
+def test_once_the_best_runs_agree_runs_look_elsewhere_although_they_still_gain_digits():
+    crowd = BOTTOM + np.random.default_rng(0).normal(0, 0.003, (6, 2))
+    runs = np.vstack([X, crowd[np.argsort(-bowl(crowd))]])
+    batch = next_batch(4, SQUARE, runs, bowl(runs), goal="min", rng=0)
+    assert np.count_nonzero(cdist(batch, crowd).min(axis=1) > 0.03) >= 2
+    assert bowl(batch).min() < bowl(crowd).min()
+
+
 @pytest.mark.parametrize(("runs", "y"), [([], []), (X[:3], [1, 2, 3]), (X, np.full(16, 0.3))])
 def test_with_too_little_to_go_by_runs_fill_the_gaps(runs, y):
     assert pdist(next_batch(4, SQUARE, runs, y, goal="min", rng=0)).min() > 0.15

@@ -21,6 +21,10 @@ RUNS_PER_FACTOR = (2, 10)
 SPARE_RUNS = 3
 # Whitening takes each variance to be at least this share of the largest.
 LEAST_VARIANCE_SHARE = 1e-4
+# Planes are not tried for a response whose error is under this share of its range at the best runs.
+EXACT_SHARE = 1e-6
+# Their own errors flatter them, so over all runs those must be under this share of the others'.
+CREASED_SHARE = 0.7
 
 
 def _interpolants(offsets: Array, y: Array) -> list[Interpolant]:
@@ -65,19 +69,22 @@ class LocalModel:
         self._creased: dict[int, MaxAffine] = {}  # By response.
         if self._interpolants:
             rows = rows[: max(RUNS_PER_FACTOR) * len(cube.continuous) + SPARE_RUNS]
-            self._try_creases(history.ended_points[rows], history.y[rows], rng)
+            to_beat = CREASED_SHARE * np.min([_typical(each[: len(rows)]) for each in errors], 0)
+            self._try_creases(history.ended_points[rows], history.y[rows], to_beat, rng)
 
-    def _try_creases(self, runs: Array, y: Array, rng: np.random.Generator) -> None:
-        """Take the worst of a few power laws for each binding limit that this predicts better."""
+    def _try_creases(self, runs: Array, y: Array, to_beat: Array, rng: np.random.Generator) -> None:
+        """Model each binding limit by planes instead, if their typical error is low enough."""
         trust, goal = self._trust, self._trust.goal
         leading = y[: 2 * len(trust.leaders)]
         slacks = np.minimum(leading - goal.lows, goal.highs - leading)
         binds = slacks.min(axis=0) < np.ptp(leading, axis=0)
         is_one_sided = np.isinf(goal.lows) | np.isinf(goal.highs)
-        for k in np.flatnonzero(binds & is_one_sided & ~trust.is_noisy).tolist():
+        is_inexact = self._errors > EXACT_SHARE * np.ptp(leading, axis=0)
+        for k in np.flatnonzero(binds & is_one_sided & is_inexact & ~trust.is_noisy).tolist():
             sign = 1 if np.isinf(goal.lows[k]) else -1
             model = MaxAffine(self._log_offsets(runs), y[:, k], sign, rng)
-            if (error := _typical(model.errors[: len(trust.leaders)])) < self._errors[k]:
+            error = _typical(model.errors[: len(trust.leaders)])
+            if error < self._errors[k] and _typical(model.errors) < to_beat[k]:
                 self._creased[k] = model
                 self._errors[k] = error
 

@@ -149,8 +149,11 @@ class _LowerBound:
             if objectives.min() >= to_beat:
                 return None
             point = ends[[objectives.argmin()]]
+        # A step that a pending run already makes is changed into one that improves the next model.
+        if feasibility.gaps(point, self.pending) < self._gap and (relaxed := model.relaxed()):
+            point = search.step(relaxed, trust.centre, trust.reach, 0)
         if feasibility.gaps(point, self.pending) < self._gap:
-            point = search.beside(point, trust)  # It improves the next model where that counts.
+            point = search.beside(point, trust)
         is_safe = self.gaps(point) > LEAST_STEP_GAP and feasibility.failures.is_safe(point, gap=0)
         return point if is_safe else None
 

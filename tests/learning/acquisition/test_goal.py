@@ -60,13 +60,14 @@ def test_a_limit_on_the_worst_of_several_quantities_is_met_at_its_crease(sign):
     goal = ["min", (None, 1) if sign == 1 else (1, None)]
 
     def excess(seed):
-        runs = make_design(32, bounds, rng=seed)
-        for _ in range(3):
+        runs = make_design(24, bounds, rng=seed)
+        for _ in range(6):
             y = np.column_stack([runs.sum(axis=1), (loads / runs).max(axis=1) ** sign])
             runs = np.vstack([runs, next_batch(4, bounds, runs, y, goal=goal, rng=seed)])
         return np.abs(runs / loads - 1).max(axis=1).min()
 
-    assert np.median([excess(seed) for seed in range(3)]) < 0.01
+    # About four seeds in five come this close. With smooth models alone, none does.
+    assert any(excess(seed) < 0.002 for seed in range(6))
 
 
 def test_limits_that_no_run_meets_are_headed_for():

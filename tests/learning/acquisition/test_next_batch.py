@@ -77,9 +77,8 @@ def test_the_descent_improves_on_the_picks(monkeypatch):
 def test_units_and_seeds():
     usual = next_batch(5, SQUARE, X, bump(X), rng=0)
     assert_array_equal(next_batch(5, SQUARE, X, bump(X), rng=0), usual)
-    units = np.array([2.0**-20, 256])  # Powers of two round nothing, which could change a pick.
-    other = next_batch(5, [(0, unit) for unit in units], X * units, 2.0**30 * bump(X), rng=0)
-    assert_allclose(other / units, usual, atol=0.01)
+    other = next_batch(5, [(0, 1e-6), (100, 300)], X * [1e-6, 200] + [0, 100], 1e9 * bump(X), rng=0)
+    assert_allclose((other - [0, 100]) / [1e-6, 200], usual, atol=0.01)
 
 
 def test_several_responses_share_the_batch_whatever_their_scales():

@@ -41,6 +41,9 @@ GUIDE_RUNS = 1.5
 KNOWN_NOISE_BOUNDS = (1e-30, 1e30)
 # The response's warp spans at most about 20 decades, which keeps its slopes finite.
 MAX_LOG_STRENGTH = 45.0
+# The searches amplify rounding errors, so a change of units would change the fit. The scaled runs
+# keep only this many bits, which is about eleven digits.
+KEPT_BITS = 38
 
 
 class Estimates(NamedTuple):
@@ -59,6 +62,11 @@ class Estimates(NamedTuple):
     left_out: Array
     lengths: Array
     noise: Array
+
+
+def _rounded(values: Array | float) -> Array:
+    mantissas, exponents = np.frexp(values)
+    return np.ldexp(np.round(np.ldexp(mantissas, KEPT_BITS)), exponents - KEPT_BITS)
 
 
 def _training(
@@ -177,8 +185,10 @@ def fit_ensemble(
     origin, widths = spanned_ranges(runs.inputs, runs.ordered)
     runs = replace(
         runs,
-        inputs=(runs.inputs - origin) / widths,
-        log_strength=min(log_strength, MAX_LOG_STRENGTH),
+        inputs=_rounded((runs.inputs - origin) / widths + 1) - 1,
+        y=_rounded(runs.y),
+        known_noise=_rounded(runs.known_noise),
+        log_strength=float(_rounded(min(log_strength, MAX_LOG_STRENGTH))),
     )
     few, more = _subsets(runs, rng)
     standard = _standard_parameters(few, more, quick)

@@ -30,13 +30,15 @@ def axial_design(region: Region, n: int, runs: Array, rng: np.random.Generator) 
     steps = region.tangent(np.diag(sizes), list(range(cube.d)))
     ends = middle + np.vstack([np.zeros(cube.d), steps, -steps])
     ends = region.pull_back(len(ends), [], len(ends), rng)(middle.repeat(len(ends), axis=0), ends)
+    ends = cube.snapped(ends)
 
     points = np.empty((0, cube.d))
-    for end in cube.snapped(ends):
-        made = cube.features(np.vstack([runs, points]))
-        gap = np.linalg.norm(made - cube.features(end[None]), axis=1).min(initial=np.inf)
-        if gap > MADE_SHARE * sizes.min():
+    features = cube.features(ends)
+    gaps = nearest(features, cube.features(runs))[0]
+    for k, end in enumerate(ends):
+        if gaps[k] > MADE_SHARE * sizes.min():
             points = np.vstack([points, end])
+            gaps = np.minimum(gaps, nearest(features, features[[k]])[0])
         if len(points) == n:
             return points
     others = design_in(region, n - len(points), np.vstack([runs, points]), Options(cube.d, rng, {}))

@@ -151,7 +151,9 @@ def find_members(
     )
     starts = _anova_starts(runs, unwarped)
     found = [searched("anova", priors | {"log_lengths": lengths}, start) for start in starts]
-    anova = min(found, key=lambda member: member.posterior.value(member.mode))
+    anova = found[0]
+    if len(found) > 1:
+        anova = min(found, key=lambda member: member.posterior.value(member.mode))
     if runs.ordered < 2:
         return [matern, anova]
     spreads = DIRECTION_SPREAD * np.exp(-matern.mode["log_lengths"][: runs.ordered])

@@ -36,7 +36,7 @@ ROUND_OVERHEAD = 5_000
 # shuffled columns. A few evaluations rank these rounds almost as well as many would.
 MAX_SHUFFLED_VALUES = 50
 SHUFFLED_ROUNDS = 20
-SHUFFLED_ROUND_STEPS = 8
+SHUFFLED_ROUND_STEPS = 16
 # The swaps' initial temperature: enough to leave a local minimum, but not to lose the lattice.
 TEMPERATURE = 1.5
 # With fixed rows or constraints, the step size is this times the typical spacing n^(-1/d).

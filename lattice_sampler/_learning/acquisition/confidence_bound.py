@@ -139,19 +139,22 @@ class _LowerBound:
         trust, feasibility = self._trust, self._feasibility
         known = trust.objective(model(np.vstack([trust.centre, trust.incumbent])))[0]
         to_beat = known[1:].min(initial=np.inf) - trust.negligible
-        point = search.step(model, trust.centre, pick.radius * trust.reach, pick.kappa)
+        outputs = partial(model.outputs, kappa=pick.kappa)
+        point = search.step(outputs, trust.centre, pick.radius * trust.reach)
         if not trust.objective(model(point))[0] < to_beat:
             whole = np.ones_like(trust.reach)
             starts = [search.restart(trust) for _ in range(RESTARTS)]
-            ends = np.vstack([search.step(model, x, whole, pick.kappa) for x in starts])
+            ends = np.vstack([search.step(outputs, start, whole) for start in starts])
             objectives, penalties = trust.objective(model(ends))
-            objectives[penalties > 0] = np.inf
+            # The model ignores far runs, so the gain must outlast its error at the nearest one.
+            corrected = np.add(*trust.objective(model(ends) + model.errors_near(ends)))
+            objectives[(penalties > 0) | ~(corrected < to_beat)] = np.inf
             if objectives.min() >= to_beat:
                 return None
             point = ends[[objectives.argmin()]]
         # A step that a pending run already makes is changed into one that improves the next model.
         if feasibility.gaps(point, self.pending) < self._gap and (relaxed := model.relaxed()):
-            point = search.step(relaxed, trust.centre, trust.reach, 0)
+            point = search.step(partial(relaxed.outputs, kappa=0), trust.centre, trust.reach)
         if feasibility.gaps(point, self.pending) < self._gap:
             point = search.beside(point, trust)
         is_safe = self.gaps(point) > LEAST_STEP_GAP and feasibility.failures.is_safe(point, gap=0)

@@ -10,6 +10,7 @@ import itertools
 
 import numpy as np
 
+from lattice_sampler._common.neighbours import nearest
 from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.acquisition.history import History
 from lattice_sampler._learning.acquisition.predictor import Predictor
@@ -62,6 +63,8 @@ class LocalModel:
         if len(firsts) >= len(cube.continuous) + SPARE_RUNS:
             rows = usable[np.sort(firsts)]
             self._interpolants = _interpolants(offsets[rows][:, cube.continuous], history.y[rows])
+        self._runs = history.ended_points[rows]
+        self._y = history.y[rows]
         errors = [np.where(trust.is_noisy, np.inf, each.errors) for each in self._interpolants]
         errors.append((history.y - predictor.left_out)[rows])
         typical = np.array([_typical(each[: len(trust.leaders)]) for each in errors])
@@ -106,8 +109,8 @@ class LocalModel:
                 scaled[:, axis] = np.log(cube.value(axis, scaled[:, axis]))
         return (scaled[1:] - scaled[0])[:, cube.continuous]
 
-    def __call__(self, points: Array) -> Array:
-        """Return the predicted responses. Those that the goal does not want may be NaN."""
+    def _predict(self, points: Array) -> tuple[Array, dict[int, Array]]:
+        """Return the predicted responses, and the pieces of each that is creased."""
         y = np.full((len(points), len(self._choices)), np.nan)
         offsets = (points - self._trust.centre)[:, self._cube.continuous]
         for k in set(self._choices[self._trust.goal.wanted]):
@@ -116,9 +119,21 @@ class LocalModel:
             else:
                 means = self._predictor.means(self._cube.values(points))
             y[:, self._choices == k] = means[:, self._choices == k]
+        if not self._creased:
+            return y, {}
+        log_offsets = self._log_offsets(points)
         for k, model in self._creased.items():
-            y[:, k] = model(self._log_offsets(points))
-        return y
+            y[:, k] = model(log_offsets)
+        return y, {k: model.pieces(log_offsets) for k, model in self._creased.items()}
+
+    def __call__(self, points: Array) -> Array:
+        """Return the predicted responses. Those that the goal does not want may be NaN."""
+        return self._predict(points)[0]
+
+    def errors_near(self, points: Array) -> Array:
+        """Return the responses less their predictions, at the run nearest to each point."""
+        rows = nearest(points, self._runs)[1]
+        return self._y[rows] - self(self._runs[rows])
 
     def outputs(self, points: Array, kappa: float) -> Array:
         """Return the objective, and then how far each limit is met beyond `kappa` typical errors.
@@ -126,11 +141,10 @@ class LocalModel:
         Each piece of a creased response has a column of its own, so all columns are smooth.
         """
         goal = self._trust.goal
-        y = self(points)
+        y, creased = self._predict(points)
         columns = [self._trust.objective(y)[0]]
         for k in np.flatnonzero(goal.is_limited).tolist():
-            model = self._creased.get(k)
-            pieces = model.pieces(self._log_offsets(points)) if model else y[:, k]
+            pieces = creased.get(k, y[:, k])
             margin = kappa * self._errors[k]
             for sign, limit in ((1, goal.lows[k]), (-1, goal.highs[k])):
                 if np.isfinite(limit):

@@ -10,7 +10,6 @@ from scipy.optimize import minimize
 
 from lattice_sampler._common.neighbours import nearest
 from lattice_sampler._common.typing import Array
-from lattice_sampler._learning.acquisition.local_model import LocalModel
 from lattice_sampler._learning.acquisition.predictor import Predictor
 from lattice_sampler._learning.acquisition.trust_region import TrustRegion
 from lattice_sampler._space.regions.region import Region
@@ -113,17 +112,17 @@ class RegionSearch:
         point[:, levels] = trust.centre[levels]
         return self._moved(trust.centre[None], point)[0]
 
-    def step(self, model: LocalModel, centre: Array, reach: Array, kappa: float) -> Array:
-        """Return the model's optimum within `reach` of a point, as SLSQP finds it from there.
+    def step(self, model: Callable[[Array], Array], centre: Array, reach: Array) -> Array:
+        """Return a model's optimum within `reach` of a point, as SLSQP finds it from there.
 
-        It meets each outcome constraint by `kappa` times the model's error.
+        For some points, the model gives the objective and then columns that must not be negative.
         """
         axes = self._region.cube.continuous
         basis = self._region.tangent(np.diag(reach)[axes], axes)
         stencil = np.vstack([np.zeros(len(axes)), np.eye(len(axes)), -np.eye(len(axes))])
 
         def outputs(moves: Array) -> Array:
-            return model.outputs(centre + moves @ basis, kappa)
+            return model(centre + moves @ basis)
 
         @lru_cache(1)
         def scaled(*move: float) -> tuple[Array, Array]:

@@ -70,6 +70,14 @@ def test_a_limit_on_the_worst_of_several_quantities_is_met_at_its_crease(sign):
     assert any(excess(seed) < 0.002 for seed in range(6))
 
 
+def test_a_far_optimum_of_the_local_model_is_not_tried_again_once_a_run_has_refuted_it():
+    # Near the origin the response is a dome, whose far side would be lower still.
+    runs = np.vstack([[0, 0], make_design(30, [(0, 0.2)] * 2, rng=0), X, [0.9999, 0.9999]])
+    sums = runs.sum(axis=1)
+    y = sums - 0.7 * (runs**2).sum(axis=1) - 0.2 * sums**2 + 5 * (sums - 1).clip(0) ** 3
+    assert miss(next_batch(8, SQUARE, runs, y, goal="min", rng=0), [1, 1]) > 0.05
+
+
 def test_limits_that_no_run_meets_are_headed_for():
     runs = X[X.sum(axis=1) < 1.7]
     y = np.column_stack([bowl(runs), runs.sum(axis=1)])

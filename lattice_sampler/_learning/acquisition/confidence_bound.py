@@ -33,6 +33,8 @@ class Pick(NamedTuple):
     radius : float
         If positive, the pick is the local model's optimum within this share of the trust region,
         as long as that promises a gain. It meets the constraints by `kappa` of that model's errors.
+    is_distant : bool
+        Whether it seeks a second optimum, far from the best run.
     """
 
     kappa: float
@@ -40,6 +42,7 @@ class Pick(NamedTuple):
     is_strict: bool = False
     gap: float = 0.0
     radius: float = 0.0
+    is_distant: bool = False
 
 
 def _step(kappa: float, radius: float) -> Pick:
@@ -62,6 +65,10 @@ LEAST_PATIENCE = 12
 LEAST_GAIN = 100
 # Once the local model has no gain nearby, it is searched from so many random points.
 RESTARTS = 3
+# A distant pick is at least this far from the best run, as a root mean square over the factors.
+# It then moves by up to DISTANT_REACH, to where the predictor expects the most.
+DISTANCE = 0.29
+DISTANT_REACH = 0.3
 # The errors of several scores are tried in so many directions, and in their opposites.
 DIRECTIONS = 4
 # A pick keeps this share of the trust region's width from every run, and at least LEAST_GAP.
@@ -83,6 +90,17 @@ def _turns(trust: TrustRegion, cube: Cube, outstanding: int, can_step: bool) -> 
     if cube.discrete or trust.is_noisy.any() or outstanding > len(GAINING):
         return USUAL
     return GAINING if trust.gain(LATEST_RUNS) > trust.negligible else USUAL
+
+
+def _wants_distant_picks(trust: TrustRegion, cube: Cube) -> bool:
+    """Tell whether the picks outside the trust region should seek a second optimum.
+
+    Outcome constraints make corners, each of which may be a local optimum. The usual picks would
+    break the constraints, or repeat the steps. But they are needed for what steps cannot do, which
+    is to find a first feasible run, to change a level, and to average noise.
+    """
+    is_in_corner = trust.goal.is_limited.any() and len(trust.incumbent) > 0
+    return bool(is_in_corner and not cube.discrete and not trust.is_noisy.any())
 
 
 class _LowerBound:
@@ -132,6 +150,8 @@ class _LowerBound:
         is_unsafe = ~feasibility.failures.is_safe(points, gap=0)
         is_crowded = gaps < max(self._gap, pick.gap * feasibility.usual_gap)
         is_astray = pick.is_local & (self._trust.clip(points) != points).any(axis=1)
+        if pick.is_distant:
+            is_astray = self._beyond(points) < 0
         return np.column_stack([gaps == 0, is_unsafe, is_crowded, is_astray, bounds])
 
     def step(self, pick: Pick, model: LocalModel, search: RegionSearch) -> Array | None:
@@ -160,6 +180,25 @@ class _LowerBound:
         is_safe = self.gaps(point) > LEAST_STEP_GAP and feasibility.failures.is_safe(point, gap=0)
         return point if is_safe else None
 
+    def _beyond(self, points: Array) -> Array:
+        """Return each point's distance from the best run, less what a distant pick must keep."""
+        distances = self._feasibility.gaps(points, self._trust.centre[None])
+        return distances / np.sqrt(points.shape[1]) - DISTANCE
+
+    def polished(self, point: Array, search: RegionSearch) -> Array:
+        """Return the predicted optimum near a distant point, if that is new and safe."""
+        trust, feasibility = self._trust, self._feasibility
+
+        def outputs(points: Array) -> Array:
+            y = self._predictor.means(feasibility.cube.values(points))
+            slacks = np.hstack([y - trust.goal.lows, trust.goal.highs - y])
+            slacks = slacks[:, np.isfinite([*trust.goal.lows, *trust.goal.highs])]
+            return np.column_stack([trust.objective(y)[0], slacks, self._beyond(points)])
+
+        end = search.step(outputs, point[0], np.full(point.size, DISTANT_REACH))
+        is_new = self.gaps(end) > feasibility.least_gap
+        return end if is_new and feasibility.failures.is_safe(end, gap=0) else point
+
 
 def _can_step(history: History, trust: TrustRegion, search: RegionSearch | ListSearch) -> bool:
     """Tell whether a local model could place a run better than the predictor does."""
@@ -183,6 +222,8 @@ def pick_batch(
     bound = _LowerBound(history, predictor, trust, feasibility, rng)
     can_step = _can_step(history, trust, search)
     turns = _turns(trust, cube, n + len(bound.pending), can_step)
+    if can_step and _wants_distant_picks(trust, cube):
+        turns = tuple(pick._replace(is_distant=not pick.is_local) for pick in turns)
     # The cycle goes on where the runs so far left it, so that single picks take turns too.
     picks = [turns[(len(history.study.runs) + k) % len(turns)] for k in range(n)]
     acquisitions = {pick: partial(bound.keys, pick) for pick in turns}
@@ -196,6 +237,8 @@ def pick_batch(
             point = bound.step(pick, model, search)
         if point is None:
             point = search.best(acquisitions[pick], trust, pick.is_local)
+            if pick.is_distant and isinstance(search, RegionSearch):
+                point = bound.polished(point, search)
         is_repeat = bound.gaps(point) == 0
         bound.pending = np.vstack([bound.pending, point])
         progress.advance()

@@ -70,6 +70,14 @@ def test_a_limit_on_the_worst_of_several_quantities_is_met_at_its_crease(sign):
     assert any(excess(seed) < 0.002 for seed in range(6))
 
 
+def test_a_batch_also_tries_the_second_best_corner_that_a_limit_makes():
+    # Outside a circle about the origin, the cost is least where that circle meets an axis.
+    y = np.column_stack([X @ [1, 1.1], (X**2).sum(axis=1)])
+    batch = next_batch(8, SQUARE, X, y, goal=["min", (0.8**2, None)], rng=0)
+    assert miss(batch, [0.8, 0]) < 0.01
+    assert miss(batch, [0, 0.8]) < 0.01
+
+
 def test_a_far_optimum_of_the_local_model_is_not_tried_again_once_a_run_has_refuted_it():
     # Near the origin the response is a dome, whose far side would be lower still.
     runs = np.vstack([[0, 0], make_design(30, [(0, 0.2)] * 2, rng=0), X, [0.9999, 0.9999]])

@@ -81,12 +81,12 @@ def test_probabilities_come_before_distinct_rows():
 
 
 @pytest.mark.parametrize(
-    "law", [stats.poisson(3), stats.poisson(1e6), stats.geom(0.2), stats.dlaplace(1)]
+    "distribution", [stats.poisson(3), stats.poisson(1e6), stats.geom(0.2), stats.dlaplace(1)]
 )
 @pytest.mark.parametrize("others", [[], [range(3)], [(0, 1)]])
-def test_unbounded_counts_follow_their_law(law, others):
-    x = make_design(60, [law, *others], rng=0)[:, 0]
-    assert np.abs((x[:, None] <= x).mean(axis=0) - law.cdf(x)).max() <= 1 / 60
+def test_unbounded_counts_follow_their_distribution(distribution, others):
+    x = make_design(60, [distribution, *others], rng=0)[:, 0]
+    assert np.abs((x[:, None] <= x).mean(axis=0) - distribution.cdf(x)).max() <= 1 / 60
 
 
 @pytest.mark.parametrize(

@@ -33,7 +33,7 @@ def test_the_uncertainty_of_the_mean_counts(warp, seed):
 
 @both
 @pytest.mark.parametrize("value", [0.0, 3.0, -1e200])
-def test_one_run_or_a_constant_leaves_doubt_that_more_runs_lower(warp, value):
+def test_one_run_or_a_constant_leaves_uncertainty_that_more_runs_lower(warp, value):
     models = [Surrogate((0, 1), warp=warp).fit(U[:n], np.full(n, value)) for n in (1, 5, 40)]
     one, few, many = (deviations(model, TEST).mean() for model in models)
     assert one > few > many > 0
@@ -76,7 +76,7 @@ def test_a_factor_that_never_varied_is_uncertain_elsewhere(warp, bounds):
     assert deviations(model, at(0.9)).min() > 0.2 * f(U).std()
 
 
-def test_a_category_that_never_varied_is_doubted_at_another_level():
+def test_a_category_that_never_varied_is_uncertain_at_another_level():
     X = pd.DataFrame(U).add_prefix("x").assign(alloy="brass")
     model = Surrogate().fit(X, f(U))
     assert deviations(model, X.assign(alloy="Brass ")).max() < 0.01
@@ -85,7 +85,7 @@ def test_a_category_that_never_varied_is_doubted_at_another_level():
 
 @both
 @pytest.mark.parametrize(
-    ("law", "far"),
+    ("distribution", "far"),
     [
         (stats.norm(), [5, 8, 12, 30]),
         (stats.Normal(), [-5, -8, -12, -30]),
@@ -94,10 +94,10 @@ def test_a_category_that_never_varied_is_doubted_at_another_level():
         (stats.uniform(), [2, 11, 20, 50]),
     ],
 )
-def test_uncertainty_keeps_growing_away_from_the_runs(warp, law, far):
-    x = getattr(law, "ppf", None) or law.icdf
+def test_uncertainty_keeps_growing_away_from_the_runs(warp, distribution, far):
+    x = getattr(distribution, "ppf", None) or distribution.icdf
     x = x(np.linspace(0.03, 0.97, 15))[:, None]
-    model = Surrogate([law], warp=warp).fit(x, x[:, 0] + 0.01 * x[:, 0] ** 2 + np.pi)
+    model = Surrogate([distribution], warp=warp).fit(x, x[:, 0] + 0.01 * x[:, 0] ** 2 + np.pi)
     assert (np.diff(deviations(model, np.array(far)[:, None])) > 0).all()
 
 

@@ -21,8 +21,8 @@ def blend(parts, total=1):
     return LinearConstraint(np.ones(parts), total, total)
 
 
-def worst_distance(X, law):
-    return max(stats.kstest(x, law.cdf).statistic for x in X.T)
+def worst_distance(X, distribution):
+    return max(stats.kstest(x, distribution.cdf).statistic for x in X.T)
 
 
 @pytest.mark.parametrize(
@@ -104,7 +104,7 @@ def test_a_mixture_beside_other_factors(options):
     assert np.ptp(old["dye"]) > 0.8 * 0.19
 
 
-def test_a_logarithmic_part_keeps_its_law():
+def test_a_logarithmic_part_keeps_its_distribution():
     bounds = [stats.loguniform(1e-4, 0.1), (0.2, 0.4), (0, 1)]
     X = make_design(100, bounds, constraint=blend(3), rng=0)
     assert_allclose(X.sum(axis=1), 1, rtol=1e-9)

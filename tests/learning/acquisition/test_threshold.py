@@ -94,13 +94,18 @@ def test_drawn_points_and_their_weights_estimate_the_whole():
     assert found == pytest.approx(chances @ np.abs(margins[:, 0]) / chances.sum(), rel=0.03)
 
 
-def learn(function, laws, first, total, seed):
-    runs = make_design(first, laws, optimization="imse", rng=seed)
+def learn(function, distributions, first, total, seed):
+    runs = make_design(first, distributions, optimization="imse", rng=seed)
     while len(runs) < total:
         runs = np.vstack(
-            [runs, next_batch(4, laws, runs, function(runs), threshold=0, rng=seed + len(runs))]
+            [
+                runs,
+                next_batch(
+                    4, distributions, runs, function(runs), threshold=0, rng=seed + len(runs)
+                ),
+            ]
         )
-    return runs, Surrogate(laws).fit(runs, function(runs))
+    return runs, Surrogate(distributions).fit(runs, function(runs))
 
 
 @pytest.mark.slow

@@ -81,7 +81,7 @@ def test_ids_in_y_that_cannot_be_paired_are_refused(campaign, sheet):
         lambda sag: sag.set_axis(pd.Index(list("abcd"), name="id")),
     ],
 )
-def test_a_doubtful_index_is_paired_by_position_with_a_warning(form, campaign, sheet):
+def test_an_ambiguous_index_is_paired_by_position_with_a_warning(form, campaign, sheet):
     with pytest.warns(UserWarning, match="paired by position"):
         campaign.tell(sheet, form(sheet["sag"][::-1]))
     assert campaign.y.ravel().tolist() == [40, 30, 20, 10]

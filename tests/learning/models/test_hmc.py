@@ -1,4 +1,4 @@
-"""Hamiltonian Monte Carlo, against laws whose moments are known."""
+"""Hamiltonian Monte Carlo, against distributions whose moments are known."""
 
 import numpy as np
 import pytest

@@ -136,7 +136,7 @@ def test_sums_in_blocks_give_scipys_estimates(monkeypatch):
     assert_allclose(ours[..., 0], estimates(stats.sobol_indices(func=values, n=64)))
 
 
-def test_each_kind_of_factor_has_its_own_law():
+def test_each_kind_of_factor_has_its_own_distribution():
     bounds = {
         "alloy": ["A", "B", "C"],
         "fixed": (2, 2),

@@ -27,6 +27,17 @@ def check_count(value: Any, name: str, minimum: int = 0) -> int:
     return int(value)
 
 
+def check_dimension(d: Any) -> int:
+    """Return a sampler's number of dimensions as an int."""
+    try:
+        d = check_count(d, "d")
+    except ValueError:  # Use the message that SciPy's engines give.
+        raise ValueError(f"d must be a non-negative integer value, got {d!r}.") from None
+    if d > MAX_DIMENSION:
+        raise ValueError(f"d must be at most {MAX_DIMENSION:,}, got {d:,}.")
+    return d
+
+
 def check_size(n: int, d: int, name: str) -> None:
     """Refuse a number of points that would not fit in memory."""
     if n * max(d, 1) > MAX_VALUES:

@@ -13,10 +13,10 @@ from lattice_sampler._common.typing import Array
 # Passed as `optimization` by SciPy when it rebuilds an engine to estimate a mean.
 REPLICATE = "replicate for SciPy"
 # Stack frames inspected: enough for a subclass's `random` and decorators between SciPy and ours.
-CALLERS_SEARCHED = 6
+CALLERS_SEARCHED = 7
 
 
-class Engine(qmc.QMCEngine):
+class RebuildableEngine(qmc.QMCEngine):
     """A `QMCEngine` that SciPy's own functions can rebuild.
 
     A subclass overrides the public `random`, and implements `_replicate_options`.

@@ -5,9 +5,9 @@ from typing import Any
 
 from lattice_sampler._common.typing import Array, Criterion
 from lattice_sampler._common.validation import (
-    MAX_DIMENSION,
     MAX_LATTICE_DIMENSION,
     check_count,
+    check_dimension,
     check_option,
 )
 from lattice_sampler.lattices._generators import named_lattice
@@ -57,12 +57,7 @@ def check_recipe(
     n_trials: Any = None,
 ) -> Recipe:
     """Return the recipe, or raise an error that names the argument at fault."""
-    try:
-        d = check_count(d, "d")
-    except ValueError:  # Use the message that SciPy's engines give.
-        raise ValueError(f"d must be a non-negative integer value, got {d!r}.") from None
-    if d > MAX_DIMENSION:
-        raise ValueError(f"d must be at most {MAX_DIMENSION:,}, got {d:,}.")
+    d = check_dimension(d)
     check_option(rotation, "rotation", ("auto", "magic", "random"))
     if not callable(criterion):
         check_option(criterion, "criterion", ("maxpro", "separation"), "a callable")

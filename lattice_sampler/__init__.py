@@ -8,6 +8,7 @@ from lattice_sampler._designs.select import select_points
 from lattice_sampler._learning.acquisition.next_batch import next_batch
 from lattice_sampler._learning.campaigns.campaign import Campaign
 from lattice_sampler._learning.surrogate import Surrogate
+from lattice_sampler._points.rule_sampler import LatticeRuleSampler
 from lattice_sampler._points.sampler import DensestPackingSampler
 from lattice_sampler._space.categorical import Categorical
 
@@ -18,6 +19,7 @@ __all__ = [
     "Categorical",
     "DensestPackingSampler",
     "DesignScaler",
+    "LatticeRuleSampler",
     "Surrogate",
     "UnitCubeScaler",
     "lattices",

@@ -26,6 +26,7 @@ LAYOUTS: dict[str, tuple[str, ...]] = {
         *("recipe", "given_size", "scramble", "optimization", "entropy"),
         *("design_size", "num_generated", "cursor", "attributes", "strength"),
     ),
+    "rule sampler": ("d", "scramble", "optimization", "entropy", "num_generated", "attributes"),
     "recipe": ("d", "lattice", "rotation", "criterion", "n_trials"),
     # A cursor and its sources also have the key "kind", which names their layout.
     "cursor": ("pending", "source"),

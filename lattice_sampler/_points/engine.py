@@ -19,6 +19,7 @@ from lattice_sampler._common.validation import (
     check_workers,
     draw_entropy,
 )
+from lattice_sampler._points.rank_one import lattice_rule
 from lattice_sampler._points.scipy_engine import REPLICATE, RebuildableEngine
 from lattice_sampler._points.sequences import per_draw
 
@@ -53,6 +54,11 @@ def explained_memory_error(n: int, d: int) -> Iterator[None]:
             f"n is too large for the free memory: making {n:,} points in {d} "
             f"dimensions needs up to {MEMORY_FACTOR * 8e-9 * n * d + 0.2:.1f} GB."
         ) from error
+
+
+def _clipped(points: Array, workers: int) -> Array:
+    run(per_draw.clip_to_open_cube, [points[s] for s in row_slices(*points.shape)], workers)
+    return points
 
 
 class Engine(RebuildableEngine):
@@ -106,17 +112,18 @@ class Engine(RebuildableEngine):
         entropy = self._entropy if self.scramble else 0
         return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=key))
 
-    def _replicate_rng(self) -> np.random.Generator:
-        """Return the generator of a replicate, which is random even without `scramble`."""
-        return np.random.default_rng([REPLICATE_STREAM, self.num_generated, self._entropy])
+    def _replicate(self, n: int, workers: int) -> Array:
+        """Return a lattice rule for SciPy to average over. It is random even without `scramble`."""
+        rng = np.random.default_rng([REPLICATE_STREAM, self.num_generated, self._entropy])
+        with explained_memory_error(n, self.d):
+            return _clipped(lattice_rule(n, self.d, rng, workers), workers)
 
-    def _finish(self, points: Array, workers: int, optimise: bool = True) -> Array:
+    def _finish(self, points: Array, workers: int) -> Array:
         """Return a draw after SciPy's optimiser, if there is one, and strictly inside the cube."""
-        if optimise and self.optimization in per_draw.OPTIMIZERS:
+        if self.optimization in per_draw.OPTIMIZERS:
             rng = self._make_rng(OPTIMIZER_STREAM, self.num_generated)
             points = per_draw.optimise(points, self.optimization, rng)
-        run(per_draw.clip_to_open_cube, [points[s] for s in row_slices(*points.shape)], workers)
-        return points
+        return _clipped(points, workers)
 
     @property
     def optimization(self) -> str | None:

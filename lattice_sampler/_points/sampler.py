@@ -173,11 +173,9 @@ class DensestPackingSampler(Engine):
         """Whether each draw is a Latin hypercube of its own size."""
         return self._strength is not None and self._given_size is None
 
-    def _start(self, size: int, workers: int, replicate: bool) -> Cursor:
-        """Return a cursor at the start of the sequence. A replicate is a plain lattice design."""
+    def _start(self, size: int, workers: int) -> Cursor:
+        """Return a cursor at the start of the sequence."""
         rng = self._make_rng(DESIGN_STREAM)
-        if replicate:
-            return start_sequence(self._recipe, size, None, rng, workers)
         if self._strength is None:
             return start_sequence(self._recipe, size, self.optimization, rng, workers)
         no_rows = np.empty((0, self.d))
@@ -189,9 +187,7 @@ class DensestPackingSampler(Engine):
         check_size(done + n, self.d, "n" if done == 0 else "n, with the points drawn so far,")
         return _Position(size or n, done + n, cursor, lag + n)
 
-    def _generate(
-        self, position: _Position, n: int, workers: int, replicate: bool = False
-    ) -> tuple[Array, _Position]:
+    def _generate(self, position: _Position, n: int, workers: int) -> tuple[Array, _Position]:
         """Move the cursor up to the count. Return the last n points, and the new position."""
         size, done, cursor, lag = position
         assert size is not None
@@ -199,7 +195,7 @@ class DensestPackingSampler(Engine):
             return np.empty((n, self.d)), position
         with explained_memory_error(max(size, done), self.d):
             if cursor is None:
-                cursor = self._start(n if self._is_per_draw else size, workers, replicate)
+                cursor = self._start(n if self._is_per_draw else size, workers)
             elif self._is_per_draw:
                 cursor = hypercubes.resized(cursor, n)
             if lag > n and not self._is_per_draw:
@@ -211,12 +207,11 @@ class DensestPackingSampler(Engine):
         position = self._count(n)
         if self._must_be_uniform():
             # The sampler's own points are skipped, and made only if a later draw needs them.
-            points = self._generate(_Position(n, n, lag=n), n, workers, replicate=True)[0]
-            points = per_draw.randomise(points, self._replicate_rng())
+            points = self._replicate(n, workers)
         else:
             per_draw.check_cost(n, self.d, self.optimization)
             points, position = self._generate(position, n, workers)
-        points = self._finish(points, workers, optimise=not self._must_be_uniform())
+            points = self._finish(points, workers)
         self._position = position
         return points
 
@@ -235,10 +230,6 @@ class DensestPackingSampler(Engine):
                 "a design, pass the design_size that it was drawn with."
             )
         self._position = position
-
-    def _replicate_options(self) -> dict[str, Any]:
-        # A replicate is shifted at random, so it is not worth choosing among candidates.
-        return vars(self._recipe) | {"n_trials": 1}
 
     def __repr__(self) -> str:
         arguments = vars(self._recipe) | {

@@ -1,7 +1,6 @@
 """Everything that relies on private names in ``scipy.stats.qmc``."""
 
 import sys
-from abc import abstractmethod
 from types import FrameType
 from typing import Any, Literal
 
@@ -19,7 +18,7 @@ CALLERS_SEARCHED = 7
 class RebuildableEngine(qmc.QMCEngine):
     """A `QMCEngine` that SciPy's own functions can rebuild.
 
-    A subclass overrides the public `random`, and implements `_replicate_options`.
+    A subclass overrides the public `random`, and takes `REPLICATE` as its `optimization`.
     """
 
     # The attributes that `QMCEngine.__init__` sets. They are not pickled, but set again.
@@ -38,14 +37,10 @@ class RebuildableEngine(qmc.QMCEngine):
         # `stats.Normal().sample` passes this to the constructor.
         self._optimization = REPLICATE
 
-    @abstractmethod
-    def _replicate_options(self) -> dict[str, Any]:
-        """Return the arguments for an independent replicate, except for its seed."""
-
     @property
     def _init_quad(self) -> dict[str, Any]:
         """The arguments that `integrate.qmc_quad` passes to the constructor."""
-        return self._replicate_options() | {"optimization": REPLICATE}
+        return {"d": self.d, "optimization": REPLICATE}
 
     def _consumer(self) -> Literal["quadrature", "distribution", "user"]:
         """Return which of SciPy's functions is drawing from this engine, if any.

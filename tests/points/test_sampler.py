@@ -187,11 +187,11 @@ def test_samples_of_scipys_distributions_are_unbiased_and_independent(optimizati
     assert abs(np.corrcoef(columns.T)[0, 1]) < 0.2
 
 
-def test_replicates_do_not_repeat_the_search():
+def test_replicates_search_for_no_design():
     scored = []
     engine = DensestPackingSampler(2, criterion=lambda X: scored.append(1) or 0, n_trials=5, rng=0)
     integrate.qmc_quad(lambda x: x[0], [0, 0], [1, 1], n_estimates=4, n_points=16, qrng=engine)
-    assert len(scored) == 5 + 3
+    assert scored == []
 
 
 def integrate_with(engine):

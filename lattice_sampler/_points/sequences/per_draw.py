@@ -1,4 +1,4 @@
-"""Steps applied to each draw separately: SciPy's optimisers, randomisation, and clipping."""
+"""Steps applied to each draw separately: SciPy's optimisers, and clipping."""
 
 import math
 
@@ -71,17 +71,6 @@ def optimise(points: Array, optimization: str, rng: np.random.Generator) -> Arra
         if optimization == "lloyd"
         else repair_by_swaps(points, floors, rng)
     )
-
-
-def randomise(points: Array, rng: np.random.Generator) -> Array:
-    """Return a Latin hypercube based on the points' ranks, in which each row is exactly uniform.
-
-    Each column's ranks are shifted cyclically by a random amount, and jittered within their cells.
-    Rows are shuffled, so that the columns of separate draws are independent.
-    """
-    n, d = points.shape
-    ranks = points.argsort(axis=0).argsort(axis=0) + rng.integers(n, size=d)
-    return rng.permutation((ranks % n + rng.random((n, d))) / n)
 
 
 def clip_to_open_cube(points: Array) -> Array:

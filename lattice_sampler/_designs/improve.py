@@ -17,8 +17,8 @@ from lattice_sampler._points.moves.support import (
     repair_by_swaps,
 )
 from lattice_sampler._points.moves.swaps import refine
-from lattice_sampler._points.sequences.latin import by_rank
 from lattice_sampler._points.sequences.optimised import GRADIENT_OPTIMISERS
+from lattice_sampler._points.sequences.strata import by_rank, centres
 from lattice_sampler._space.regions.region import Region
 
 # Conditioning raises a model matrix's least singular value to a floor. If that leaves less than
@@ -31,7 +31,7 @@ RELAXED_FLOOR = 0.6
 def _latin(points: Array, region: Region, fixed: Array, rng: np.random.Generator) -> Array:
     """Make each continuous column Latin, where the region allows it."""
     n, axes = len(points), region.cube.continuous
-    ranked, points, stuck = by_rank(points, (np.arange(n) + 0.5) / n, 1), points.copy(), []
+    ranked, points, stuck = by_rank(points, centres(n), 1), points.copy(), []
     for axis in axes:
         moved = points.copy()
         moved[:, axis] = ranked[:, axis]

@@ -94,17 +94,19 @@ class DensestPackingSampler(Engine):
         large designs, but "separation" gets many more. Above d=16, or with
         ``strength=2``, it is 1 for "maxpro" and 4 for any other criterion.
     scramble : bool, default True
-        False gives one fixed design, whatever `rng` is.
+        False gives one fixed design, whatever `rng` is. If that is a Latin hypercube, its
+        points are at the centres of their cells.
     strength : {None, 1, 2}
         As in `scipy.stats.qmc.LatinHypercube`. With 1, every draw is a Latin hypercube.
         With 2, it is also based on an orthogonal array, so n must be p² for a prime p
         with d <= p + 1. If `design_size` is given, this holds for each consecutive block
-        of that many points instead.
+        of that many points instead. Rows come in random order, and each margin is uniform.
     optimization : {None, "imse", "maxpro", "latin", "random-cd", "lloyd"}
         "imse" moves the points to lower the integrated mean squared error of a Gaussian
         process. "maxpro" moves them to lower ψ and raise the separation. Both put more
         points near the faces of the cube, so they are not uniform. "latin" refines the
-        design into a Latin hypercube. "random-cd" and "lloyd" are SciPy's optimisers.
+        design into a centred Latin hypercube.
+        "random-cd" and "lloyd" are SciPy's optimisers.
         They act on each draw separately, so the points then depend on how draws are split.
     rng : int, sequence of int, Generator, RandomState or SeedSequence, optional
         Source of randomness. A seed gives the same points within a release, but a later
@@ -176,10 +178,13 @@ class DensestPackingSampler(Engine):
     def _start(self, size: int, workers: int) -> Cursor:
         """Return a cursor at the start of the sequence."""
         rng = self._make_rng(DESIGN_STREAM)
+        centred = not self.scramble or self.optimization == "latin"
         if self._strength is None:
-            return start_sequence(self._recipe, size, self.optimization, rng, workers)
+            return start_sequence(self._recipe, size, self.optimization, rng, workers, centred)
         no_rows = np.empty((0, self.d))
-        return hypercubes.next_hypercube(self._recipe, self._strength, size, no_rows, rng, workers)
+        return hypercubes.next_hypercube(
+            self._recipe, self._strength, size, no_rows, rng, workers, centred
+        )
 
     def _count(self, n: int) -> _Position:
         """Return the position with n more points counted, but not yet generated."""

@@ -55,8 +55,8 @@ class _Block:
     their squared differences. `columns` is the transposed design, which swaps change in place.
     """
 
-    def __init__(self, columns: Array, size: int, weight: float, strata: int = 1) -> None:
-        self.columns, self.size, self.weight, self.strata = columns, size, weight, strata
+    def __init__(self, columns: Array, size: int, weight: float) -> None:
+        self.columns, self.size, self.weight = columns, size, weight
         self.log_products = np.zeros((size, columns.shape[1]), dtype=np.float32)
         self.distances = np.zeros_like(self.log_products)
         for column in columns:
@@ -98,11 +98,10 @@ class _Block:
             np.fill_diagonal(matrix[:, n:], 0)
         return weights, kernel
 
-    def improve(self, k: int, tolerances: Array) -> float:
-        """Make the best disjoint swaps in column k, and return the gain."""
+    def improve(self, k: int, tolerances: Array, groups: Array | None) -> float:
+        """Make the best disjoint swaps in column k, within any `groups`, and return the gain."""
         column = self.columns[k]
         squares = self.squares(column)
-        groups = (column[: self.size] * self.strata).astype(int) if self.strata > 1 else None
         i, j, gain = _best_swaps(*self.factors(squares), tolerances, groups)
         if len(i):
             column[i], column[j] = column[j], column[i]
@@ -187,7 +186,7 @@ def refine(
     weight = weight or min(DISTANCE_WEIGHT * math.sqrt(d), MAX_DISTANCE_WEIGHT)
     columns = np.ascontiguousarray(np.vstack([points, fixed]).T, dtype=np.float32)
     order = np.arange(m)
-    block, gain = _Block(columns, size, weight, strata), 0.0
+    block, gain = _Block(columns, size, weight), 0.0
     annealed_steps = (
         int(ANNEALED_FRACTION * steps)
         if steps == MAX_SWEEPS * d and n <= MAX_ANNEALED_POINTS
@@ -199,9 +198,11 @@ def refine(
             index = step // d % blocks
             moved = np.roll(np.arange(m), -size) if index else rng.permutation(m)
             order, columns[:, :m] = order[moved], columns[:, moved]
-            block = _Block(columns, size, weight, strata)
+            block = _Block(columns, size, weight)
         cooled = temperature * (1 - step / annealed_steps) / (n * d) if step < annealed_steps else 0
-        gain += block.improve(step % d, cooled * rng.exponential(size=size))
+        # In single precision, a value at the edge of its stratum could seem to be in the next.
+        groups = (points[order[:size], step % d] * strata).astype(int) if strata > 1 else None
+        gain += block.improve(step % d, cooled * rng.exponential(size=size), groups)
         if (step + 1) % (d * blocks) == 0:
             if gain < min(MIN_GAIN_PER_COLUMN * d, MIN_GAIN_LIMIT):
                 break

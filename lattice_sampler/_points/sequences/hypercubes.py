@@ -5,20 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lattice_sampler._common.parallel import take_rows
 from lattice_sampler._common.typing import Array
 from lattice_sampler._points.moves.support import cube_singular_bounds, repair_by_swaps
 from lattice_sampler._points.moves.swaps import refine
-from lattice_sampler._points.sequences.order import MAX_FARTHEST_FIRST, farthest_first
 from lattice_sampler._points.sequences.orthogonal import check_orthogonal_size, orthogonal_hypercube
 from lattice_sampler._points.sequences.recipe import Recipe
 from lattice_sampler._points.sequences.start import best_of, latin_start
+from lattice_sampler._points.sequences.strata import move_off_centre
 from lattice_sampler._points.sequences.stream import Cursor
 
 # A hypercube keeps away from at most this many of the latest points, which bounds its cost.
 MAX_EARLIER = 512
-# After the first hypercube, each column is moved off the centres of its cells by up to this
-# fraction of a cell, so that no value is repeated.
-MAX_OFFSET = 0.45
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,31 +54,40 @@ def resized(cursor: Cursor, n: int) -> Cursor:
 
 
 def _refined(start: Array, strata: int, earlier: Array, rng: np.random.Generator) -> Array:
-    """Return a centred Latin hypercube after swaps within its strata, and in its final order."""
-    n, d = start.shape
-    if len(earlier):
-        start = start + rng.uniform(-MAX_OFFSET, MAX_OFFSET, d) / n
+    """Return a Latin hypercube after swaps within its strata."""
     block = refine(start, earlier, rng, strata=strata)
-    block = repair_by_swaps(block, cube_singular_bounds(n, d), rng, strata)
-    return farthest_first(block, earlier) if n <= MAX_FARTHEST_FIRST else block
+    return repair_by_swaps(block, cube_singular_bounds(*start.shape), rng, strata)
 
 
 def next_hypercube(
-    recipe: Recipe, strength: int, n: int, earlier: Array, rng: np.random.Generator, workers: int
+    recipe: Recipe,
+    strength: int,
+    n: int,
+    earlier: Array,
+    rng: np.random.Generator,
+    workers: int,
+    centred: bool = False,
 ) -> Cursor:
-    """Return a cursor at a Latin hypercube of n points that keeps away from `earlier`."""
+    """Return a cursor at a Latin hypercube of n points that keeps away from `earlier`.
+
+    Only a first block can be `centred`: later ones would repeat its values.
+    """
+
+    def orthogonal() -> Array:
+        start = orthogonal_hypercube(n, recipe.d, rng)
+        if not centred:
+            move_off_centre(start, rng)
+        return _refined(start, math.isqrt(n), earlier, rng)
+
     if strength == 2:
         check_orthogonal_size(n, recipe.d, "n")
-        block = best_of(
-            recipe,
-            lambda: _refined(orthogonal_hypercube(n, recipe.d, rng), math.isqrt(n), earlier, rng),
-            lambda design: design,
-        )
+        block = best_of(recipe, orthogonal, lambda design: design)
     elif len(earlier):
-        block = _refined(
-            latin_start(recipe, n, rng, workers, sweeps=0).pending[:n], 1, earlier, rng
-        )
+        start = latin_start(recipe, n, rng, workers, sweeps=0, centred=centred).pending[:n]
+        block = _refined(start, 1, earlier, rng)
     else:
-        block = latin_start(recipe, n, rng, workers).pending[:n]
+        block = latin_start(recipe, n, rng, workers, centred=centred).pending[:n]
+    # As in SciPy, the order is random. So the columns of separate samplers are independent.
+    block = take_rows(block, rng.permutation(n), workers)
     earlier = np.vstack([earlier, block[-MAX_EARLIER:]])[-MAX_EARLIER:]
     return Cursor(block, Hypercubes(recipe, strength, n, earlier, int(rng.integers(2**63))))

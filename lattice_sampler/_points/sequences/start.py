@@ -28,9 +28,17 @@ IMSE_SWEEPS = 3
 
 
 def start_sequence(
-    recipe: Recipe, n: int, optimization: str | None, rng: np.random.Generator, workers: int
+    recipe: Recipe,
+    n: int,
+    optimization: str | None,
+    rng: np.random.Generator,
+    workers: int,
+    centred: bool = True,
 ) -> Cursor:
-    """Return a cursor whose first block is the base design of n points."""
+    """Return a cursor whose first block is the base design of n points.
+
+    If that is a Latin hypercube, `centred` keeps its values at the centres of their cells.
+    """
     if optimization in GRADIENT_OPTIMISERS:
         if (
             8 < recipe.d <= MAX_LATTICE_DIMENSION
@@ -42,21 +50,28 @@ def start_sequence(
         latin = latin_start(recipe, n, rng, workers, sweeps)
         return optimised_sequence(latin, n, optimization, rng)
     if optimization == "latin" or recipe.d > MAX_LATTICE_DIMENSION:
-        return latin_start(recipe, n, rng, workers)
+        return latin_start(recipe, n, rng, workers, centred=centred)
     return lattice_sequence(recipe, n, rng, workers)
 
 
 def latin_start(
-    recipe: Recipe, n: int, rng: np.random.Generator, workers: int, sweeps: int = MAX_SWEEPS
+    recipe: Recipe,
+    n: int,
+    rng: np.random.Generator,
+    workers: int,
+    sweeps: int = MAX_SWEEPS,
+    centred: bool = True,
 ) -> Cursor:
     """Return a cursor at a refined Latin hypercube, from one lattice or from tiled copies."""
+
+    def refined(inner: Cursor) -> Cursor:
+        return latin_sequence(inner, rng, workers, sweeps, centred)
+
     if recipe.d <= MAX_LATTICE_DIMENSION:
-        return latin_sequence(
-            lattice_sequence(recipe, n, rng, workers, support_models=False), rng, workers, sweeps
-        )
+        return refined(lattice_sequence(recipe, n, rng, workers, support_models=False))
     return best_of(
         recipe,
-        lambda: latin_sequence(tiled_sequence(recipe.d, n, rng, workers), rng, workers, sweeps),
+        lambda: refined(tiled_sequence(recipe.d, n, rng, workers)),
         lambda cursor: cursor.pending,
     )
 

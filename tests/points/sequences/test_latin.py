@@ -64,6 +64,12 @@ def test_later_draws_fill_the_gaps(d):
     assert cdist(second[:20], first).min() > 0.68 * metrics.separation(first)
 
 
+def test_many_dimensions_stay_latin_and_apart_in_the_margins_when_tripled():
+    X = DensestPackingSampler(17, design_size=4, rng=0).random(108)
+    assert all(is_latin(X[:n]) for n in (4, 12, 36, 108))
+    assert np.diff(np.sort(X, axis=0), axis=0).min() > 0.249 / 108
+
+
 def test_swaps_are_priced_exactly():
     rng = np.random.default_rng(0)
     weights, kernel = rng.random((2, 2, 30, 30)) * (1 - np.eye(30))

@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
-from scipy import integrate
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import integrate, stats
 from scipy.spatial.distance import cdist, pdist
 from scipy.stats import qmc
 
-from lattice_sampler import DensestPackingSampler, make_design
+from lattice_sampler import DensestPackingSampler, make_design, metrics
 from lattice_sampler._points.moves.support import repair_by_swaps
 
 slow = partial(pytest.param, marks=pytest.mark.slow)
@@ -40,10 +40,42 @@ def test_strength_2_at_extreme_sizes(d, n):
     assert has_strength(DensestPackingSampler(d, strength=2, rng=0).random(n), 2)
 
 
-@pytest.mark.parametrize("d", [3, 17])
-def test_strength_1_starts_with_the_latin_design(d):
-    expected = DensestPackingSampler(d, optimization="latin", rng=0).random(12)
-    assert_array_equal(DensestPackingSampler(d, strength=1, rng=0).random(12), expected)
+@pytest.mark.parametrize("options", [{"scramble": False}, {"optimization": "latin"}])
+@pytest.mark.parametrize(("d", "strength"), [(3, 1), (3, 2), (17, None)])
+def test_the_centres_can_be_kept(d, strength, options):
+    X = DensestPackingSampler(d, strength=strength, rng=0, **options).random(9)
+    assert_allclose(X * 9 % 1, 0.5)
+
+
+@pytest.mark.parametrize(("d", "strength", "seeds"), [(4, 1, 40), (4, 2, 40), (20, None, 8)])
+def test_a_value_is_anywhere_in_its_cell_so_margins_have_their_tails(d, strength, seeds):
+    samplers = [DensestPackingSampler(d, strength=strength, rng=seed) for seed in range(seeds)]
+    largest = np.ravel([sampler.random(9).max(axis=0) for sampler in samplers])
+    assert stats.kstest(9 * largest - 8, "uniform").pvalue > 1e-4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("d", "n"), [(5, 50), (8, 120), (20, 70)])
+def test_the_tails_cost_little_spacing(d, n):
+    def psi(**options):
+        samplers = [DensestPackingSampler(d, rng=seed, **options) for seed in range(8)]
+        return np.mean([metrics.maxpro(sampler.random(n)) for sampler in samplers])
+
+    assert psi(strength=1) < 1.06 * psi(optimization="latin")
+
+
+def test_single_draws_are_uniform():
+    sampler = DensestPackingSampler(1, strength=1, rng=0)
+    values = np.ravel([sampler.random(1) for _ in range(300)])
+    assert stats.kstest(values, "uniform").pvalue > 1e-4
+    assert np.abs(values - 0.5).max() > 0.48
+
+
+def test_separate_samplers_give_independent_columns():
+    columns = [
+        DensestPackingSampler(1, strength=1, rng=seed).random(200)[:, 0] for seed in range(6)
+    ]
+    assert stats.norm.ppf(columns).sum(axis=0).std() == pytest.approx(6**0.5, rel=0.2)
 
 
 @pytest.mark.parametrize("strength", [1, 2])

@@ -74,9 +74,8 @@ def generating_vector(n: int, d: int) -> tuple[int, ...]:
         for pool in pools:
             while len(vector) < d and len(pool):
                 for part in row_slices(len(rows), 8):
-                    products[part] *= 1 + WEIGHT * 2 * np.pi**2 * _kernel(
-                        rows[part] * vector[-1], n
-                    )
+                    kernel = _kernel(rows[part] * vector[-1], n)
+                    products[part] *= 1 + WEIGHT * 2 * np.pi**2 * kernel
                 candidates = rng.choice(pool, min(count, len(pool)), replace=False)
                 vector.append(_best_generator(candidates, products, n))
                 pool = pool[pool != vector[-1]]

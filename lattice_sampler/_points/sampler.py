@@ -223,8 +223,10 @@ class DensestPackingSampler(Engine):
     def _must_be_uniform(self) -> bool:
         """Return whether SciPy will average over this draw, and the design would bias that."""
         consumer = self._consumer()
-        if consumer == "distribution" and self.optimization in GRADIENT_OPTIMISERS:
-            return True
+        if consumer == "distribution":
+            # A lattice rule is a Latin hypercube too, so it can stand in for `strength=1`.
+            wants_hypercube = self._strength == 1 and self.scramble
+            return wants_hypercube or self.optimization in GRADIENT_OPTIMISERS
         return consumer == "quadrature" or self.optimization == scipy_engine.REPLICATE
 
     def _skip(self, n: int) -> None:

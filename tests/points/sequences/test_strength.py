@@ -71,6 +71,19 @@ def test_single_draws_are_uniform():
     assert np.abs(values - 0.5).max() > 0.48
 
 
+def test_scipys_distributions_get_their_tails():
+    def outside(seed):
+        engine = DensestPackingSampler(8, strength=1, rng=seed)
+        Z = qmc.MultivariateNormalQMC([0] * 8, engine=engine).random(200)
+        assert has_strength(stats.norm.cdf(Z), 1)
+        return np.mean((Z**2).sum(axis=1) > stats.chi2(8).ppf(0.95))
+
+    assert np.mean([outside(seed) for seed in range(20)]) == pytest.approx(0.05, abs=0.01)
+    engine = DensestPackingSampler(1, strength=1, rng=0)
+    counts = qmc.MultinomialQMC([0.03, 0.94, 0.03], 1, engine=engine).random(1000).sum(axis=0)
+    assert stats.chisquare(counts, [30, 940, 30]).pvalue > 1e-4
+
+
 def test_separate_samplers_give_independent_columns():
     columns = [
         DensestPackingSampler(1, strength=1, rng=seed).random(200)[:, 0] for seed in range(6)

@@ -10,6 +10,7 @@ from lattice_sampler._points.sequences.chain import chain_basis, denser, sparser
 from lattice_sampler._points.sequences.choose import best_cut
 from lattice_sampler._points.sequences.order import (
     MAX_FARTHEST_FIRST,
+    balanced_first,
     farthest_first,
     sparsest_first,
 )
@@ -76,19 +77,20 @@ class Cosets:
 
 
 def lattice_sequence(
-    recipe: Recipe, n: int, rng: np.random.Generator, workers: int, support_models: bool = True
+    recipe: Recipe, n: int, rng: np.random.Generator, workers: int, is_final: bool = True
 ) -> Cursor:
     """Return a cursor at the start of an n-point lattice design.
 
-    With `support_models`, its model matrices are kept well conditioned, except under the
-    paper's own rotations. A design that is only the start of an optimiser does not need that.
+    If the design `is_final`, and not the start of an optimiser, its prefixes are about uniform.
+    Its model matrices are then kept well conditioned too, except under the paper's own rotations.
     """
     d, no_rows = recipe.d, np.empty((0, recipe.d))
-    floors = cube_singular_bounds(n, d) if support_models and recipe.rotation != "magic" else {}
+    floors = cube_singular_bounds(n, d) if is_final and recipe.rotation != "magic" else {}
     basis, points = best_cut(recipe, n, floors, rng, workers)
     origin = points[0].copy()
     if n <= MAX_FARTHEST_FIRST:
-        block = farthest_first(repair_by_descent(points[:, :d], floors), no_rows)
+        block = repair_by_descent(points[:, :d], floors)
+        block = balanced_first(block) if is_final else farthest_first(block, no_rows)
         return Cursor(block, Cosets(basis, False, origin, block))
     basis = chain_basis(basis)
     block = sparsest_first(points, basis, workers)[:, :d]

@@ -1,10 +1,14 @@
 """Order the rows of a design so that every prefix is spread out."""
 
+import math
+
 import numpy as np
 from scipy.spatial.distance import cdist
+from scipy.special import ndtri
 
 from lattice_sampler._common.parallel import row_slices, run, sort_in_place, take_rows
 from lattice_sampler._common.typing import Array
+from lattice_sampler._points.sequences.per_draw import EPSILON
 
 # Farthest-first traversal takes quadratic time, so larger blocks use `sparsest_first`.
 MAX_FARTHEST_FIRST = 1024
@@ -32,6 +36,25 @@ def farthest_first(points: Array, earlier: Array) -> Array:
         row = scores.argmax()
         rows.append(row)
         np.minimum(scores, distances[row], out=scores)
+    return points[rows]
+
+
+def balanced_first(points: Array) -> Array:
+    """Sort a design so that every prefix is spread out, and lies as far out as the whole does.
+
+    Farthest-first traversal alone favours the faces. So each row's distance is discounted by
+    how far it would leave the prefix's squared normal scores from those of the whole design.
+    """
+    distances = cdist(points, points)
+    np.fill_diagonal(distances, -1)
+    excess = np.square(ndtri(points.clip(EPSILON, 1 - EPSILON))).mean(axis=1)
+    excess -= excess.mean()
+    gaps, total, rows = np.full(len(points), math.sqrt(points.shape[1])), 0.0, []
+    for count in range(1, len(points) + 1):
+        row = (gaps * np.exp(-np.abs(total + excess) / math.sqrt(count))).argmax()
+        rows.append(row)
+        total += excess[row]
+        np.minimum(gaps, distances[row], out=gaps)
     return points[rows]
 
 

@@ -12,6 +12,7 @@ from lattice_sampler._points.moves.swaps import MAX_SWEEPS
 from lattice_sampler._points.sequences.cosets import lattice_sequence
 from lattice_sampler._points.sequences.latin import latin_sequence
 from lattice_sampler._points.sequences.optimised import GRADIENT_OPTIMISERS, optimised_sequence
+from lattice_sampler._points.sequences.order import MAX_FARTHEST_FIRST, balanced_first
 from lattice_sampler._points.sequences.recipe import Recipe
 from lattice_sampler._points.sequences.score import score
 from lattice_sampler._points.sequences.stream import Cursor
@@ -50,7 +51,10 @@ def start_sequence(
         latin = latin_start(recipe, n, rng, workers, sweeps)
         return optimised_sequence(latin, n, optimization, rng)
     if optimization == "latin" or recipe.d > MAX_LATTICE_DIMENSION:
-        return latin_start(recipe, n, rng, workers, centred=centred)
+        cursor = latin_start(recipe, n, rng, workers, centred=centred)
+        if n <= MAX_FARTHEST_FIRST:
+            return replace(cursor, pending=balanced_first(cursor.pending))
+        return cursor
     return lattice_sequence(recipe, n, rng, workers)
 
 
@@ -68,7 +72,7 @@ def latin_start(
         return latin_sequence(inner, rng, workers, sweeps, centred)
 
     if recipe.d <= MAX_LATTICE_DIMENSION:
-        return refined(lattice_sequence(recipe, n, rng, workers, support_models=False))
+        return refined(lattice_sequence(recipe, n, rng, workers, is_final=False))
     return best_of(
         recipe,
         lambda: refined(tiled_sequence(recipe.d, n, rng, workers)),

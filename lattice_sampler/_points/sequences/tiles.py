@@ -69,7 +69,7 @@ class Tiles:
 
 def tiled_sequence(d: int, n: int, rng: np.random.Generator, workers: int) -> Cursor:
     """Return a cursor at the start of n points in d dimensions."""
-    inner = lattice_sequence(Recipe(TILE_WIDTH), n, rng, workers, support_models=False)
+    inner = lattice_sequence(Recipe(TILE_WIDTH), n, rng, workers, is_final=False)
     axes = np.concatenate([rng.permutation(TILE_WIDTH) for _ in range(0, d, TILE_WIDTH)])[:d]
     tiles = Tiles(inner.source, axes, rng.integers(2, size=d), int(rng.integers(2**63)))
     return tiles.tile(inner, workers)

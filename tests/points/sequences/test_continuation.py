@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 from scipy.spatial.distance import pdist, squareform
+from scipy.special import ndtri
 from scipy.stats import qmc
 
 from lattice_sampler import DensestPackingSampler, metrics
@@ -40,6 +41,15 @@ def test_every_total_stays_separated(d, share, gain, seed):
 @pytest.mark.parametrize("n", [300, 2500])
 def test_every_prefix_is_spread_out(d, share, n):
     assert shares_of_one_shot(DensestPackingSampler(d, rng=0).random(n))[1:].min() >= share
+
+
+@pytest.mark.parametrize(
+    ("d", "n", "optimization"),
+    [(2, 200, None), (4, 500, None), (8, 120, None), (5, 150, "latin"), slow(20, 100, None)],
+)
+def test_a_prefix_is_about_uniform(d, n, optimization):
+    Z = ndtri(DensestPackingSampler(d, optimization=optimization, rng=0).random(n))
+    assert max(abs(Z[:count].var() - 1) for count in range(n // 5, n)) < 0.15
 
 
 def test_single_draws_are_spread_and_seldom_enumerate(monkeypatch):

@@ -18,7 +18,7 @@ from lattice_sampler._points.moves.support import (
 )
 from lattice_sampler._points.moves.swaps import refine
 from lattice_sampler._points.sequences.optimised import GRADIENT_OPTIMISERS
-from lattice_sampler._points.sequences.strata import by_rank, centres
+from lattice_sampler._points.sequences.strata import by_rank, centres, free_intervals, wave
 from lattice_sampler._space.regions.region import Region
 
 # Conditioning raises a model matrix's least singular value to a floor. If that leaves less than
@@ -26,17 +26,35 @@ from lattice_sampler._space.regions.region import Region
 MIN_KEPT_SEPARATION = 0.9
 # It is then multiplied by this, which leaves it just above the documented guarantee.
 RELAXED_FLOOR = 0.6
+# Conditioning stops this share of a cell short of its edge, which rounding could cross.
+CELL_MARGIN = 0.01
 
 
-def _latin(points: Array, region: Region, fixed: Array, rng: np.random.Generator) -> Array:
+def _within_bounds(values: Array) -> Array:
+    return values[(values >= 0) & (values <= 1)]
+
+
+def _latin_values(n: int, taken: Array, options: Options) -> list[Array]:
+    """Return the sets of values that would make a column Latin, with the preferred one first."""
+    if options.strength is None:
+        return [centres(n)]
+    low, high = free_intervals(n, _within_bounds(taken), options.rng)
+    is_centred = not options.sampler.scramble or options.optimization == "latin"
+    offsets = 0.5 if is_centred else wave(np.arange(n), options.rng.random(1))
+    # A constraint may exclude the outer part of a cell, and still allow its centre.
+    return [(low + offsets * (high - low))[:, None], centres(n)]
+
+
+def _latin(points: Array, region: Region, runs: Array, options: Options) -> Array:
     """Make each continuous column Latin, where the region allows it."""
-    n, axes = len(points), region.cube.continuous
-    ranked, points, stuck = by_rank(points, centres(n), 1), points.copy(), []
+    axes, points, stuck = region.cube.continuous, points.copy(), []
     for axis in axes:
-        moved = points.copy()
-        moved[:, axis] = ranked[:, axis]
-        if region.is_whole or region.contains(moved).all():
-            points = moved
+        for values in _latin_values(len(points), runs[:, axis], options):
+            moved = points.copy()
+            moved[:, [axis]] = by_rank(points[:, [axis]], values, 1)
+            if region.is_whole or region.contains(moved).all():
+                points = moved
+                break
         else:
             stuck.append(region.cube.name(axis))
     if stuck:
@@ -45,7 +63,7 @@ def _latin(points: Array, region: Region, fixed: Array, rng: np.random.Generator
             "constraint leaves no room for one run in each of their cells."
         )
     elif region.is_whole:
-        points[:, axes] = refine(points[:, axes], fixed[:, axes], rng)
+        points[:, axes] = refine(points[:, axes], region.cube.obstacles(runs)[:, axes], options.rng)
     return points
 
 
@@ -62,7 +80,7 @@ def optimise(
     if options.is_latin:
         if name != "latin":
             options.ignore(["optimization"], "it supports no constraint or existing run")
-        return _latin(points, region, fixed, options.rng)
+        return _latin(points, region, runs, options)
     problem = placement_problem(region, fixed, len(points), unconstrained)
     if name in GRADIENT_OPTIMISERS and problem.axes:
         return GRADIENT_OPTIMISERS[name](points, problem, options.rng)
@@ -75,10 +93,15 @@ def optimise(
     return points
 
 
-def _within_cells(pull_back: PullBack, points: Array) -> PullBack:
-    """Return a pull-back that also keeps each point in its cell of a Latin hypercube."""
-    reach = 0.49 / len(points)
-    return lambda before, after: pull_back(before, after.clip(points - reach, points + reach))
+def _within_cells(pull_back: PullBack, points: Array, counts: list[Array | int]) -> PullBack:
+    """Return a pull-back that also keeps each value in its cell, for each count of equal cells."""
+    low, high = np.zeros_like(points), np.ones_like(points)
+    for count in counts:
+        cells = np.floor(points * count)
+        low = np.maximum(low, (cells + CELL_MARGIN) / count)
+        high = np.minimum(high, (cells + 1 - CELL_MARGIN) / count)
+    low, high = np.minimum(low, points), np.maximum(high, points)
+    return lambda before, after: pull_back(before, after.clip(low, high))
 
 
 def _independent_axes(region: Region) -> list[int]:
@@ -118,7 +141,11 @@ def ensure_model_support(points: Array, region: Region, runs: Array, options: Op
         floors = region_singular_bounds(n, region.probes[:, axes], small_moves, rng)
     pull_back = placement_problem(region, runs, len(points), []).pull_back(len(points), rng)
     if options.is_latin:
-        return repair_by_descent(points, floors, _within_cells(pull_back, points), runs, axes)
+        counts: list[Array | int] = [len(points)]
+        if options.strength is not None:
+            counts.append(len(points) + np.array([len(_within_bounds(x)) for x in runs.T]))
+        pull_back = _within_cells(pull_back, points, counts)
+        return repair_by_descent(points, floors, pull_back, runs, axes)
     # A replacement point would bring its own levels, or be too near a face for an optimised design.
     spares = None if region.cube.discrete or options.optimization else region.probes
     moved = repair_by_descent(points, floors, pull_back, runs, axes, spares)

@@ -1,6 +1,8 @@
 """The values in the columns of a Latin hypercube: which strata they fill, and where in each."""
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from lattice_sampler._common.parallel import row_slices, run
 from lattice_sampler._common.typing import Array
@@ -60,3 +62,26 @@ def tripled(hypercube: Array) -> Array:
     cells, places = np.divmod(np.sort(hypercube, axis=0) * n, 1)
     values = np.stack([cells + (places + step) % 1 for step in (1 / 3, 2 / 3)])
     return np.sort(values.reshape(2 * n, d), axis=0) / n
+
+
+def free_intervals(n: int, taken: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Return the ends of an interval in each of n cells, for new values beside those `taken`.
+
+    The strata are as many as all the values together. As many intervals as possible lie in
+    different strata that are still empty. Each of the others is its whole cell.
+    """
+    total = n + len(taken)
+    occupied = (taken * total).astype(np.intp).clip(max=total - 1)
+    # The matching prefers early strata, so in sorted order the values would lean to the left.
+    empty = rng.permutation(np.setdiff1d(np.arange(total), occupied))
+    # A stratum is no wider than a cell, so it meets the cells of its two ends and no others.
+    cells = np.concatenate([empty * n // total, ((empty + 1) * n - 1) // total])
+    strata = np.tile(np.arange(len(empty)), 2)
+    graph = csr_array((np.ones(len(cells)), (cells, strata)), shape=(n, len(empty)))
+    matches = maximum_bipartite_matching(graph, perm_type="column")
+    low, high = np.arange(n) / n, np.arange(1, n + 1) / n
+    matched = matches >= 0
+    chosen = empty[matches[matched]]
+    low[matched] = np.maximum(low[matched], chosen / total)
+    high[matched] = np.minimum(high[matched], (chosen + 1) / total)
+    return low, high

@@ -183,3 +183,33 @@ def test_make_design_takes_a_strength():
     assert has_strength(make_design(10, bounds, existing=existing, strength=1, rng=0), 1)
     with pytest.warns(UserWarning, match="strength=2 acts like strength=1"):
         assert has_strength(make_design(25, bounds, existing=existing, strength=2, rng=0), 1)
+
+
+def filled(X):
+    return [len(set(column)) for column in np.floor(X.T * len(X))]
+
+
+@pytest.mark.parametrize(("d", "old", "new"), [(4, 40, 40), (3, 30, 10), (2, 7, 21), (6, 4, 4)])
+def test_make_design_extends_a_latin_hypercube(d, old, new):
+    X = qmc.LatinHypercube(d, rng=0).random(old)
+    more = make_design(new, [(0, 1)] * d, existing=X, strength=1, rng=0)
+    assert has_strength(more, 1)
+    assert filled(np.vstack([X, more])) == [count + new for count in occupied(X, old + new)]
+    plain = [qmc.LatinHypercube(d, rng=seed).random(new) for seed in range(9)]
+    assert cdist(X, more).min() > 1.2 * np.median([cdist(X, other).min() for other in plain])
+
+
+def occupied(X, total):
+    return [len(set(column)) for column in np.floor(X.T * total)]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_an_extension_fills_as_many_strata_as_a_latin_hypercube_can(seed):
+    X = np.random.default_rng(seed).random((5, 2)) ** 2
+    more = make_design(4, [(0, 1)] * 2, existing=X, strength=1, rng=seed)
+    # Every piece into which four cells and nine strata cut the axis holds one of these values.
+    choices = itertools.product(*((np.arange(36) + 0.5) / 36).reshape(4, 9))
+    values = np.floor(np.array(list(choices)) * 9)
+    most = [max(len({*row, *column}) for row in values) for column in np.floor(X.T * 9)]
+    assert has_strength(more, 1)
+    assert filled(np.vstack([X, more])) == most

@@ -27,7 +27,9 @@ def test_borehole(example, capsys):
     needed = example("borehole").main(seeds=1)
     assert needed > 2 * 80
     printed = capsys.readouterr().out
-    assert re.search(r"DensestPackingSampler +0\.818", printed)  # sqrt(2) * 80 ** (-1 / 8)
+    assert re.search(r"least distance +0\.818", printed)  # sqrt(2) * 80 ** (-1 / 8)
+    ours, *peers = map(float, re.search(r"of the mean +(\S+) +(\S+) +(\S+)", printed).groups())
+    assert ours < min(peers)
     assert f"{needed:.0f} runs to match these 80" in printed
     assert re.search(r"total \(95%\)\nradius +0\.8[23]", printed)
 

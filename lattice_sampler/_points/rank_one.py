@@ -55,7 +55,7 @@ def _best_generator(candidates: Array, products: Array, n: int) -> int:
 def generating_vector(n: int, d: int) -> tuple[int, ...]:
     """Return up to d different generators, chosen component by component (Sloan and Reztsov).
 
-    The integers coprime to n come first. There are fewer than d generators if n has no more.
+    There are fewer than d if n has no more.
     """
     if d == 1:
         return (1,)
@@ -64,22 +64,19 @@ def generating_vector(n: int, d: int) -> tuple[int, ...]:
     # The generators z and n - z give mirror images, and the rows i and n - i add the same to P₂.
     rows = np.arange(1, n // 2 + 1)
     products = np.where(2 * rows == n, 0.5, 1.0)
-    others = rows[1 : (n - 1) // 2]
-    divisors = np.gcd(others, n)
-    pools = [others[divisors == 1], others[(divisors > 1) & (divisors * MIN_PERIOD <= n)]]
-    del others, divisors
+    pool = rows[1 : (n - 1) // 2]
+    pool = pool[np.gcd(pool, n) <= max(n // MIN_PERIOD, 1)]
     vector = [1]
     progress = Progress(f"Choosing a lattice rule of {n} points", d)
     with tight_loop():
-        for pool in pools:
-            while len(vector) < d and len(pool):
-                for part in row_slices(len(rows), 8):
-                    kernel = _kernel(rows[part] * vector[-1], n)
-                    products[part] *= 1 + WEIGHT * 2 * np.pi**2 * kernel
-                candidates = rng.choice(pool, min(count, len(pool)), replace=False)
-                vector.append(_best_generator(candidates, products, n))
-                pool = pool[pool != vector[-1]]
-                progress.advance()
+        while len(vector) < d and len(pool):
+            for part in row_slices(len(rows), 8):
+                kernel = _kernel(rows[part] * vector[-1], n)
+                products[part] *= 1 + WEIGHT * 2 * np.pi**2 * kernel
+            candidates = rng.choice(pool, min(count, len(pool)), replace=False)
+            vector.append(_best_generator(candidates, products, n))
+            pool = pool[pool != vector[-1]]
+            progress.advance()
     return tuple(vector)
 
 

@@ -62,7 +62,7 @@ def test_each_generator_has_the_least_p2_by_brute_force(n):
 
     vector = rank_one.generating_vector(n, 6)
     for k in range(1, 6):
-        unused = [z for z in range(1, n // 2) if math.gcd(z, n) == 1 and z not in vector[:k]]
+        unused = [z for z in range(1, n // 2) if math.gcd(z, n) <= 4 and z not in vector[:k]]
         assert p2(vector[: k + 1]) <= min(p2((*vector[:k], z)) for z in unused) + 1e-12
 
 

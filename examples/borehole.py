@@ -1,4 +1,4 @@
-"""A tour on the borehole function: a design, a scikit-learn pipeline, and a whole campaign."""
+"""A tour on the borehole function: a design for each job, and then a whole campaign."""
 
 import numpy as np
 from scipy.stats import gmean, qmc
@@ -8,6 +8,7 @@ from lattice_sampler import (
     Campaign,
     DensestPackingSampler,
     DesignScaler,
+    LatticeRuleSampler,
     Surrogate,
     UnitCubeScaler,
     metrics,
@@ -24,6 +25,7 @@ BOUNDS = {
     "conductivity": (9855, 12_045),  # m/yr
 }
 RUNS = 80
+IMSE = {"optimization": "imse"}
 SOBOL_RUNS = [80, 160, 240, 320, 480]
 
 
@@ -44,19 +46,35 @@ def sobol_points(n, seed):
     return qmc.Sobol(len(BOUNDS), rng=seed).random_base2((n - 1).bit_length())[:n]
 
 
-def compare_designs(error):
-    """Fit the same pipeline to three designs, and print their spacing and their test errors."""
-    designs = {
-        "DensestPackingSampler": DensestPackingSampler(len(BOUNDS), rng=0).random(RUNS),
-        "Latin hypercube": qmc.LatinHypercube(len(BOUNDS), rng=0).random(RUNS),
-        "Sobol points": sobol_points(RUNS, seed=0),
-    }
+def compare_designs(error, mean, seeds):
+    """Print how the design meant for each job does, beside SciPy's two, on several seeds."""
+    d = len(BOUNDS)
     pipeline = make_pipeline(UnitCubeScaler(BOUNDS), Surrogate())
-    print(f"Designs of {RUNS} runs, each fitted by make_pipeline(UnitCubeScaler, Surrogate):")
-    print(f"{'':24}{'least distance':>16}{'test RMSE':>11}")
-    for name, points in designs.items():
-        pipeline.fit(*run_all(points))
-        print(f"{name:24}{metrics.separation(points):16.3f}{error(pipeline):11.3f}")
+
+    def surrogate_error(points):
+        return error(pipeline.fit(*run_all(points)))
+
+    def error_of_mean(points):
+        return abs(run_all(points)[1].mean() - mean)
+
+    jobs = [
+        ("least distance", metrics.separation, DensestPackingSampler, {}, seeds),
+        ("surrogate's error", surrogate_error, DensestPackingSampler, IMSE, 2 * seeds),
+        ("error of the mean", error_of_mean, LatticeRuleSampler, {}, 30 * seeds),
+    ]
+    print(f"Borehole flow from {RUNS} runs, averaged over seeds:")
+    print(f"{'':18}{'ours':>7}{'Sobol':>7}{'Latin':>7}{'seeds':>7}  our design")
+    for job, measure, engine, options, count in jobs:
+        figures = [
+            [
+                measure(engine(d, rng=seed, **options).random(RUNS)),
+                measure(sobol_points(RUNS, seed)),
+                measure(qmc.LatinHypercube(d, rng=seed).random(RUNS)),
+            ]
+            for seed in range(count)
+        ]
+        cells = "".join(f"{figure:7.3f}" for figure in np.mean(figures, axis=0))
+        print(f"{job:18}{cells}{count:7}  {engine(d, **options)}")
 
 
 def main(seeds=3):
@@ -68,7 +86,7 @@ def main(seeds=3):
     def sobol_error(n, seed):
         return error(Surrogate(BOUNDS, warp=False).fit(*run_all(sobol_points(n, seed))))
 
-    compare_designs(error)
+    compare_designs(error, run_all(sobol_points(2**16, seed=100))[1].mean(), seeds)
 
     print("\nA campaign chooses its runs from the responses so far:")
     campaign = Campaign(BOUNDS, rng=0).run(simulate, RUNS)

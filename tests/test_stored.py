@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.spatial.distance import cdist, pdist
 
 from lattice_sampler import (
     Campaign,
@@ -111,9 +112,25 @@ def test_released_formats_open_whole(path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("path", RELEASED, ids=lambda path: path.stem)
-def test_released_samplers_go_on_past_their_stored_points(path):
-    for sampler, _, _ in pickle.loads(path.read_bytes())["samplers"]:
-        assert sampler.random(100).shape == (100, sampler.d)
+def test_later_blocks_of_released_samplers_keep_their_spacing_and_strata(path):
+    def is_latin(X):
+        return (np.sort(np.floor(X * len(X)), axis=0) == np.arange(len(X))[:, None]).all()
+
+    for sampler, drawn, _ in pickle.loads(path.read_bytes())["samplers"]:
+        state = sampler.__getstate__()
+        size, source = sampler.design_size, (state["cursor"] or {}).get("source", {})
+        rest = sampler.random(9 * size - drawn)
+        if state["strength"]:
+            assert all(map(is_latin, np.split(rest[size - drawn :], 8)))
+            continue
+        random = [np.random.default_rng(seed).random(rest.shape) for seed in range(9)]
+        assert pdist(rest).min() > 1.15 * np.median([pdist(X).min() for X in random])
+        # Such a source holds the points so far, up to the end of the current block.
+        if source.get("kind") in ("tripling", "gaps"):
+            earlier = source["earlier"]
+            whole = np.vstack([earlier, rest[len(earlier) - drawn :]])
+            assert cdist(whole[len(earlier) :], earlier).min() > 0.7 * pdist(rest).min()
+            assert source["kind"] == "gaps" or is_latin(whole)
 
 
 def test_a_surrogate_of_format_2_gains_what_is_new():

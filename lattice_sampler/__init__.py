@@ -7,6 +7,7 @@ from lattice_sampler._designs.scalers import DesignScaler, UnitCubeScaler
 from lattice_sampler._designs.select import select_points
 from lattice_sampler._learning.acquisition.next_batch import next_batch
 from lattice_sampler._learning.campaigns.campaign import Campaign
+from lattice_sampler._learning.sensitivity.result import Sensitivity as Sensitivity
 from lattice_sampler._learning.surrogate import Surrogate
 from lattice_sampler._points.rule_sampler import LatticeRuleSampler
 from lattice_sampler._points.sampler import DensestPackingSampler
@@ -30,4 +31,6 @@ __all__ = [
     "select_points",
 ]
 
+# Results are never constructed by users. They are here so that a pickle can name them.
+_stored.publish(__name__, [*__all__, "Sensitivity"])
 _stored.alias_former_modules()

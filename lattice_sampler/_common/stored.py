@@ -1,8 +1,8 @@
 """The stored format: every key that a pickle holds, written out in one place.
 
-A pickle names only public classes. The rest is dicts of built-in values and arrays. When a
-key changes, raise `FORMAT_VERSION`, and migrate older states in `__setstate__`. When a public
-class moves, add the module that it leaves to `FORMER_MODULES`.
+A pickle names only public paths, such as `lattice_sampler.Surrogate`, so files can move freely.
+The rest is dicts of built-in values and arrays. When a key changes, raise `FORMAT_VERSION`, and
+migrate older states in `__setstate__`.
 
 Format 2 adds "gaps" and the surrogate to format 1. Format 3 changes only the surrogate, which
 in format 2 had no `warp`, and had "processes" in place of "model" and "constants": for each
@@ -12,13 +12,24 @@ ensemble, and "goal" to a campaign. Format 5 adds "strength" and "hypercubes" to
 "ceilings" to a model, and an optional "y_copy" to a campaign's runs.
 """
 
+import inspect
 import sys
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import fields
+from typing import Any, ClassVar
 
 FORMAT_VERSION = 5
 
-# Where released pickles look for public classes. Each name is an alias of the package itself.
-FORMER_MODULES = ("_sampler", "_scalers", "_surrogate", "_categorical")
+# The modules that pickles up to format 5 name, and that no longer exist, with where their contents
+# are now. The fixtures in tests/stored fail if another one goes and is not added here.
+FORMER_MODULES = {
+    "lattice_sampler": (
+        *("_sampler", "_surrogate", "_categorical", "_select"),
+        *("_study.make", "_runs.make", "_runs.batch"),
+        *("_learning.batches.batch", "_learning.effects.sensitivity"),
+    ),
+    "lattice_sampler._designs.scalers": ("_scalers",),
+}
 
 LAYOUTS: dict[str, tuple[str, ...]] = {
     # Beside "format_version". "attributes" holds whatever the user has set on the sampler.
@@ -43,6 +54,11 @@ LAYOUTS: dict[str, tuple[str, ...]] = {
         *("bounds", "responses", "model", "accepts_unknown"),
         *("constants", "widenings", "width", "observations", "warp", "response_names"),
     ),
+    # The results of a surrogate's methods.
+    "sensitivity": (
+        *("names", "first_order", "total_order", "first_order_interval", "total_order_interval"),
+        *("cross_validated_r2", "_response_names", "_poor_responses"),
+    ),
     "observations": ("inputs", "owners", "ordered", "y", "known_std", "estimates_noise"),
     "model": ("offsets", "scales", "components", "ensembles", "floors", "ceilings"),
     "component": ("columns", "loadings"),
@@ -58,10 +74,40 @@ LAYOUTS: dict[str, tuple[str, ...]] = {
 }
 
 
+def publish(module: str, names: Iterable[str]) -> None:
+    """Make a public module the home of its functions, classes and methods, as pickles see them."""
+    for name in names:
+        public = getattr(sys.modules[module], name)
+        if inspect.ismodule(public):
+            continue
+        public.__module__ = module
+        for key, method in inspect.getmembers(public, inspect.isfunction):
+            if method.__module__.startswith("lattice_sampler._") and not key.startswith("_"):
+                method.__module__, method.__qualname__ = module, f"{name}.{key}"
+
+
 def alias_former_modules() -> None:
     """Let pickles find the public classes in the modules where those used to be."""
-    for name in FORMER_MODULES:
-        sys.modules[f"lattice_sampler.{name}"] = sys.modules["lattice_sampler"]
+    for current, names in FORMER_MODULES.items():
+        for name in names:
+            sys.modules[f"lattice_sampler.{name}"] = sys.modules[current]
+
+
+class StoredResult:
+    """A frozen dataclass whose fields are stored in order, under the keys of its layout."""
+
+    _LAYOUT: ClassVar[str]
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    def __getstate__(self) -> dict[str, Any]:
+        values = (getattr(self, field.name) for field in fields(self))
+        state = dict(zip(LAYOUTS[self._LAYOUT], values, strict=True))
+        return state | {"format_version": FORMAT_VERSION}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = check_version(state, "result")
+        for field, key in zip(fields(self), LAYOUTS[self._LAYOUT], strict=True):
+            object.__setattr__(self, field.name, state[key])
 
 
 def check_version(state: dict[str, Any], kind: str) -> dict[str, Any]:

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from lattice_sampler._common.stored import StoredResult
 from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.fitted import Fitted
 from lattice_sampler._learning.models.model import Model
@@ -18,7 +20,7 @@ PRINTED_RESPONSES = 6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sensitivity:
+class Sensitivity(StoredResult):
     """Sobol indices, as shares of a response's variance. It prints as a sorted table.
 
     Attributes
@@ -44,6 +46,15 @@ class Sensitivity:
     cross_validated_r2: float | Array
     _response_names: list[str] | None = None
     _poor_responses: tuple[int, ...] = ()
+
+    _LAYOUT = "sensitivity"
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Before format 6 a result had no version, and in format 4 no cross-validation.
+        shape = state["total_order"].shape[:-1]
+        defaults: dict[str, Any] = {"format_version": 4, "_poor_responses": ()}
+        defaults["cross_validated_r2"] = np.full(shape, np.nan) if shape else np.nan
+        super().__setstate__(defaults | state)
 
     def _table(self, response: int) -> str:
         first = np.array([self.first_order, *self.first_order_interval])

@@ -26,8 +26,8 @@ from lattice_sampler._learning.campaigns.arguments import (
 from lattice_sampler._learning.campaigns.best import Ranking
 from lattice_sampler._learning.campaigns.domain import Domain
 from lattice_sampler._learning.campaigns.run import OPEN_STATUSES, Run
+from lattice_sampler._learning.campaigns.settings import setting_key
 from lattice_sampler._learning.campaigns.table import RunTable
-from lattice_sampler._learning.campaigns.tell.match import setting_key
 from lattice_sampler._learning.campaigns.tell.parse import read_settings
 from lattice_sampler._learning.surrogate import Surrogate
 from lattice_sampler._space.tables.columns import Columns, split_columns

@@ -59,7 +59,7 @@ class Runner:
 
         self._lock = threading.Condition()  # It guards all that follows.
         self._queue = deque(queued_runs(store, planner))
-        history = store.history(store.table.schema)
+        history = store.history(store.table.schema).states
         self._breaker = CircuitBreaker(store.table, history, planner.domain.is_feasible)
         self._judge = Judge(store)
         self._in_flight: dict[int, int] = {}  # By id, each run's place in the order of starts.

@@ -37,7 +37,7 @@ class RunTable:
 
     def new_runs(self, settings: Iterable[dict[str, Any]]) -> list[Run]:
         """Return queued runs with the next free ids. They are not added to the table."""
-        first = max(self.runs, default=0) + 1
+        first = next(reversed(self.runs), 0) + 1
         return [Run(run_id, "queued", x, {}) for run_id, x in enumerate(settings, first)]
 
     def with_status(self, *statuses: Status) -> list[Run]:

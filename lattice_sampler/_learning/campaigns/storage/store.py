@@ -8,6 +8,7 @@ from pathlib import Path
 from lattice_sampler._learning.campaigns.responses import Schema
 from lattice_sampler._learning.campaigns.run import Run
 from lattice_sampler._learning.campaigns.storage import lock
+from lattice_sampler._learning.campaigns.storage.ended import EndedStates
 from lattice_sampler._learning.campaigns.storage.file_format import FileFormat, Record
 from lattice_sampler._learning.campaigns.storage.journal import Journal
 from lattice_sampler._learning.campaigns.table import RunTable
@@ -21,6 +22,7 @@ class Store:
         self.path = path
         self._table = RunTable(space, {}, Schema())
         self._records: list[Record] = []  # Every state of every run, in order.
+        self._ended = EndedStates(self._records, Schema())
         self._unwritten: list[Record] = []  # Results whose write has failed.
         self._mutex = threading.RLock()
         self._writer = threading.Lock()
@@ -56,10 +58,12 @@ class Store:
                 self._journal.refresh()
             return self._table
 
-    def history(self, schema: Schema) -> list[Run]:
-        """Return each state in which a run has ever ended, in order, with values in this schema."""
-        ended = [record for record in self._records if record.run.has_ended]
-        return [run._replace(y=schema.translated(run.y, own)) for run, own in ended]
+    def history(self, schema: Schema) -> EndedStates:
+        """Return each state in which a run has ever ended, with its values in this schema."""
+        if self._ended.records is not self._records or self._ended.schema != schema:
+            self._ended = EndedStates(self._records, schema)
+        self._ended.catch_up()
+        return self._ended
 
     @contextlib.contextmanager
     def writing(self) -> Iterator[None]:

@@ -2,8 +2,8 @@
 
 import math
 import reprlib
-from collections import defaultdict
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Container, Iterable, Sequence
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,15 +11,13 @@ import numpy as np
 from lattice_sampler._common.progress import warn
 from lattice_sampler._learning.campaigns.responses import finite
 from lattice_sampler._learning.campaigns.run import Run, Values
-from lattice_sampler._learning.campaigns.storage.levels import is_json_number
+from lattice_sampler._learning.campaigns.settings import is_same_setting, is_same_value
+from lattice_sampler._learning.campaigns.storage.ended import EndedStates
 from lattice_sampler._learning.campaigns.table import RunTable
 from lattice_sampler._learning.campaigns.tell.parse import Row
-from lattice_sampler._space.categorical import level_key
 from lattice_sampler._space.factors.continuous import Factor
 from lattice_sampler._space.factors.discrete import Discrete
 
-# Spreadsheets keep 15 digits, and pandas' fast reader of CSV may lose the last few.
-FILE_ROUNDING = 1e-12
 # On average, setting a dial or rounding moves a factor by less than this share of its range.
 # Unrelated runs are a third of it apart.
 NEAR_SHARE = 0.1
@@ -29,25 +27,6 @@ ELSEWHERE_SHARE = 0.6
 
 # A run's id, and the positions of the responses in a row that was skipped as a repeat of that run.
 Match: TypeAlias = tuple[int, frozenset[int]]
-
-
-def is_same_value(a: Any, b: Any) -> bool:
-    """Tell whether two levels are equal, or two numbers differ only by a file's rounding."""
-    if is_json_number(a) and is_json_number(b) and float in (type(a), type(b)):
-        return math.isclose(a, b, rel_tol=FILE_ROUNDING)
-    return bool(level_key(a) == level_key(b))
-
-
-def is_same_setting(x: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
-    """Tell whether two runs give each factor the same value."""
-    return all(is_same_value(value, other[name]) for name, value in x.items())
-
-
-def setting_key(x: Mapping[str, Any]) -> Hashable:
-    """Return a key that runs with the same setting share. It keeps nine digits of a number."""
-    return tuple(
-        float(f"{value:.9g}") if is_json_number(value) else level_key(value) for value in x.values()
-    )
 
 
 def _distance(a: Any, b: Any, factor: Factor) -> float:
@@ -107,34 +86,59 @@ def _agrees(row: Row, run: Run) -> bool:
     return is_comparable and repeats(shared, run.y)
 
 
+def _repeated_run(
+    row: Row, states: Iterable[Run], table: RunTable, matched: Container[Match]
+) -> int | None:
+    """Return the id of a run that a row only repeats, as that run is now or once was."""
+    for old in states:
+        if (old.id, frozenset(row.values)) in matched:
+            continue
+        if is_same_setting(old.x, row.x) and repeats(row.values, old.y):
+            return old.id
+        if table.runs[old.id].y == old.y and _agrees(row, table.runs[old.id]):
+            return old.id
+    return None
+
+
+def _lacking_run(row: Row, states: Iterable[Run], table: RunTable) -> int | None:
+    """Return the id of a run to which a row only adds responses."""
+    for old in states:
+        run = table.runs[old.id]
+        if finite(row.values).keys() - run.y.keys() and _agrees(row, run):
+            return run.id
+    return None
+
+
 def match_rows(
-    rows: Sequence[Row], table: RunTable, history: list[Run], may_skip: Callable[[Match], bool]
+    rows: Sequence[Row],
+    table: RunTable,
+    history: EndedStates,
+    skippable: Container[int],
+    matched: Container[Match],
 ) -> tuple[list[Row], set[Match]]:
     """Return the rows that are not skipped as repeats, and the matches of those that are.
 
+    Only a run whose id is `skippable` can be repeated, and not with a match that is `matched`.
     A row without an id gets the id of a run to which it only adds responses, if there is one.
     """
-    by_setting = defaultdict(list)
-    for state in history:
-        by_setting[setting_key(state.x)].append(state)
     # A recorded run stands for only one row, so replicates within a call are all kept.
     claimed = {row.id for row in rows}
     kept = []
     skipped = set()
     for row in rows:
-        near = by_setting[setting_key(row.x)] if row.id is None else []
-        states = [old for old in near if old.id not in claimed and is_same_setting(old.x, row.x)]
-        agreeing = [table.runs[old.id] for old in states if _agrees(row, table.runs[old.id])]
-        lacking = [run for run in agreeing if finite(row.values).keys() - run.y.keys()]
-        repeated = [old for old in states if repeats(row.values, old.y)]
-        repeated += [run for run in agreeing if finite(row.values).keys() <= run.y.keys()]
-        matches = ((run.id, frozenset(row.values)) for run in repeated)
-        if match := next(filter(may_skip, matches), None):
-            claimed.add(match[0])
-            skipped.add(match)
+        if row.id is not None:
+            kept.append(row)
+            continue
+        like = partial(history.like, row.x, finite(row.values))
+        complete = like(is_complete=True) if skippable else ()
+        complete = (old for old in complete if old.id not in claimed and old.id in skippable)
+        if (run_id := _repeated_run(row, complete, table, matched)) is not None:
+            skipped.add((run_id, frozenset(row.values)))
         else:
-            kept.append(row._replace(id=lacking[0].id) if lacking else row)
-            claimed.add(kept[-1].id)
+            others = (old for old in like(is_complete=False) if old.id not in claimed)
+            run_id = _lacking_run(row, others, table)
+            kept.append(row._replace(id=run_id))
+        claimed.add(run_id)
     if ids := sorted(run_id for run_id, _ in skipped):
         warn(
             "Rows without an id were skipped, since they repeat the runs with the ids "

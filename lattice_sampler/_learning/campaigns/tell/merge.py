@@ -7,12 +7,12 @@ from typing import Any
 from lattice_sampler._common.progress import warn
 from lattice_sampler._learning.campaigns.responses import Schema
 from lattice_sampler._learning.campaigns.run import Run, Values
+from lattice_sampler._learning.campaigns.settings import is_same_setting, is_same_value
+from lattice_sampler._learning.campaigns.storage.ended import EndedStates
 from lattice_sampler._learning.campaigns.storage.store import Store
 from lattice_sampler._learning.campaigns.table import RunTable
 from lattice_sampler._learning.campaigns.tell.match import (
     Match,
-    is_same_setting,
-    is_same_value,
     match_rows,
     refuse_foreign_sheet,
     repeats,
@@ -45,12 +45,12 @@ def _answered(run: Run, row: Row, y: Values, schema: Schema) -> Run:
     return run
 
 
-def _without_dropped(rows: list[Row], table: RunTable, history: list[Run]) -> list[Row]:
+def _without_dropped(rows: list[Row], table: RunTable, history: EndedStates) -> list[Row]:
     """Leave out the rows of runs that the user has dropped, and warn if they have new values."""
-    dropped = {run.id for run in table.runs.values() if run.is_dropped_by_user}
+    dropped = {row.id for row in rows if row.id and table.runs[row.id].is_dropped_by_user}
     ids = []
     for row in (row for row in rows if row.id in dropped and not row.result.is_blank):
-        if not any(old.id == row.id and repeats(row.values, old.y) for old in history):
+        if not any(repeats(row.values, old.y) for old in history.by_id[row.id or 0]):
             ids.append(row.id)
     if ids:
         warn(
@@ -93,11 +93,6 @@ def merge(runs: Any, y: Any, store: Store, matched: set[Match], replicates: bool
     table it is taken for the recorded run. Alone it is a replicate, unless the run was in the file
     when that was opened and is not `matched` yet, as when a script is executed a second time.
     """
-
-    def may_skip(match: Match) -> bool:
-        is_table = len(rows) > 1 or is_table_of_columns(y)
-        return is_table or (match[0] in store.opened_ids and match not in matched)
-
     table = store.table
     rows = read_rows(runs, y, table)
     placed, schema = place_values(rows, table)
@@ -105,7 +100,10 @@ def merge(runs: Any, y: Any, store: Store, matched: set[Match], replicates: bool
     history = store.history(schema)
     skipped: set[Match] = set()
     if not replicates and any(row.id is None for row in placed):
-        placed, skipped = match_rows(placed, table, history, may_skip)
+        if len(rows) > 1 or is_table_of_columns(y):
+            placed, skipped = match_rows(placed, table, history, table.runs, matched=())
+        else:
+            placed, skipped = match_rows(placed, table, history, store.opened_ids, matched)
     erases = all(row.result.is_blank for row in rows)
     changed = _changed_runs(_without_dropped(placed, table, history), table, schema, erases)
     store.update(changed, schema if changed else None)

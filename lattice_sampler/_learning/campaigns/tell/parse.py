@@ -109,7 +109,7 @@ def _factor_units(runs: Any, table: RunTable) -> dict[str, str]:
         parts = [runs[0] if isinstance(runs, list | tuple) and runs else runs] * len(names)
     pairs = zip(names, map(unit_of, parts), strict=True)
     units = {name: unit for name, unit in pairs if unit is not None}
-    for run in table.runs.values():
+    for run in table.runs.values() if units else ():
         for name, before in (run.x_unit or {}).items():
             if units.get(name, before) != before:
                 raise ValueError(

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from lattice_sampler._common.progress import warn
 from lattice_sampler._learning.campaigns.responses import Schema, finite, read_result
+from lattice_sampler._learning.campaigns.settings import is_same_value
 from lattice_sampler._learning.campaigns.table import RunTable
-from lattice_sampler._learning.campaigns.tell.match import is_same_value
 from lattice_sampler._learning.campaigns.tell.parse import Row
 
 

@@ -47,7 +47,16 @@ LAYOUTS: dict[str, tuple[str, ...]] = {
     "gaps": ("optimization", "size", "earlier", "inner", "seed"),
     "hypercubes": ("recipe", "strength", "size", "earlier", "seed"),
     # Each of "runs" has the keys of a line of the campaign's file.
-    "campaign": ("bounds", "constraint", "threshold", "goal", "entropy", "path", "runs"),
+    "campaign": (
+        "bounds",
+        "constraint",
+        "threshold",
+        "goal",
+        "entropy",
+        "path",
+        "runs",
+        "unwritten",
+    ),
     # A scaler or a surrogate is scikit-learn's own state: its parameters and its public
     # fitted attributes. A fitted surrogate adds the key "fitted", with this layout.
     "surrogate": (

@@ -22,8 +22,8 @@ from lattice_sampler._learning.campaigns.executors import make_workers
 from lattice_sampler._learning.campaigns.planner import Planner
 from lattice_sampler._learning.campaigns.progress import ProgressLine, report_resuming
 from lattice_sampler._learning.campaigns.runner import Runner, queued_runs
-from lattice_sampler._learning.campaigns.storage.file_format import Record, common_schema
-from lattice_sampler._learning.campaigns.storage.store import Store
+from lattice_sampler._learning.campaigns.storage.file_format import Record
+from lattice_sampler._learning.campaigns.storage.store import SAVING_ADVICE, Store
 from lattice_sampler._learning.campaigns.tell.ids import runs_by_id
 from lattice_sampler._learning.campaigns.tell.match import Match
 from lattice_sampler._learning.campaigns.tell.merge import merge
@@ -347,21 +347,26 @@ class Campaign:
             "entropy": planner.entropy,
             "path": None if self._store.path is None else str(self._store.path),
             "runs": [Record(run, table.schema).to_fields() for run in table.runs.values()],
+            "unwritten": self._store.unwritten_ids,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = {"goal": None} | check_version(state, "campaign")  # Format 3 has no goal.
+        # Earlier formats lack these keys.
+        state = {"goal": None, "unwritten": []} | check_version(state, "campaign")
         keys = "bounds", "constraint", "threshold", "goal", "entropy"
         self._planner = Planner(*(state[key] for key in keys))
         self._matched = set()
         self._has_announced = True
-        path = state["path"]
-        if path is not None and os.path.exists(path):
-            self._store = Store(self._planner.domain.space, Path(path))
-            return
-        if path is not None:
-            warn(f"{path} is missing, so this copy of the campaign keeps its runs only in memory.")
-        records = [Record.from_fields(fields) for fields in state["runs"]]
-        schema = common_schema(records)
-        self._store = Store(self._planner.domain.space, None)
-        self._store.update([record.placed(schema) for record in records], schema)
+        path = None if state["path"] is None else Path(state["path"])
+        if path is not None and not os.path.exists(path):
+            can_write = os.access(path.parent, os.W_OK)
+            sequel = (
+                "Its next run, ask or tell writes the file again." if can_write else SAVING_ADVICE
+            )
+            warn(
+                f"{path} is missing, so this copy of the campaign keeps its runs only in memory. "
+                f"{sequel}"
+            )
+            path = path if can_write else None
+        held = [Record.from_fields(fields) for fields in state["runs"]]
+        self._store = Store(self._planner.domain.space, path, held, state["unwritten"])

@@ -65,9 +65,18 @@ class Journal:
         self.is_blank = not any(map(bytes.strip, lines))
         self._seen = stamp
 
-    def create(self) -> None:
-        """Make the file if there is none, and put its name on the disk."""
-        self.path.touch()
+    def create(self, lines: bytes = b"") -> None:
+        """Make the file, and put it on the disk. With any `lines`, it must not exist yet."""
+        with self.path.open("xb" if lines else "ab") as file:
+            try:
+                file.write(lines)
+                file.flush()
+                os.fsync(file.fileno())
+            except BaseException:
+                if lines:  # A part of them would look like another study.
+                    self.path.unlink()
+                raise
+        self._seen = None
         with contextlib.suppress(OSError):  # Windows cannot open a folder.
             folder = os.open(self.path.parent, os.O_RDONLY)
             try:

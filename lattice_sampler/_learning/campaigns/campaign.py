@@ -160,7 +160,8 @@ class Campaign:
         pool = make_workers(simulate, pass_id, workers, n, executor)
         planner = self._planner
         budget = Budget(n, planner.d, tol, has_goal=planner.goal is not None)
-        with self._store.writing(), self._store.reporting_unwritten():
+        is_finished = not self._store.table.needs_runs(n)
+        with self._store.writing(may_be_read_only=is_finished), self._store.reporting_unwritten():
             _check_total(n + len(self._store.table.with_status("pending")), n)
             self._announce_resuming(n, verbose)
             Runner(self._store, planner, budget, pool).run(ProgressLine(planner, n, verbose))
@@ -173,8 +174,7 @@ class Campaign:
         if self._has_announced or not resumed or (path := self._store.path) is None:
             return
         self._has_announced = True
-        makes_runs = len(table.ended) < n or table.usable_count == 0
-        report_resuming(path, len(resumed), makes_runs, verbose)
+        report_resuming(path, len(resumed), table.needs_runs(n), verbose)
         outside = np.count_nonzero(~self._planner.domain.is_within_bounds(resumed))
         if 2 * outside > len(resumed):
             warn(

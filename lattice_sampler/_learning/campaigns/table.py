@@ -57,6 +57,10 @@ class RunTable:
         """How many runs have ended with at least one value."""
         return sum(bool(run.y) for run in self.ended)
 
+    def needs_runs(self, n: int) -> bool:
+        """Tell whether a budget of n calls for runs. If all have failed, they are made again."""
+        return len(self.ended) < n or self.usable_count == 0
+
     @property
     def response_names(self) -> list[str]:
         """The name of each column of `y`. There is one column even before any result."""

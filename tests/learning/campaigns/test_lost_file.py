@@ -111,3 +111,18 @@ def test_a_pickle_keeps_a_result_that_a_full_disk_left_unwritten(campaign, path,
     assert (twin.y[-1], len(Campaign(BOUNDS, path).y)) == (42, 8)
     twin.run(lambda run: pytest.fail("it was made again"), 9, verbose=False)
     assert Campaign(BOUNDS, path).y[-1] == 42
+
+
+def test_a_finished_campaign_runs_on_a_read_only_file(campaign, path, monkeypatch):
+    def refuse(*_):
+        raise PermissionError(errno.EACCES, "read-only")
+
+    # Permissions would not stop an administrator.
+    monkeypatch.setattr(
+        "lattice_sampler._learning.campaigns.storage.journal._open_existing", refuse
+    )
+    archived, calls = Campaign(BOUNDS, path), []
+    assert_array_equal(archived.run(calls.append, 8, verbose=False).y, campaign.y)
+    with pytest.raises(PermissionError):
+        archived.run(calls.append, 9, verbose=False)
+    assert calls == []

@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+import errno
 import json
 import os
 from collections.abc import Callable, Iterator
@@ -9,6 +10,8 @@ from io import FileIO
 from pathlib import Path
 
 from lattice_sampler._learning.campaigns.storage.lock import locked
+
+READ_ONLY = (errno.EACCES, errno.EPERM, errno.EROFS)
 
 
 def _is_torn(line: bytes) -> bool:
@@ -85,9 +88,18 @@ class Journal:
                 os.close(folder)
 
     @contextlib.contextmanager
-    def writing(self) -> Iterator[None]:
-        """Lock the file and catch up with it, so that `append` can be called."""
-        with FileIO(str(self.path), "a+", opener=_open_existing) as file, locked(file):
+    def writing(self, may_be_read_only: bool = False) -> Iterator[None]:
+        """Lock the file and catch up with it, so that `append` can be called.
+
+        A caller that expects to append nothing can accept a read-only file.
+        """
+        try:
+            file = FileIO(str(self.path), "a+", opener=_open_existing)
+        except OSError as error:
+            if not may_be_read_only or error.errno not in READ_ONLY:
+                raise
+            file = FileIO(self.path)
+        with file, locked(file) if file.writable() else contextlib.nullcontext():
             self._read(file)
             try:
                 self._file = file
@@ -101,6 +113,8 @@ class Journal:
         """Put lines on the disk, in place of a torn one. If that fails, none of them stays."""
         assert self._file is not None
         file = self._file
+        if not file.writable():
+            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(self.path))
         status = os.fstat(file.fileno())
         if status.st_size != self._size or not os.path.samestat(status, self.path.stat()):
             raise OSError(f"{self.path} was changed by another program while it was in use.")

@@ -136,14 +136,15 @@ class Store:
             warn(f"{self.path} was missing, so it is written again, with this campaign's runs.")
 
     @contextlib.contextmanager
-    def writing(self) -> Iterator[None]:
+    def writing(self, may_be_read_only: bool = False) -> Iterator[None]:
         """Keep other threads and processes from writing, so that the store can be changed."""
         if not self._writer.acquire(timeout=lock.WAIT_SECONDS):
             raise TimeoutError("This campaign is in the middle of another call that changes it.")
         try:
             with self._mutex:
                 self._prepare_file()
-            with self._journal.writing() if self._journal else contextlib.nullcontext():
+            journal = self._journal
+            with journal.writing(may_be_read_only) if journal else contextlib.nullcontext():
                 yield
         finally:
             self._writer.release()

@@ -149,6 +149,7 @@ class _LowerBound:
         bounds = np.concatenate([self._bounds(pick, means[part], stds[part]) for part in blocks])
         is_unsafe = ~feasibility.failures.is_safe(points, gap=0)
         is_crowded = gaps < max(self._gap, pick.gap * feasibility.usual_gap)
+        is_crowded |= feasibility.would_miss_again(points)
         is_astray = pick.is_local & (self._trust.clip(points) != points).any(axis=1)
         if pick.is_distant:
             is_astray = self._beyond(points) < 0
@@ -178,7 +179,7 @@ class _LowerBound:
         if feasibility.gaps(point, self.pending) < self._gap:
             point = search.beside(point, trust)
         is_safe = self.gaps(point) > LEAST_STEP_GAP and feasibility.failures.is_safe(point, gap=0)
-        return point if is_safe else None
+        return point if is_safe and not feasibility.would_miss_again(point) else None
 
     def _beyond(self, points: Array) -> Array:
         """Return each point's distance from the best run, less what a distant pick must keep."""

@@ -1,10 +1,11 @@
 """Keep new runs apart from existing and pending ones, and away from where runs fail."""
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from lattice_sampler._common.neighbours import nearest
 from lattice_sampler._common.typing import Array
-from lattice_sampler._learning.acquisition.history import History
+from lattice_sampler._learning.acquisition.history import History, Missed
 from lattice_sampler._learning.models.fitting.one_response import SEARCHED_RUNS, fit_ensemble
 from lattice_sampler._learning.models.inputs import Inputs, factor_numbers
 
@@ -34,7 +35,10 @@ class Feasibility:
         self.cube = cube
         self._rng = rng
         self._spans = np.where(np.isin(cube.owners, cube.continuous), spans[cube.owners], 1)
-        self._runs = self.place(runs)
+        asked, used = map(self.place, history.missed or Missed(runs[:0], runs[:0]))
+        self._runs = np.vstack([self.place(runs), asked])
+        self._asked = asked
+        self._misses = np.linalg.norm(asked - used, axis=1)
         gaps = self.gaps(probes) if len(runs) else np.zeros(1)
         self.usual_gap = np.median(gaps) * (len(runs) / (len(runs) + n)) ** (1 / cube.d)
         self.least_gap = max(CLEAR_SHARE * self.usual_gap, 1e-12)
@@ -62,6 +66,14 @@ class Feasibility:
     def gaps(self, points: Array, others: Array | None = None) -> Array:
         """Return each point's distance from the runs, or from other points."""
         return nearest(self.place(points), self._runs if others is None else self.place(others))[0]
+
+    def would_miss_again(self, points: Array) -> Array:
+        """Tell which points are nearer to an asked setting than the run that was made for it."""
+        if len(self._asked) == 0:
+            return np.zeros(len(points), dtype=bool)
+        # A run that was made somewhere else altogether says nothing of the points between.
+        reaches = self._misses.clip(max=self.least_gap)
+        return np.asarray((cdist(self.place(points), self._asked) <= reaches).any(axis=1))
 
     def is_crowded(self, batch: Array) -> Array:
         """Tell which points of a batch are too near to a run or to one another."""

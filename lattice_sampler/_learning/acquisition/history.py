@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,13 @@ def least_to_fit(d: int) -> int:
     return d + 3
 
 
+class Missed(NamedTuple):
+    """Points that were asked for and not managed exactly, and those used in their place."""
+
+    asked: Array
+    used: Array
+
+
 @dataclass(frozen=True, eq=False)
 class History:
     """What every acquisition rule starts from.
@@ -36,6 +44,8 @@ class History:
         For Bayesian optimisation.
     user : UserModel or None
         A model to use instead of fitting one.
+    missed : Missed or None
+        New runs keep away from the settings that were asked for, as from the runs themselves.
     """
 
     study: Study
@@ -43,6 +53,7 @@ class History:
     thresholds: Array | None = None
     goal: Goal | None = None
     user: UserModel | None = None
+    missed: Missed | None = None
 
     @property
     def ended_points(self) -> Array:

@@ -25,6 +25,7 @@ class Run(NamedTuple):
     is_simulated: bool = False  # Whether it ended in a call of `simulate`, and not by `tell`.
     has_failed_before: bool = False  # Whether it was queued again after a failure.
     is_dropped_by_user: bool = False  # Other dropped runs were only not needed.
+    x_asked: dict[str, Any] | None = None  # What was asked for, if `x` was told to differ from it.
 
     @property
     def has_ended(self) -> bool:
@@ -40,6 +41,10 @@ class Run(NamedTuple):
             name: copy.deepcopy(v) if isinstance(v, list | dict | set | np.ndarray) else v
             for name, v in self.x.items()
         }
+
+    def made_at(self, x: dict[str, Any]) -> "Run":
+        """Return the run with the settings that were really used."""
+        return self._replace(x=x, x_asked=self.x_asked or self.x)
 
     def _with_status(self, status: Status, message: str | None = None, **changes: Any) -> "Run":
         changes.setdefault("has_failed_before", False)

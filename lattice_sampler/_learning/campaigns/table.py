@@ -53,6 +53,19 @@ class RunTable:
         return self.with_status("done", "failed")
 
     @cached_property
+    def missed(self) -> list[Run]:
+        """The runs that were made at other settings than were asked for, with those asked for."""
+        return [run._replace(x=run.x_asked) for run in self.kept if run.x_asked]
+
+    @cached_property
+    def tried(self) -> list[Run]:
+        """Every setting that has been tried, as a run: those that were used, then those asked for.
+
+        A lab may not manage a setting exactly. To ask for it again would give the same run again.
+        """
+        return self.kept + self.missed
+
+    @cached_property
     def usable_count(self) -> int:
         """How many runs have ended with at least one value."""
         return sum(bool(run.y) for run in self.ended)

@@ -18,6 +18,7 @@ from lattice_sampler._space.factors.space import Space
 FORMAT = 2
 SIGNATURE = {"lattice_sampler": "campaign"}
 KEYS = ("id", "status", "x", "y", "seconds", "message", "y_name", "y_unit", "x_unit")
+SETTING_KEYS = {"x", "x_asked"}
 DROPPED_BY_USER = "left out by drop"
 
 
@@ -38,6 +39,8 @@ class Record(NamedTuple):
                 fields["y_copy"] = False
         if run.y and any(unit is not None for unit in schema.units):
             fields["y_unit"] = schema.shaped(schema.units)
+        if run.x_asked:
+            fields["x_asked"] = run.x_asked
         if run.is_dropped_by_user:
             fields["message"] = DROPPED_BY_USER
         return fields
@@ -52,6 +55,7 @@ class Record(NamedTuple):
             is_simulated=seconds is not None,
             has_failed_before=status == "queued" and message is not None,
             is_dropped_by_user=status == "dropped" and message == DROPPED_BY_USER,
+            x_asked=fields.get("x_asked"),
         )
         if not values:
             return cls(run, Schema())
@@ -143,9 +147,9 @@ class FileFormat:
     def write(self, record: Record) -> bytes:
         """Return a record's line."""
         fields = record.to_fields()
-        fields["x"] = {
-            name: codec.write(record.run.x[name]) for name, codec in self._codecs.items()
-        }
+        for key in fields.keys() & SETTING_KEYS:
+            x = fields[key]
+            fields[key] = {name: codec.write(x[name]) for name, codec in self._codecs.items()}
         if isinstance(fields["y"], dict) and record.schema.size > 1:
             fields["y_order"] = record.schema.names  # Tools such as jq may sort an object's keys.
         return _encode({key: value for key, value in fields.items() if value is not None})
@@ -213,7 +217,8 @@ class FileFormat:
         valid = {
             "id": type(run_id) is int and run_id > 0,
             "status": status in get_args(Status),
-            "x": isinstance(x, dict) and x.keys() == self._codecs.keys(),
+            "x": self._has_every_factor(x),
+            "x_asked": self._has_every_factor(fields.get("x_asked", x)),
             "y": all(map(is_json_number, values)) and (bool(values) or status != "done"),
             "y_name": isinstance(y_name, str | None),
             "y_unit": y_unit is None or _has_shape_of(y, y_unit),
@@ -225,10 +230,16 @@ class FileFormat:
         if not all(valid.values()):
             key = next(key for key, is_valid in valid.items() if not is_valid)
             raise ValueError(f"{key} is {fields[key]!r}" if key in fields else f"it lacks {key}")
+        return fields | {key: self._levels(fields[key]) for key in fields.keys() & SETTING_KEYS}
+
+    def _has_every_factor(self, x: Any) -> bool:
+        return isinstance(x, dict) and x.keys() == self._codecs.keys()
+
+    def _levels(self, x: dict[str, Any]) -> dict[str, Any]:
         levels = {}
         for name, codec in self._codecs.items():
             try:
-                levels[name] = codec.read(fields["x"][name])
+                levels[name] = codec.read(x[name])
             except ValueError as error:
                 raise ValueError(f"the factor {name!r} {error}") from None
-        return fields | {"x": levels}
+        return levels

@@ -7,7 +7,7 @@ from typing import Any
 from lattice_sampler._common.progress import warn
 from lattice_sampler._learning.campaigns.responses import Schema
 from lattice_sampler._learning.campaigns.run import Run, Values
-from lattice_sampler._learning.campaigns.settings import is_same_setting, is_same_value
+from lattice_sampler._learning.campaigns.settings import is_same_setting, is_same_value, setting_key
 from lattice_sampler._learning.campaigns.storage.ended import EndedStates
 from lattice_sampler._learning.campaigns.storage.store import Store
 from lattice_sampler._learning.campaigns.table import RunTable
@@ -19,6 +19,9 @@ from lattice_sampler._learning.campaigns.tell.match import (
 )
 from lattice_sampler._learning.campaigns.tell.parse import Row, is_table_of_columns, read_rows
 from lattice_sampler._learning.campaigns.tell.place import place_values
+
+# Rounding may send one or two runs to an earlier setting by chance.
+MANY_COLLISIONS = 3
 
 
 def _merged_values(recorded: Values, told: Values, erases: bool) -> Values:
@@ -39,7 +42,7 @@ def _answered(run: Run, row: Row, y: Values, schema: Schema) -> Run:
         needed = range(schema.size) if run.status == "failed" and run.y else row.values
         run = run.told(y, set(needed), row.result.fault)
     if not is_same_setting(row.x, run.x):
-        run = run._replace(x=row.x)
+        run = run.made_at(row.x)
     if row.x_unit:
         run = run._replace(x_unit=(run.x_unit or {}) | row.x_unit)
     return run
@@ -86,6 +89,21 @@ def _changed_runs(rows: list[Row], table: RunTable, schema: Schema, erases: bool
     return changed
 
 
+def _count_collisions(table: RunTable) -> int:
+    """Return how many runs were asked for at a new setting, and then made at an earlier one."""
+    pairs = {(setting_key(run.x), setting_key(run.x_asked or run.x)) for run in table.ended}
+    return len(pairs) - len({used for used, _ in pairs})
+
+
+def _warn_of_rounding(before: RunTable, after: RunTable) -> None:
+    if (count := _count_collisions(after)) >= MANY_COLLISIONS and count > _count_collisions(before):
+        warn(
+            f"{count} runs were asked for at different settings, but made at a setting that "
+            "another run has too. If a factor can be set only in steps, declare those steps as "
+            "its levels in bounds, as in [0.0, 0.1, 0.2, 0.3]. No run is then asked for twice."
+        )
+
+
 def merge(runs: Any, y: Any, store: Store, matched: set[Match], replicates: bool) -> set[Match]:
     """Record the rows, or raise an error and record none. Return `matched` with the new matches.
 
@@ -107,4 +125,6 @@ def merge(runs: Any, y: Any, store: Store, matched: set[Match], replicates: bool
     erases = all(row.result.is_blank for row in rows)
     changed = _changed_runs(_without_dropped(placed, table, history), table, schema, erases)
     store.update(changed, schema if changed else None)
+    if any(run.x_asked for run in changed):
+        _warn_of_rounding(table, store.table)
     return matched | skipped

@@ -18,9 +18,9 @@ GOAL_GROWTH = 0.1
 GOAL_SINGLE_RUNS = 70
 
 
-def least_to_adapt(d: int) -> int:
+def least_to_adapt(d: int, axial_size: int) -> int:
     """Return how many runs must have succeeded before a model chooses better than a design."""
-    return max(2 * d, least_to_fit(d))
+    return axial_size or max(2 * d, least_to_fit(d))
 
 
 class Budget(NamedTuple):
@@ -30,12 +30,13 @@ class Budget(NamedTuple):
     d: int
     tol: Any
     has_goal: bool
+    axial_size: int = 0  # That of an axial first design, or 0 for a space-filling one.
 
     @property
     def design_size(self) -> int:
         """How many runs make the initial design."""
         if self.has_goal:
-            return min(least_to_adapt(self.d), self.n)
+            return min(least_to_adapt(self.d, self.axial_size), self.n)
         size = round(DESIGN_SHARE * self.n)
         if self.tol is not None:
             size = min(size, DESIGN_RUNS_PER_FACTOR * self.d)
@@ -44,7 +45,9 @@ class Budget(NamedTuple):
     def batch_size(self, count: int, least: int = 1) -> int:
         """Return how many runs to choose after the first `count`. Idle workers need `least`."""
         left = self.n - count
-        if count < self.design_size:
+        if count == 0 and self.axial_size:
+            size = 1  # If the middle fails, the runs around it would fail too.
+        elif count < self.design_size:
             size = self.design_size - count
         elif self.has_goal:
             size = max(int(GOAL_GROWTH * (count - GOAL_SINGLE_RUNS)), 1)

@@ -159,7 +159,7 @@ class Campaign:
         pass_id = check_flag(pass_id, "pass_id")
         pool = make_workers(simulate, pass_id, workers, n, executor)
         planner = self._planner
-        budget = Budget(n, planner.d, tol, has_goal=planner.goal is not None)
+        budget = Budget(n, planner.d, tol, planner.goal is not None, planner.axial_size)
         is_finished = not self._store.table.needs_runs(n)
         with self._store.writing(may_be_read_only=is_finished), self._store.reporting_unwritten():
             _check_total(n + len(self._store.table.with_status("pending")), n)
@@ -196,7 +196,8 @@ class Campaign:
             if count := n - len(asked):
                 table = self._store.table
                 _check_total(len(table.kept), n)
-                adapt = table.usable_count >= least_to_adapt(self._planner.d)
+                least = least_to_adapt(self._planner.d, self._planner.axial_size)
+                adapt = table.usable_count >= least
                 asked += self._planner.next_runs(count, table, adapt)
             self._store.update([run.asked() for run in asked])
         return [{"id": run.id, **run.settings()} for run in asked]

@@ -59,9 +59,15 @@ class Suspect(NamedTuple):
 
 
 class CircuitBreaker:
-    """Watches the attempts of one call of `run`, and says whether more runs may start."""
+    """Watches the attempts of one call of `run`, and says whether more runs may start.
 
-    def __init__(self, table: RunTable, history: list[Run], is_feasible: RunTest) -> None:
+    Until a run has succeeded, it lets a further `allowance` of runs fail.
+    """
+
+    def __init__(
+        self, table: RunTable, history: list[Run], is_feasible: RunTest, allowance: int
+    ) -> None:
+        self._allowance = allowance
         # The success that a control repeats, with the values that `simulate` then gave.
         self._success = _best_control(table, history, is_feasible)
         earlier = _latest_failures(table, history) if self._success else []
@@ -82,7 +88,7 @@ class CircuitBreaker:
         if self._outage is not None or self._shape_error is not None:
             return "open"
         if self._success is None:
-            return "open" if self._failure_count >= MAX_FAILURES else "closed"
+            return "open" if self._failure_count >= MAX_FAILURES + self._allowance else "closed"
         limit = MAX_FINAL_FAILURES if is_final else MAX_FAILURES
         return "probing" if self._errors() and self._failure_count >= limit else "closed"
 

@@ -10,10 +10,11 @@ import numpy as np
 
 from lattice_sampler._common.tight_loop import tight_loop
 from lattice_sampler._common.typing import Array
-from lattice_sampler._designs.axial import MANY_FACTORS, axial_design
+from lattice_sampler._common.validation import check_dimension
+from lattice_sampler._designs.axial import axial_design, axial_size
 from lattice_sampler._designs.make import make_design
 from lattice_sampler._learning.accuracy import estimated_errors
-from lattice_sampler._learning.acquisition.history import History, least_to_fit
+from lattice_sampler._learning.acquisition.history import History, Missed, least_to_fit
 from lattice_sampler._learning.acquisition.predictor import Predictor, goal_predictor, is_noisy
 from lattice_sampler._learning.acquisition.propose import propose
 from lattice_sampler._learning.acquisition.user_model import read_model
@@ -57,6 +58,12 @@ def _has_seen_event(y: Array, thresholds: Array) -> bool:
     return not ((low == high).all() or (low > thresholds).any() or (high <= thresholds).any())
 
 
+def _has_replicate(table: RunTable) -> bool:
+    """Tell whether two runs have been tried at one setting."""
+    tries = {(setting_key(run.x), run.id) for run in table.tried}
+    return len({setting for setting, _ in tries}) < len(tries)
+
+
 def _is_excused(table: RunTable, y: Array) -> Array:
     """Tell which runs may lack responses without being a sign that their region fails.
 
@@ -64,8 +71,9 @@ def _is_excused(table: RunTable, y: Array) -> Array:
     """
     is_early = ~np.logical_or.accumulate(~np.isnan(y)).all(axis=1)
     is_done = np.array([run.status == "done" for run in table.ended])
-    succeeded = {setting_key(run.x) for run in table.ended if run.y}
-    is_repeat = np.array([not run.y and setting_key(run.x) in succeeded for run in table.ended])
+    succeeded = {setting_key(run.x) for run in table.tried if run.y and run.has_ended}
+    repeats = {run.id for run in table.tried if not run.y and setting_key(run.x) in succeeded}
+    is_repeat = np.array([run.id in repeats for run in table.ended])
     return np.asarray((is_done & is_early) | is_repeat)
 
 
@@ -84,6 +92,7 @@ class Planner:
         self.goal = goal
         self.entropy = entropy
         self.d = self.domain.cube.d  # The number of factors that vary.
+        self.axial_size = 0 if goal is None else axial_size(self.domain.cube)
         check_threshold_and_goal(threshold, goal)
         # By name: the runs and schema that something costly was computed from, and its value.
         self._cache: dict[str, tuple[object, Any]] = {}
@@ -215,8 +224,7 @@ class Planner:
 
         A model misses the steps of a deterministic response just as it misses noise.
         """
-        has_replicate = len({setting_key(run.x) for run in table.kept}) < len(table.kept)
-        if self.goal is None or has_replicate:
+        if self.goal is None or _has_replicate(table):
             return []
         ranking = self.rank(table, quick=True)
         if ranking is None or not self._is_noisy(table).any():
@@ -226,6 +234,7 @@ class Planner:
 
     def choose(self, n: int, table: RunTable, adapt: bool) -> list[dict[str, Any]]:
         """Return the factors of n new runs: by an acquisition rule if they adapt, else a design."""
+        check_dimension(self.d)
         domain = self.domain
         rng = self._rng(2, len(table.runs))
         pending = table.with_status(*OPEN_STATUSES)
@@ -237,14 +246,16 @@ class Planner:
             user = None
             if self.goal is None and table.usable_count >= least_to_fit(self.d):
                 user = read_model(self.model(table), study)
-            history = replace(history, study=study, user=user)
+            used = domain.study([table.runs[run.id] for run in table.missed]).runs
+            missed = Missed(domain.study(table.missed).runs, used)
+            history = replace(history, study=study, user=user, missed=missed)
             predictor = self._cached(self._quick_fit, table)
             points = propose(n, history, domain.constraints, rng, predictor=predictor)
             return read_settings(Columns(domain.cube.values(points), None), domain.space)
-        if self.goal is not None and len(domain.cube.continuous) > MANY_FACTORS:
-            points = axial_design(domain.region, n, domain.study(table.ended + pending).runs, rng)
+        if self.axial_size:
+            points = axial_design(domain.region, n, domain.study(table.tried).runs, rng)
             return read_settings(Columns(domain.cube.values(points), None), domain.space)
-        existing = domain.array(table.ended + pending)
+        existing = domain.array(table.tried)
         options: dict[str, Any] = {"constraint": domain.constraint, "existing": existing}
         # "imse" leans toward the faces, which serves accuracy but not the search for a goal.
         if domain.cube.continuous and self.goal is None:

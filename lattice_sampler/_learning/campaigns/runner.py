@@ -60,7 +60,9 @@ class Runner:
         self._lock = threading.Condition()  # It guards all that follows.
         self._queue = deque(queued_runs(store, planner))
         history = store.history(store.table.schema).states
-        self._breaker = CircuitBreaker(store.table, history, planner.domain.is_feasible)
+        # Axial runs that start together all fail if their middle does, which shows no outage.
+        allowance = len(workers) if budget.axial_size and not store.table.ended else 0
+        self._breaker = CircuitBreaker(store.table, history, planner.domain.is_feasible, allowance)
         self._judge = Judge(store)
         self._in_flight: dict[int, int] = {}  # By id, each run's place in the order of starts.
         self._starts = itertools.count(1)

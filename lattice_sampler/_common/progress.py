@@ -19,6 +19,23 @@ def warn(message: str) -> None:
     warnings.warn(message, UserWarning, stacklevel=level)
 
 
+class Notices:
+    """Warnings that any thread may add, and that the user's own thread then issues, once each."""
+
+    def __init__(self) -> None:
+        self._is_issued: dict[str, bool] = {}
+
+    def add(self, message: str) -> None:
+        self._is_issued.setdefault(message, False)
+
+    def issue(self) -> None:
+        """Issue those that are new."""
+        for message, is_issued in list(self._is_issued.items()):
+            self._is_issued[message] = True
+            if not is_issued:
+                warn(message)
+
+
 class Progress:
     """Log the completed percentage of a task, at most once every few seconds."""
 

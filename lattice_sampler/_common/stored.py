@@ -48,14 +48,8 @@ LAYOUTS: dict[str, tuple[str, ...]] = {
     "hypercubes": ("recipe", "strength", "size", "earlier", "seed"),
     # Each of "runs" has the keys of a line of the campaign's file.
     "campaign": (
-        "bounds",
-        "constraint",
-        "threshold",
-        "goal",
-        "entropy",
-        "path",
-        "runs",
-        "unwritten",
+        *("bounds", "constraint", "threshold", "goal", "entropy", "path", "runs"),
+        *("unwritten", "responses"),
     ),
     # A scaler or a surrogate is scikit-learn's own state: its parameters and its public
     # fitted attributes. A fitted surrogate adds the key "fitted", with this layout.

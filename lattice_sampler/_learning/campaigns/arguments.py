@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from lattice_sampler._common.progress import warn
 from lattice_sampler._common.typing import Array
 from lattice_sampler._learning import accuracy, goals
 from lattice_sampler._learning.campaigns.responses import converted
 from lattice_sampler._learning.campaigns.table import RunTable
 from lattice_sampler._learning.responses import by_position
 from lattice_sampler._space.factors.discrete import is_number
-from lattice_sampler._space.factors.spelling import unit_of
+from lattice_sampler._space.factors.spelling import find_names, unit_of
 from lattice_sampler._space.tables.columns import is_column
 
 
@@ -61,7 +62,11 @@ def _per_response(given: Any, label: str, table: RunTable, units: Any = None) ->
     have been added since. The caller refuses a list of any other length.
     """
     schema = table.schema
-    entries = _entries(by_position(given, schema.names if schema.is_named else [], label))
+    try:
+        entries = _entries(by_position(given, schema.names if schema.is_named else [], label))
+    except ValueError as error:
+        error.add_note("If only some runs give those, declare all the names with responses=.")
+        raise
     if any(max(run.y) < len(entries) for run in table.with_status("done")):
         entries += [None] * (schema.size - len(entries))
     for k, unit in enumerate((units or schema.units)[: len(entries)]):
@@ -93,9 +98,31 @@ def read_tolerances(tol: Any, thresholds: Array, table: RunTable) -> Array:
     return np.array(entries, dtype=float)
 
 
+def awaited_limits(goal: Any, table: RunTable) -> list[str]:
+    """Return the responses that a goal limits and that no result has named so far.
+
+    The list is empty if the objective is unknown too, since `read_goal` refuses such a goal.
+    """
+    if not isinstance(goal, Mapping) or not table.schema.is_named:
+        return []
+    found = find_names(list(goal), table.schema.names)
+    unknown = [name for name, k in zip(goal, found, strict=True) if k is None]
+    return [] if any(isinstance(goal[name], str) for name in unknown) else unknown
+
+
+def warn_of_awaited_limits(goal: Any, table: RunTable) -> None:
+    """Warn if a goal cannot rank any run yet, since its limits name unknown responses."""
+    if names := awaited_limits(goal, table):
+        warn(
+            f"goal limits {names}, but the responses so far are {table.response_names}. Until a "
+            "run gives those too, no run can be the best, and new runs only explore. Check the "
+            "spelling, or declare the names with responses=."
+        )
+
+
 def read_goal(goal: Any, table: RunTable) -> goals.Goal | None:
     """Return the goal, after trying it on the results, or None if either is lacking."""
-    if goal is None or table.usable_count == 0:
+    if goal is None or table.usable_count == 0 or awaited_limits(goal, table):
         return None
     if not callable(goal):
         goal = _per_response(goal, "goal", table)

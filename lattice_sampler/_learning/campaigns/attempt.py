@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from lattice_sampler._common.progress import warn
+from lattice_sampler._common.progress import Notices, warn
 from lattice_sampler._learning.campaigns.executors import Outcome
 from lattice_sampler._learning.campaigns.remote import MAX_MESSAGE
 from lattice_sampler._learning.campaigns.responses import (
@@ -20,6 +20,16 @@ from lattice_sampler._learning.campaigns.storage.store import Store
 from lattice_sampler._learning.campaigns.table import RunTable
 from lattice_sampler._learning.responses import varies
 from lattice_sampler._space.factors.spelling import find_names
+
+UNKNOWN_NAMES = (
+    "simulate gave a result with none of the responses that it gave before, so that run has "
+    "failed, and its message keeps the result. If runs give different responses, declare all "
+    "their names, as in Campaign(bounds, responses=[...]), and call retry."
+)
+UNDECLARED_NAMES = (
+    "simulate gave names that responses= does not declare. Their values are kept only in each "
+    "run's message."
+)
 
 
 class Attempt(NamedTuple):
@@ -62,8 +72,9 @@ class Judge:
     Until then it may come from a changed simulator, so it is accepted provisionally.
     """
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, notices: Notices) -> None:
         self._store = store
+        self._notices = notices
         self._known = store.table.schema  # As it was before this call.
         self._has_given_known = False
         # For each provisional result, the state of its run if it turns out to be a failure.
@@ -79,7 +90,9 @@ class Judge:
             return Attempt(run.simulated({}, seconds, outcome.message), schema, {}, error, kind)
         kind = "unusable"
         try:
-            result = read_result(outcome.value)
+            result = read_result(outcome.value, self._store.table.allowed_names)
+            if result.left_out and not result.cells:
+                raise ValueError(_unknown_names(schema))
             check_decimal_marks([result], "the result")
             overturned = self._check_names(result, run, seconds, outcome)
             schema, given = result.placed(self._known if overturned else schema)
@@ -90,6 +103,9 @@ class Judge:
             fault = _fault(problem, outcome)
         ended = run.simulated(finite(given), seconds, fault)
         if fault is None:
+            if result.left_out:
+                ended = ended._replace(message=f"left out: {result.left_out!r}"[:MAX_MESSAGE])
+                self._notices.add(UNDECLARED_NAMES)
             return Attempt(ended, schema, given, overturned=overturned)
         error = ValueError(f"simulate gave no usable result at {run.x}: {fault}.")
         return Attempt(ended, schema, given, error, kind, overturned)
@@ -101,6 +117,7 @@ class Judge:
         table = self._store.table
         if self._has_given_known:
             if _has_only_new_names(result, table.schema):
+                self._notices.add(UNKNOWN_NAMES)
                 refusal = ShapeError if _may_hold_error_codes(table) else ValueError
                 raise refusal(_unknown_names(table.schema))
         elif _has_only_new_names(result, self._known):
@@ -113,6 +130,7 @@ class Judge:
             added = set(table.schema.names) - set(self._known.names)
             failed, self._provisional = self._provisional, []
             if failed and not added & set(result.schema.names):
+                self._notices.add(UNKNOWN_NAMES)
                 return failed
         return []
 

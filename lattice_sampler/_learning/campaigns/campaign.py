@@ -16,11 +16,12 @@ from lattice_sampler._common.typing import Array, ConstraintLike, DataFrame, See
 from lattice_sampler._common.validation import check_count, check_flag, draw_entropy
 from lattice_sampler._learning.acquisition.history import MAX_CAMPAIGN
 from lattice_sampler._learning.acquisition.next_batch import MAX_BATCH
-from lattice_sampler._learning.campaigns.arguments import check_tol
+from lattice_sampler._learning.campaigns.arguments import check_tol, warn_of_awaited_limits
 from lattice_sampler._learning.campaigns.budget import Budget, least_to_adapt
 from lattice_sampler._learning.campaigns.executors import make_workers
 from lattice_sampler._learning.campaigns.planner import Planner
 from lattice_sampler._learning.campaigns.progress import ProgressLine, report_resuming
+from lattice_sampler._learning.campaigns.responses import declared_schema
 from lattice_sampler._learning.campaigns.runner import Runner, queued_runs
 from lattice_sampler._learning.campaigns.storage.file_format import Record
 from lattice_sampler._learning.campaigns.storage.store import SAVING_ADVICE, Store
@@ -28,6 +29,7 @@ from lattice_sampler._learning.campaigns.tell.ids import runs_by_id
 from lattice_sampler._learning.campaigns.tell.match import Match
 from lattice_sampler._learning.campaigns.tell.merge import merge
 from lattice_sampler._learning.goals import GoalLike
+from lattice_sampler._learning.responses import by_position
 from lattice_sampler._learning.surrogate import Surrogate
 from lattice_sampler._space.factors.spelling import folded
 
@@ -53,6 +55,9 @@ class Campaign:
     path : str or path, optional
         A file of JSON Lines that keeps every run. If it exists, the campaign goes on from
         it. By default, runs are kept only in memory.
+    responses : list of str, optional
+        The names of the responses, in the order of `y`. A result may lack some of them, and
+        fails if it has none. By default, the names come from the first results.
     constraint : callable, LinearConstraint, NonlinearConstraint, or a list of these
         As for `make_design`.
     threshold : float, sequence or dict, optional
@@ -78,6 +83,7 @@ class Campaign:
         bounds: Mapping[str, object],
         path: str | os.PathLike[str] | None = None,
         *,
+        responses: Sequence[str] | None = None,
         constraint: ConstraintLike | None = None,
         threshold: PerResponse | None = None,
         goal: GoalLike | None = None,
@@ -93,9 +99,13 @@ class Campaign:
         threshold = copy.deepcopy(threshold)
         goal = goal if callable(goal) else copy.deepcopy(goal)
         self._planner = Planner(own, constraint, threshold, goal, draw_entropy(rng))
+        declared = declared_schema(responses)
+        if declared.size:
+            for label, given in (("threshold", threshold), ("goal", goal)):
+                by_position(given, declared.names, label)  # It refuses other names.
         # The path is made absolute, since a simulator may change the working directory.
         where = None if path is None else Path(path).expanduser().absolute()
-        self._store = Store(self._planner.domain.space, where)
+        self._store = Store(self._planner.domain.space, declared, where)
         self._matched: set[Match] = set()
         self._has_announced = False
 
@@ -196,6 +206,7 @@ class Campaign:
             if count := n - len(asked):
                 table = self._store.table
                 _check_total(len(table.kept), n)
+                warn_of_awaited_limits(self._planner.goal, table)
                 least = least_to_adapt(self._planner.d, self._planner.axial_size)
                 adapt = table.usable_count >= least
                 asked += self._planner.next_runs(count, table, adapt)
@@ -311,7 +322,9 @@ class Campaign:
         """
         if self._planner.goal is None:
             raise ValueError("best needs a goal, as in Campaign(bounds, goal='min').")
-        ranking = self._planner.rank(self._store.table)
+        table = self._store.table
+        warn_of_awaited_limits(self._planner.goal, table)
+        ranking = self._planner.rank(table)
         return None if ranking is None else ranking.best_run()
 
     def to_frame(self) -> DataFrame:
@@ -348,12 +361,15 @@ class Campaign:
             "entropy": planner.entropy,
             "path": None if self._store.path is None else str(self._store.path),
             "runs": [Record(run, table.schema).to_fields() for run in table.runs.values()],
+            "responses": list(table.declared.names) or None,
             "unwritten": self._store.unwritten_ids,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Earlier formats lack these keys.
-        state = {"goal": None, "unwritten": []} | check_version(state, "campaign")
+        state = {"goal": None, "unwritten": [], "responses": None} | check_version(
+            state, "campaign"
+        )
         keys = "bounds", "constraint", "threshold", "goal", "entropy"
         self._planner = Planner(*(state[key] for key in keys))
         self._matched = set()
@@ -370,4 +386,5 @@ class Campaign:
             )
             path = path if can_write else None
         held = [Record.from_fields(fields) for fields in state["runs"]]
-        self._store = Store(self._planner.domain.space, path, held, state["unwritten"])
+        declared = declared_schema(state["responses"])
+        self._store = Store(self._planner.domain.space, declared, path, held, state["unwritten"])

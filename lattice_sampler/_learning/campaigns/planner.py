@@ -23,6 +23,7 @@ from lattice_sampler._learning.campaigns.arguments import (
     read_goal,
     read_thresholds,
     read_tolerances,
+    warn_of_awaited_limits,
 )
 from lattice_sampler._learning.campaigns.best import Ranking
 from lattice_sampler._learning.campaigns.domain import Domain
@@ -119,6 +120,7 @@ class Planner:
     def check_arguments(self, table: RunTable, tol: Any) -> None:
         """Refuse a goal, a threshold or a `tol` that does not suit the responses."""
         read_goal(self.goal, table)
+        warn_of_awaited_limits(self.goal, table)
         thresholds = read_thresholds(self.threshold, table)
         if tol is not None:
             read_tolerances(tol, thresholds, table)

@@ -2,7 +2,7 @@
 
 import math
 import reprlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -91,12 +91,25 @@ class Schema(NamedTuple):
         return {k: value for k, value in values.items() if k < self.size}
 
 
+def declared_schema(responses: Any) -> Schema:
+    """Return the schema of a campaign's argument `responses`, which is empty for None."""
+    if responses is None:
+        return Schema()
+    names = list(responses) if is_column(responses) and not isinstance(responses, Set) else []
+    if not names or not all(isinstance(name, str) and name.strip() for name in names):
+        raise ValueError(f"responses must be a list of one or more names, got {responses!r}.")
+    if len(set(names)) < len(names):
+        raise ValueError(f"responses must hold distinct names, got {names}.")
+    return Schema.of(list(map(str, names)), [None] * len(names), is_scalar=False)
+
+
 class Result(NamedTuple):
     """What one run gave, from a simulator or from `tell`, with a schema of its own."""
 
     cells: list[Any]  # The responses as they came, which may be text or quantities.
     numbers: list[float]  # They may be infinite, and a blank is NaN.
     schema: Schema
+    left_out: dict[str, Any]  # The cells whose names are not among the declared responses.
 
     @property
     def is_blank(self) -> bool:
@@ -186,8 +199,11 @@ def _table_cells(table: Any) -> tuple[list[Any], list[Any]]:
     )
 
 
-def read_result(value: Any) -> Result:
-    """Read a number, a sequence, a dict or a small table. Raise `ValueError` unless numeric."""
+def read_result(value: Any, only: Sequence[str] = ()) -> Result:
+    """Read a number, a sequence, a dict or a small table. Raise `ValueError` unless numeric.
+
+    If `only` lists any names, then cells under other names are left out.
+    """
     names: list[Any] = []
     is_scalar = False
     if isinstance(value, Mapping) or is_labelled(value):
@@ -202,10 +218,17 @@ def read_result(value: Any) -> Result:
         is_scalar = True
     if len(set(map(str, names))) < len(names):
         raise ValueError(f"the responses must have distinct names, got {names}")
+    left_out = {}
+    if only and names:
+        names = list(map(str, names))
+        found = zip(names, cells, find_names(names, only), strict=True)
+        left_out = {name: cell for name, cell, k in found if k is None}
+        cells = [cell for name, cell in zip(names, cells, strict=True) if name not in left_out]
+        names = [name for name in names if name not in left_out]
     numbers = [_number(cell) for cell in cells]
     pairs = zip(cells, numbers, strict=True)
     units = [unit_of(cell) if math.isfinite(number) else None for cell, number in pairs]
-    return Result(cells, numbers, Schema.of(list(map(str, names)), units, is_scalar))
+    return Result(cells, numbers, Schema.of(list(map(str, names)), units, is_scalar), left_out)
 
 
 def check_decimal_marks(results: Sequence[Result], label: str) -> None:

@@ -13,6 +13,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from statistics import fmean
 
+from lattice_sampler._common.progress import Notices
 from lattice_sampler._learning.campaigns.arguments import read_goal
 from lattice_sampler._learning.campaigns.attempt import Judge
 from lattice_sampler._learning.campaigns.budget import Budget
@@ -53,6 +54,7 @@ class Runner:
         self._workers = workers
         self._has_threads = isinstance(workers[0], ExecutorWorker)
         self._choice_start = self._choice_seconds = 0.0
+        self._notices = Notices()
         # The last call may have been interrupted before it could tell that `simulate` was broken.
         if store.table.usable_count == 0:
             store.update([run.requeued() for run in store.table.ended if run.is_simulated])
@@ -63,7 +65,7 @@ class Runner:
         # Axial runs that start together all fail if their middle does, which shows no outage.
         allowance = len(workers) if budget.axial_size and not store.table.ended else 0
         self._breaker = CircuitBreaker(store.table, history, planner.domain.is_feasible, allowance)
-        self._judge = Judge(store)
+        self._judge = Judge(store, self._notices)
         self._in_flight: dict[int, int] = {}  # By id, each run's place in the order of starts.
         self._starts = itertools.count(1)
         self._run_seconds: list[float] = []  # How long the successes of this call took.
@@ -80,9 +82,10 @@ class Runner:
             has_reached_tol = self._fill_queue_until_over(progress)
             if self._error is not None:
                 raise self._error
-            if verdict := self._breaker.verdict(self._store.table):
-                runs, error = verdict
-                self._store.update([run.requeued() for run in runs])
+            runs, error = self._breaker.verdict(self._store.table) or ([], None)
+            self._store.update([run.requeued() for run in runs])
+            self._notices.issue()
+            if error is not None:
                 raise error
             self._judge.warn_of_new_responses()
             read_goal(self._planner.goal, self._store.table)  # The first result may be the last.
@@ -103,6 +106,7 @@ class Runner:
             while self._wait_until_runs_are_needed(progress):
                 if self._stop_at_tol():
                     return True
+                self._notices.issue()
                 self._queue_next_batch(progress)
             return False
         except Exception:

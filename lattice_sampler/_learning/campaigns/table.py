@@ -19,17 +19,37 @@ LAST_COLUMNS = ("status", "seconds", "message")
 
 @dataclass(frozen=True, eq=False)
 class RunTable:
-    """The runs by rising id, and the schema of their responses. It is never changed in place."""
+    """The runs by rising id, and the schema of their responses. It is never changed in place.
+
+    `declared` is the schema of the names that the user gave as `responses`, and is otherwise empty.
+    """
 
     space: Space
     runs: dict[int, Run]
     schema: Schema
+    declared: Schema
 
     def updated(self, changed: Iterable[Run], schema: Schema) -> "RunTable":
         """Return the table with these runs. Once no run has a value, the schema starts afresh."""
         runs = self.runs | {run.id: run for run in changed}
         has_values = any(run.y for run in runs.values())
-        return RunTable(self.space, runs, schema if has_values else Schema())
+        return replace(self, runs=runs, schema=schema if has_values else self.declared)
+
+    def as_declared(self) -> "RunTable":
+        """Return the table with the declared responses first, and then any others that it has."""
+        if self.declared.size == 0 or self.schema.size == 0:
+            return replace(self, schema=self.schema if self.schema.size else self.declared)
+        if not self.schema.is_named and self.schema.size != self.declared.size:
+            raise ValueError(
+                f"responses has {self.declared.size} names, but the runs in the file have "
+                f"{self.schema.size} responses without names."
+            )
+        schema, positions = self.declared.extended(self.schema)
+        runs = {
+            run.id: run._replace(y={positions[k]: value for k, value in run.y.items()})
+            for run in self.runs.values()
+        }
+        return replace(self, runs=runs, schema=schema)
 
     def first(self, count: int) -> "RunTable":
         """Return a table of only the first so many runs that have ended."""
@@ -78,6 +98,11 @@ class RunTable:
     def response_names(self) -> list[str]:
         """The name of each column of `y`. There is one column even before any result."""
         return list(self.schema.names) or ["y"]
+
+    @property
+    def allowed_names(self) -> tuple[str, ...]:
+        """The only names that a result may have, or none if the responses are not declared."""
+        return self.schema.names if self.declared.size else ()
 
     @property
     def is_scalar(self) -> bool:

@@ -138,7 +138,8 @@ def _decode(line: bytes) -> dict[str, Any]:
 class FileFormat:
     """Turns the records of one campaign into lines, and back."""
 
-    def __init__(self, space: Space, path: Path) -> None:
+    def __init__(self, space: Space, declared: Schema, path: Path) -> None:
+        self._declared = declared
         self._space = space
         self._path = path
         self._codecs = dict(zip(space.names or [], map(LevelCodec, space.factors), strict=True))
@@ -184,7 +185,8 @@ class FileFormat:
                 f"{self._path}, line {number}, cannot be read: {error}. "
                 "The file is unchanged: correct or delete that line."
             ) from None
-        return RunTable(self._space, dict(sorted(runs.items())), schema), list(records.values())
+        table = RunTable(self._space, dict(sorted(runs.items())), schema, self._declared)
+        return table.as_declared(), list(records.values())
 
     def _check_header(self, line: bytes) -> None:
         try:

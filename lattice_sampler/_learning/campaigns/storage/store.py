@@ -39,6 +39,7 @@ class Store:
     def __init__(
         self,
         space: Space,
+        declared: Schema,
         path: Path | None,
         held: Sequence[Record] | None = None,
         unwritten: Container[int] = (),
@@ -46,7 +47,7 @@ class Store:
         self.path = path
         schema = common_schema(held or [])
         runs = [record.placed(schema) for record in held or []]
-        self._table = RunTable(space, {}, Schema()).updated(runs, schema)
+        self._table = RunTable(space, {}, declared, declared).updated(runs, schema)
         self._records = [Record(run, schema) for run in runs]  # Every state of every run, in order.
         self._ended = EndedStates(self._records, Schema())
         # Results whose write has failed.
@@ -56,7 +57,7 @@ class Store:
         self._journal: Journal | None = None
         self._reason_for_leaving: str | None = None  # Why the file is no longer used.
         if path is not None:
-            self._format = FileFormat(space, path)
+            self._format = FileFormat(space, declared, path)
             self._journal = journal = Journal(path, self._read)
             self._refresh()
             if journal.is_blank and held is None:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lattice_sampler._common.progress import warn
 from lattice_sampler._learning.campaigns.responses import (
     Result,
     check_decimal_marks,
@@ -147,6 +148,18 @@ def _series_name(y: Any, table: RunTable) -> str | None:
     return None if is_taken and name not in table.response_names else name
 
 
+def _check_declared(results: list[Result], table: RunTable) -> None:
+    """Warn of names that are not declared, and refuse a row that has no others."""
+    for row, result in enumerate(results):
+        if result.left_out and not result.cells:
+            raise ValueError(
+                f"y, row {row} (counting from 0), names {list(result.left_out)}, but responses "
+                f"declares {list(table.allowed_names)}."
+            )
+    if names := list(dict.fromkeys(name for result in results for name in result.left_out)):
+        warn(f"y names {names}, which responses does not declare, so those values are left out.")
+
+
 def _read_results(runs: Any, y: Any, items: list[Any], table: RunTable) -> list[Result]:
     """Return each item's result. The headings of `to_frame` become the names of responses."""
     headings, last_headings = table.headings()
@@ -172,14 +185,18 @@ def _read_results(runs: Any, y: Any, items: list[Any], table: RunTable) -> list[
     has_y_copy = not has_id_index or id_index(runs) is not None
     results = []
     for row, item in enumerate(items):
+        if series is not None and table.allowed_names and not is_column(item):
+            item = {series: item}
         try:
-            result = read_result(responses_in(item) if isinstance(item, Mapping) else item)
+            cells = responses_in(item) if isinstance(item, Mapping) else item
+            result = read_result(cells, table.allowed_names)
         except ValueError as error:
             raise ValueError(f"y, row {row} (counting from 0): {error}.") from None
         if series is not None and result.schema.is_scalar:
             schema = result.schema._replace(names=(names.get(series, series),), is_named=True)
             result = result._replace(schema=schema._replace(has_y_copy=has_y_copy))
         results.append(result)
+    _check_declared(results, table)
     check_decimal_marks(results, "y, among its numbers")
     return results
 

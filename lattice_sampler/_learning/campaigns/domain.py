@@ -20,6 +20,19 @@ from lattice_sampler._space.tables.columns import as_column
 from lattice_sampler._space.tables.read import Cells
 from lattice_sampler._space.tables.write import to_array
 
+# A run that was really made may have been rounded, or set by hand. So it meets the constraint if
+# moving each factor by this share of its range would do so.
+SETTING_SHARE = 0.005
+TRIAL_MOVES = 256
+
+
+def _trial_moves(d: int) -> Array:
+    """Return points of the box from -1 to 1: its middle, corners of it, and some between."""
+    rng = np.random.default_rng(0)
+    corners = np.vstack([np.ones(d), -np.ones(d), rng.choice([-1.0, 1.0], (TRIAL_MOVES, d))])
+    inner = rng.uniform(-1, 1, (TRIAL_MOVES, d))
+    return np.vstack([np.zeros(d), np.unique(corners, axis=0), inner])
+
 
 class Domain:
     """Says which runs are feasible, and gives runs in the forms that designs and models take."""
@@ -65,7 +78,32 @@ class Domain:
             is_numeric = not isinstance(factor, Discrete) or factor.ordered
             columns.append(np.array(column.tolist()) if is_numeric else column)
         linear = self.region.linear_region if len(self.constraints.linear.matrix) else None
-        return self.constraints.hold(columns, linear.tolerance if linear else 0.0)
+        tolerance = linear.tolerance if linear else 0.0
+        meets = self.constraints.hold(columns, tolerance)
+        for row in np.flatnonzero(~meets).tolist():
+            if runs[row].was_made:
+                meets[row] = self._nearly_meets([column[[row]] for column in columns], tolerance)
+        return meets
+
+    def _nearly_meets(self, run: list[Array], tolerance: Array | float) -> bool:
+        """Tell whether moving each continuous factor by `SETTING_SHARE` can meet each constraint.
+
+        That is exact for a linear one. A function is tried at points of the box around the run.
+        """
+        moves = _trial_moves(len(run))
+        reaches = np.zeros(len(run))
+        trials = [column.repeat(len(moves)) for column in run]
+        for axis in self.cube.continuous:
+            k, factor = self.cube.columns[axis], self.cube.factors[axis]
+            units = factor.to_unit(run[k].astype(float)) + SETTING_SHARE * moves[:, k]
+            if not -SETTING_SHARE <= units[0] <= 1 + SETTING_SHARE:
+                return False
+            trials[k] = factor.from_unit(units.clip(0, 1))
+            reaches[k] = np.abs(trials[k][np.isfinite(trials[k])] - run[k]).max()
+        linear = self.constraints.linear
+        if not linear.holds(run, tolerance + np.abs(linear.matrix) @ reaches)[0]:
+            return False
+        return all(test(trials).any() for test in self.constraints.tests)
 
     def is_feasible(self, runs: Sequence[Run]) -> Array:
         """Tell which runs meet the constraint as well as the bounds."""

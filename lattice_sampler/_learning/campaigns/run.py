@@ -35,6 +35,11 @@ class Run(NamedTuple):
     def is_open(self) -> bool:
         return self.status in OPEN_STATUSES
 
+    @property
+    def was_made(self) -> bool:
+        """Whether it has ended, now or before it was queued again."""
+        return self.has_ended or self.has_failed_before or bool(self.y)
+
     def settings(self) -> dict[str, Any]:
         """Return the factors, with copies of any mutable levels, so that a user may change them."""
         return {

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.optimize import LinearConstraint
 from scipy.spatial.distance import pdist
 
 from lattice_sampler import Campaign
@@ -90,3 +91,17 @@ def test_run_makes_the_whole_axial_design_with_every_level():
 def test_too_many_factors_for_a_goal_are_refused():
     with pytest.raises(ValueError, match="at most 10,000"):
         Campaign({f"x{k}": (0, 1) for k in range(10_001)}, goal="min").ask(1)
+
+
+@pytest.mark.parametrize(
+    "constraint",
+    [LinearConstraint(np.ones(3), 1, 1), lambda X: np.abs(X.sum(axis=1) - 1.002) < 0.002],
+)
+@pytest.mark.parametrize("blend", [[0.333] * 3, np.float32([0.1, 0.3, 0.6]) - 1e-7, [0.329] * 3])
+def test_a_rounded_blend_can_win_and_be_retried(blend, constraint):
+    campaign = Campaign(dict.fromkeys("abc", (0, 1)), constraint=constraint, goal="min")
+    campaign.tell([[0.5, 0.25, 0.251], blend, [0.32] * 3], [2, 1, 3])
+    assert campaign.best["id"] == 2
+    assert campaign.retry(2).ask(1)[0]["id"] == 2
+    with pytest.raises(ValueError, match="cannot be made again"):
+        campaign.retry(3)

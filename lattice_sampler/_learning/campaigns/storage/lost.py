@@ -30,7 +30,7 @@ def lost_runs(held: Iterable[Run], unwritten: Container[int], records: list[Reco
             return bool(same)
         return any(_has_values_of(state, run) and (run.y or state.has_ended) for state in same)
 
-    precious = [run for run in held if run.has_ended or run.y or run.status == "pending"]
+    precious = [run for run in held if run.was_made or run.status == "pending"]
     lost = [run for run in precious if not is_in_file(run)]
     if 2 * len(lost) < len(precious):
         return [run for run in lost if not any(state.has_ended for state in states[run.id])]

@@ -92,6 +92,20 @@ class Goal:
         """Tell which runs have a value, and are within every limit."""
         return np.isfinite(self.values(y)) & (self.violations(y, np.ones(y.shape[-1])) == 0)
 
+    def warn_if_passed_over(self, y: Array) -> None:
+        """Warn if a run would be the best, but for a response that it lacks."""
+        values = self.values(y)
+        gapped = y[np.isinf(values) & ~np.isnan(y).all(axis=1)]
+        if len(gapped) == 0 or np.isinf(values).all() or self.is_limited.any():
+            return
+        if (self.function(gapped) < values.min()).any():
+            warn(
+                "A run that lacks some responses has the best value of the goal, but is passed "
+                "over, since the missing ones could change that value. If NaN only pads a short "
+                "curve, pad it with numbers that leave the goal as it is, such as its last value: "
+                "np.pad(curve, (0, length - len(curve)), mode='edge')."
+            )
+
     def warn_if_undefined(self, y: Array) -> None:
         """Warn if some runs gave responses, and yet the goal has a value for none of them."""
         y = y[~np.isnan(y).all(axis=1)]

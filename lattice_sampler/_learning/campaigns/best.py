@@ -40,6 +40,7 @@ class Ranking:
         if self.best_row is None:
             self._warn_of_no_best()
             return None
+        self.goal.warn_if_passed_over(self._table.y)
         self._warn_of_better_measurement(self.best_row)
         run = self._table.ended[self.best_row]
         if not self._domain.is_within_bounds([run])[0]:

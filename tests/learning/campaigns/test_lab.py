@@ -105,3 +105,12 @@ def test_a_rounded_blend_can_win_and_be_retried(blend, constraint):
     assert campaign.retry(2).ask(1)[0]["id"] == 2
     with pytest.raises(ValueError, match="cannot be made again"):
         campaign.retry(3)
+
+
+def test_a_best_run_that_is_passed_over_for_its_padding_is_warned_of():
+    campaign = Campaign(SQUARE, goal=lambda Y: np.nanmax(Y, axis=1))
+    campaign.tell([[0, 0], [1, 1]], [[3, 4, 5], [7, 8, np.nan]])
+    assert campaign.best["id"] == 1
+    campaign.tell([[0, 1]], [[1, 2, np.nan]])
+    with pytest.warns(UserWarning, match="passed over.*np.pad"):
+        assert campaign.best["id"] == 1

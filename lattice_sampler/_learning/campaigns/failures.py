@@ -111,7 +111,8 @@ class CircuitBreaker:
         is_new = not queued.has_failed_before
         if attempt.kind == "nested" and not self._has_succeeded:
             self._misshapen.append(attempt.run)
-            self._shape_error = attempt.error
+            if is_new:
+                self._shape_error = attempt.error
         elif attempt.kind == "misshapen":
             self._misshapen.append(attempt.run)
             self._misshapen_count += is_new

@@ -155,7 +155,7 @@ def _number(cell: Any) -> float:
         return to_number(np.asarray(value).item() if hasattr(value, "__array__") else value)
     except (TypeError, ValueError, OverflowError):
         problem = f"a response must be a real number, got {reprlib.repr(cell)}"
-    if is_column(value):
+    if is_column(value) and len(value):
         raise NestingError(
             f"{problem}. Give each number of a curve as a response of its own, as in "
             "{'cost': cost, **{f'curve{k}': v for k, v in enumerate(curve)}} or [cost, *curve]"

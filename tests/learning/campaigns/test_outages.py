@@ -287,3 +287,15 @@ def test_bad_ids_change_nothing(method, ids):
     with pytest.raises(ValueError, match=r"^ids "):
         method(campaign, ids)
     assert statuses(campaign) == ["done"]
+
+
+@pytest.mark.parametrize(("roots", "stops"), [([], 0), ([1.0, 2.0], 1)])
+def test_an_odd_array_in_the_first_result_does_not_stop_every_call(roots, stops):
+    def simulate(run, key):
+        return {"cost": key, "root": np.array(roots if key == 1 else [1.0])}
+
+    campaign = Campaign(BOUNDS)
+    for _ in range(stops):
+        with pytest.raises(ValueError, match="response of its own"):
+            campaign.run(simulate, 4, **QUIET)
+    assert statuses(campaign.run(simulate, 4, **QUIET)) == ["failed", "done", "done", "done"]

@@ -333,3 +333,9 @@ def test_numbers_that_could_be_misread_are_refused(y, message, campaign):
     with pytest.raises(ValueError, match=message):
         campaign.tell([[1, 2], [2, 3]], y)
     assert len(campaign.y) == 0
+
+
+def test_a_blank_column_that_erases_values_is_warned_of(campaign, sheet):
+    campaign.tell(sheet[:2], sheet["sag"][:2])
+    with pytest.warns(UserWarning, match=r"erased values of the runs with the ids \[1, 2\]"):
+        campaign.tell(sheet, sheet["sag"] * NAN)

@@ -89,6 +89,16 @@ def _changed_runs(rows: list[Row], table: RunTable, schema: Schema, erases: bool
     return changed
 
 
+def _warn_of_erased(changed: list[Run], table: RunTable) -> None:
+    old = table.runs
+    if ids := [run.id for run in changed if run.id in old and len(run.y) < len(old[run.id].y)]:
+        warn(
+            f"y is wholly blank, so it has erased values of the runs with the ids "
+            f"{reprlib.repr(ids)} ({len(ids):,} in all). If that was not meant, tell those values "
+            "again. A campaign's file still has them in its earlier lines."
+        )
+
+
 def _count_collisions(table: RunTable) -> int:
     """Return how many runs were asked for at a new setting, and then made at an earlier one."""
     pairs = {(setting_key(run.x), setting_key(run.x_asked or run.x)) for run in table.ended}
@@ -116,15 +126,18 @@ def merge(runs: Any, y: Any, store: Store, matched: set[Match], replicates: bool
     placed, schema = place_values(rows, table)
     refuse_foreign_sheet(placed, table)
     history = store.history(schema)
+    is_table = len(rows) > 1 or is_table_of_columns(y)
     skipped: set[Match] = set()
     if not replicates and any(row.id is None for row in placed):
-        if len(rows) > 1 or is_table_of_columns(y):
+        if is_table:
             placed, skipped = match_rows(placed, table, history, table.runs, matched=())
         else:
             placed, skipped = match_rows(placed, table, history, store.opened_ids, matched)
     erases = all(row.result.is_blank for row in rows)
     changed = _changed_runs(_without_dropped(placed, table, history), table, schema, erases)
     store.update(changed, schema if changed else None)
+    if erases and (is_table or hasattr(runs, "columns")):  # One run alone is erased on purpose.
+        _warn_of_erased(changed, table)
     if any(run.x_asked for run in changed):
         _warn_of_rounding(table, store.table)
     return matched | skipped

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable
 from itertools import compress
 from typing import Literal, NamedTuple, TypeAlias
 
+from lattice_sampler._common.progress import Notices
 from lattice_sampler._learning.campaigns.attempt import Attempt
 from lattice_sampler._learning.campaigns.responses import finite
 from lattice_sampler._learning.campaigns.run import Run
@@ -27,6 +28,12 @@ MAX_CONTROLS = 8
 MAX_MISSHAPEN = 3
 # No run has this id, so a control cannot overwrite the folder of the run that it repeats.
 CONTROL_ID = 0
+
+OTHER_FAILURE = (
+    "Several runs failed in a row. A repeat of a run that once succeeded failed too, but in "
+    "another way ({}), so the runs stay failed. If there was an outage, remove its cause and call "
+    "retry."
+)
 
 RunTest: TypeAlias = Callable[[list[Run]], Iterable[bool]]
 
@@ -65,8 +72,14 @@ class CircuitBreaker:
     """
 
     def __init__(
-        self, table: RunTable, history: list[Run], is_feasible: RunTest, allowance: int
+        self,
+        table: RunTable,
+        history: list[Run],
+        is_feasible: RunTest,
+        notices: Notices,
+        allowance: int,
     ) -> None:
+        self._notices = notices
         self._allowance = allowance
         # The success that a control repeats, with the values that `simulate` then gave.
         self._success = _best_control(table, history, is_feasible)
@@ -142,6 +155,8 @@ class CircuitBreaker:
         """
         kinds = [suspect.kind for suspect in self._suspects]
         if not self._has_failed(attempt) or attempt.kind not in kinds:
+            if self._has_failed(attempt):
+                self._notices.add(OTHER_FAILURE.format(attempt.kind))
             self._suspects = []
             self._control_ids = []
             self._failure_count = 0

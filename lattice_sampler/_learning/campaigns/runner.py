@@ -64,7 +64,9 @@ class Runner:
         history = store.history(store.table.schema).states
         # Axial runs that start together all fail if their middle does, which shows no outage.
         allowance = len(workers) if budget.axial_size and not store.table.ended else 0
-        self._breaker = CircuitBreaker(store.table, history, planner.domain.is_feasible, allowance)
+        self._breaker = CircuitBreaker(
+            store.table, history, planner.domain.is_feasible, self._notices, allowance
+        )
         self._judge = Judge(store, self._notices)
         self._in_flight: dict[int, int] = {}  # By id, each run's place in the order of starts.
         self._starts = itertools.count(1)

@@ -97,7 +97,8 @@ def test_a_control_that_fails_in_another_way_shows_no_outage(failure, tmp_path):
         return failure() if 3 <= key <= 9 else key
 
     ids = []
-    campaign = Campaign(BOUNDS).run(simulate, 11, **QUIET)
+    with pytest.warns(UserWarning, match=r"another way \(FileExistsError\).*retry"):
+        campaign = Campaign(BOUNDS).run(simulate, 11, **QUIET)
     assert_array_equal(campaign.y, [1, 2, *[np.nan] * 7, 10, 11])
     assert ids.count(0) == 1
 

@@ -3,6 +3,7 @@
 import logging
 import sys
 import time
+import unicodedata
 import warnings
 
 LOGGER = logging.getLogger("lattice_sampler")
@@ -17,6 +18,18 @@ def warn(message: str) -> None:
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in LIBRARIES:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, UserWarning, stacklevel=level)
+
+
+def printable(text: str) -> str:
+    """Return text that the console can encode. Any other character is simplified or escaped."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+
+    def shown(character: str) -> str:
+        if not character.encode(encoding, "ignore").decode(encoding):
+            character = unicodedata.normalize("NFKC", character)  # It turns ² into 2.
+        return character.encode(encoding, "backslashreplace").decode(encoding)
+
+    return text if text.isascii() else "".join(map(shown, text))
 
 
 class Notices:

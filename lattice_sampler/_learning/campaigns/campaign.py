@@ -10,7 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from lattice_sampler._common.progress import warn
+from lattice_sampler._common.progress import printable, warn
 from lattice_sampler._common.stored import FORMAT_VERSION, check_version
 from lattice_sampler._common.typing import Array, ConstraintLike, DataFrame, Seed, Table
 from lattice_sampler._common.validation import check_count, check_flag, draw_entropy
@@ -343,7 +343,7 @@ class Campaign:
         factors = "1 factor" if d == 1 else f"{d} factors"
         path = self._store.path
         where = f" in {path.name!r}" if path else ""
-        return f"<Campaign of {factors}{where}: {counts or 'no runs'}>"
+        return printable(f"<Campaign of {factors}{where}: {counts or 'no runs'}>")
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         # The state never changes in place, and levels must keep their identity.

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from lattice_sampler._common.progress import LOGGER
+from lattice_sampler._common.progress import LOGGER, printable
 from lattice_sampler._learning.campaigns.planner import Planner
 from lattice_sampler._learning.campaigns.table import RunTable
 
@@ -18,8 +18,15 @@ LOG_SECONDS = 2.0
 
 
 def _print(text: str, end: str = "\n") -> None:
-    with contextlib.suppress(OSError):  # A closed pipe must not stop the runs.
-        print(text, end=end, flush=True)
+    with contextlib.suppress(OSError, ValueError):  # A closed pipe or file must not stop the runs.
+        print(printable(text), end=end, flush=True)
+
+
+def _is_screen() -> bool:
+    """Tell whether a printed line can be replaced by the next."""
+    with contextlib.suppress(AttributeError, OSError, ValueError):
+        return "ipykernel" in sys.modules or sys.stdout.isatty()
+    return False
 
 
 def report_resuming(path: Path, count: int, makes_runs: bool, verbose: bool) -> None:
@@ -44,7 +51,7 @@ class ProgressLine:
         self._verbose = verbose
         self._figures = "error unknown" if planner.goal is None else "no best run yet"
         self._start = time.monotonic()
-        self._in_place = getattr(sys.stdout, "isatty", bool)() or "ipykernel" in sys.modules
+        self._in_place = _is_screen()
         self._shown = ""
         self._shown_at = -np.inf
         self._width = 0

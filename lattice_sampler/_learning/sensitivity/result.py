@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lattice_sampler._common.progress import printable
 from lattice_sampler._common.stored import StoredResult
 from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.fitted import Fitted
@@ -75,13 +76,13 @@ class Sensitivity(StoredResult):
 
     def __repr__(self) -> str:
         if self.total_order.ndim == 1:
-            return self._table(0)
+            return printable(self._table(0))
         count = len(self.total_order)
         titles = response_labels(self._response_names, count)
         blocks = [f"{titles[k]}\n{self._table(k)}" for k in range(min(count, PRINTED_RESPONSES))]
         if count > PRINTED_RESPONSES:
             blocks.append(f"The arrays hold all {count} responses, of which these are the first.")
-        return "\n\n".join(blocks)
+        return printable("\n\n".join(blocks))
 
 
 def check_effects(model: Model, distributions: Distributions) -> None:

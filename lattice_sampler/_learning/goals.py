@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from lattice_sampler._common.progress import warn
 from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.responses import by_position
+from lattice_sampler._learning.units import in_units, map_quantities
 from lattice_sampler._space.factors.discrete import is_number
 from lattice_sampler._space.tables.named import named_array
 
@@ -142,7 +143,8 @@ def check_goal(goal: Any, threshold: Any) -> None:
         )
     if callable(goal):
         return
-    entries = [goal] if isinstance(goal, str) else goal
+    # Limits in different units can be compared only once the response's unit is known.
+    entries = [goal] if isinstance(goal, str) else map_quantities(goal, lambda _: None)
     entries = list(entries.values()) if isinstance(entries, Mapping) else entries
     if not isinstance(entries, Sequence):
         raise ValueError(f"{FORMS}; got {goal!r}.")
@@ -192,13 +194,17 @@ def _checked(
     return evaluate
 
 
-def read_goal(goal: Any, count: int, names: Sequence[str], is_vector: bool) -> Goal:
-    """Return a goal that `check_goal` has passed, for `count` responses that may have names."""
+def read_goal(
+    goal: Any, units: Sequence[str | None], names: Sequence[str], is_vector: bool
+) -> Goal:
+    """Return a goal that `check_goal` has passed, for responses with these units and any names."""
+    count = len(units)
     lows = np.full(count, -np.inf)
     highs = np.full(count, np.inf)
     if callable(goal):
         return Goal(_checked(goal, names, is_vector), lows, highs, np.ones(count, dtype=bool))
-    entries = [goal] if isinstance(goal, str) else by_position(goal, names, "goal")
+    entries = in_units(by_position(goal, names, "goal"), units, "goal")
+    check_goal(entries, None)
     if len(entries) != count:
         raise ValueError(
             f"goal must have one entry for each response, so {count}, but has {len(entries)}. "

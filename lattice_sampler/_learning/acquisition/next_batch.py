@@ -1,6 +1,6 @@
 """`next_batch`: the next runs of a study, given the responses so far."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal, TypeAlias, overload
 
 import numpy as np
@@ -16,6 +16,7 @@ from lattice_sampler._learning.acquisition.propose import propose, propose_from_
 from lattice_sampler._learning.acquisition.user_model import read_model
 from lattice_sampler._learning.goals import GoalLike, check_goal, read_goal
 from lattice_sampler._learning.responses import read_response_names, read_responses
+from lattice_sampler._learning.units import entries_of, in_units, response_units
 from lattice_sampler._space.regions.constraints import read_constraints
 from lattice_sampler._space.tables.write import require_pandas
 
@@ -163,11 +164,14 @@ def next_batch(
     constraints = read_constraints(constraint, study.cube.space)
     if len(responses) == 0 and threshold is not None:
         # An empty y does not show how many responses there will be.
-        responses = np.empty((0, np.size(np.asarray(threshold, dtype=object))))
+        responses = np.empty((0, len(entries_of(threshold))))
+    units = response_units(y, responses.shape[1])
+    if threshold is not None and not isinstance(threshold, Mapping):
+        threshold = in_units(threshold, units, "threshold")
     thresholds = read_thresholds(threshold, responses.shape[1])
     sought = None
     if goal is not None and not np.isnan(responses).all():
-        sought = read_goal(goal, responses.shape[1], read_response_names(y) or [], is_vector)
+        sought = read_goal(goal, units, read_response_names(y) or [], is_vector)
     user = None if model is None else read_model(model, everything)
     history = History(everything, responses, thresholds, sought, user)
     if pool is None:

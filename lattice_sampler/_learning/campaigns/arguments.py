@@ -1,8 +1,7 @@
 """Read `threshold`, `tol` and `goal`, whose entries go with the responses' names and units."""
 
 import math
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,43 +9,25 @@ import numpy as np
 from lattice_sampler._common.progress import warn
 from lattice_sampler._common.typing import Array
 from lattice_sampler._learning import accuracy, goals
-from lattice_sampler._learning.campaigns.responses import converted
 from lattice_sampler._learning.campaigns.table import RunTable
 from lattice_sampler._learning.responses import by_position
+from lattice_sampler._learning.units import entries_of, in_units
 from lattice_sampler._space.factors.discrete import is_number
-from lattice_sampler._space.factors.spelling import find_names, unit_of
+from lattice_sampler._space.factors.spelling import find_names
 from lattice_sampler._space.tables.columns import is_column
-
-
-def _entries(given: Any) -> list[Any]:
-    """Return the entries of a dict or a sequence, or else the argument as the only entry."""
-    if isinstance(given, Mapping):
-        return list(given.values())
-    return list(given) if is_column(given) else [given]
-
-
-def _map_quantities(given: Any, convert: Callable[[Any], float | None]) -> Any:
-    """Return an argument with each quantity in it converted."""
-    if isinstance(given, Mapping):
-        return {name: _map_quantities(entry, convert) for name, entry in given.items()}
-    if is_column(given):
-        entries = [_map_quantities(entry, convert) for entry in given]
-        return tuple(entries) if isinstance(given, tuple) else entries
-    return given if unit_of(given) is None else convert(given)
 
 
 def check_threshold_and_goal(threshold: Any, goal: Any) -> None:
     """Refuse what no responses could suit."""
-    # Limits in different units can be compared only once the response's unit is known.
-    goals.check_goal(goal if callable(goal) else _map_quantities(goal, lambda _: None), threshold)
+    goals.check_goal(goal, threshold)
     if threshold is not None:
-        entries = _map_quantities(_entries(threshold), partial(converted, label="threshold"))
+        entries = in_units(threshold, [], "threshold")
         accuracy.read_thresholds(entries, len(entries))
 
 
 def check_tol(tol: Any) -> None:
     """Refuse anything but positive numbers, alone or in a sequence or a dict, with None."""
-    entries = _map_quantities(_entries(tol), partial(converted, label="tol"))
+    entries = in_units(tol, [], "tol")
     given = [entry for entry in entries if entry is not None]
     if not given or not all(is_number(entry) and 0 < entry < math.inf for entry in given):
         raise ValueError(
@@ -63,16 +44,13 @@ def _per_response(given: Any, label: str, table: RunTable, units: Any = None) ->
     """
     schema = table.schema
     try:
-        entries = _entries(by_position(given, schema.names if schema.is_named else [], label))
+        entries = entries_of(by_position(given, schema.names if schema.is_named else [], label))
     except ValueError as error:
         error.add_note("If only some runs give those, declare all the names with responses=.")
         raise
     if any(max(run.y) < len(entries) for run in table.with_status("done")):
         entries += [None] * (schema.size - len(entries))
-    for k, unit in enumerate((units or schema.units)[: len(entries)]):
-        convert = partial(converted, label=label, unit=unit, is_difference=label == "tol")
-        entries[k] = _map_quantities(entries[k], convert)
-    return entries
+    return in_units(entries, units or schema.units, label)
 
 
 def read_thresholds(threshold: Any, table: RunTable) -> Array:
@@ -126,9 +104,8 @@ def read_goal(goal: Any, table: RunTable) -> goals.Goal | None:
         return None
     if not callable(goal):
         goal = _per_response(goal, "goal", table)
-        goals.check_goal(goal, None)
     schema = table.schema
     names = schema.names if schema.is_named else ()
-    read = goals.read_goal(goal, schema.size, names, schema.is_scalar)
+    read = goals.read_goal(goal, schema.units, names, schema.is_scalar)
     read.values(table.y)
     return read

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lattice_sampler._learning.campaigns.run import Values
+from lattice_sampler._learning.units import converted
 from lattice_sampler._space.factors.spelling import find_names, to_number, unit_of
 from lattice_sampler._space.tables.columns import all_columns, as_column, has_names, is_column
 from lattice_sampler._space.tables.read import Cells, refuse_mixed_marks
@@ -161,22 +162,6 @@ def _number(cell: Any) -> float:
             "{'cost': cost, **{f'curve{k}': v for k, v in enumerate(curve)}} or [cost, *curve]"
         )
     raise ValueError(problem)
-
-
-def converted(
-    quantity: Any, label: str, unit: str | None = None, is_difference: bool = False
-) -> float:
-    """Return a quantity's magnitude in a response's unit, or in its own if that is None."""
-    if unit is None:
-        return _number(quantity)
-    try:
-        if not is_difference:
-            return _number(quantity.to(unit))
-        # A difference of 1 K is a difference of 1 °C, and not -272.15 °C.
-        kind = type(quantity)
-        return float((quantity - kind(0, unit_of(quantity))) / (kind(1, unit) - kind(0, unit)))
-    except Exception as error:  # Each library of units has its own errors.
-        raise ValueError(f"{label} is {quantity}, which cannot be converted to {unit!r}") from error
 
 
 def is_labelled(value: Any) -> bool:

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from lattice_sampler import Campaign, UnitCubeScaler
+from lattice_sampler import Campaign, UnitCubeScaler, next_batch
 from lattice_sampler._learning.campaigns import planner
 from lattice_sampler._learning.responses import read_responses
 
@@ -164,3 +164,16 @@ def test_a_goals_limits_are_converted():
 def test_a_threshold_of_another_dimension_is_refused():
     with pytest.raises(ValueError, match=r"threshold is 3 kilogram.* converted to 'millimeter'"):
         told_line("mm", threshold=Q(3, "kg")).run(len, 16, verbose=False)
+
+
+@pytest.mark.filterwarnings("ignore:The unit of the quantity is stripped")
+def test_next_batch_converts_a_threshold_and_a_limit_too():
+    X = np.linspace(0, 1, 6)[:, None]
+    y = {"mass": Q(2 - X[:, 0], "kg"), "sag": Q(1000 * X[:, 0], "mm")}
+    for aim, limit in (("threshold", lambda x: [None, x]), ("goal", lambda x: ["min", (None, x)])):
+        given, plain = (
+            next_batch(1, (0, 1), X, y, rng=0, **{aim: limit(x)}) for x in (Q(0.5, "m"), 500)
+        )
+        assert given == plain
+    with pytest.raises(ValueError, match="threshold is 3 kilogram.* converted to 'millimeter'"):
+        next_batch(1, (0, 1), X, y["sag"], threshold=Q(3, "kg"))

@@ -5,6 +5,7 @@ import datetime
 import sys
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -71,6 +72,10 @@ class ProgressLine:
             self._figures = f"best {ranking.goal.sign * ranking.measured[row]:.6g}"
             if ranking.estimated[row] != ranking.measured[row]:
                 self._figures += f" (estimated {ranking.goal.sign * ranking.estimated[row]:.6g})"
+
+    def has_reached(self, tol: Any, table: RunTable) -> bool:
+        """Tell whether the last runs have reached `tol`. Only a printed line is worth the fits."""
+        return self._verbose and self._planner.has_reached(tol, table)
 
     def show(self, table: RunTable, in_flight: int, ending: str = "") -> None:
         """Print the line, unless that is too soon. The last one has an `ending` that says why."""

@@ -95,8 +95,10 @@ class Runner:
                 progress.measure(self._store.table, is_final=True)
             if self._budget.tol is None:
                 ending = "done"
+            elif has_reached_tol or progress.has_reached(self._budget.tol, self._store.table):
+                ending = "tol reached"
             else:
-                ending = "tol reached" if has_reached_tol else "tol not reached"
+                ending = "tol not reached"
         finally:
             progress.show(self._store.table, 0, ending)
 

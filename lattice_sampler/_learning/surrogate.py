@@ -1,7 +1,7 @@
 """The scikit-learn regressor: its arguments and its state. The model is fitted elsewhere."""
 
 from collections.abc import Sequence
-from copy import deepcopy
+from copy import copy, deepcopy
 from typing import Any, Literal, NamedTuple, Self, TypeAlias, overload
 
 import numpy as np
@@ -220,6 +220,13 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
         """Return what `fit` learnt. The rest of the package reads a surrogate only through this."""
         check_is_fitted(self)
         return self._fitted
+
+    def _twin(self) -> Self:
+        """Return a copy that shares only what was learnt, which never changes."""
+        twin = type(self)()
+        vars(twin).update({name: copy(value) for name, value in vars(self).items()})
+        twin._fitted = self._fitted
+        return twin
 
     def _query(self, X: Table, is_joint: bool) -> _Query:
         fitted = self._learnt()

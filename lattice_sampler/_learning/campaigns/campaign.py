@@ -292,7 +292,7 @@ class Campaign:
         A response that no run has given is left out of it, with a warning.
         """
         table = self._store.table
-        model = self._planner.model(table)
+        model = self._planner.users_model(table)
         if not table.is_given.all():
             warn(
                 f"No run has given {list(compress(table.response_names, ~table.is_given))}, so the "

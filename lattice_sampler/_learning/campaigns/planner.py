@@ -97,6 +97,7 @@ class Planner:
         check_threshold_and_goal(threshold, goal)
         # By name: the runs and schema that something costly was computed from, and its value.
         self._cache: dict[str, tuple[object, Any]] = {}
+        self._users_model: Surrogate | None = None
 
     def _rng(self, *purpose: int) -> np.random.Generator:
         return np.random.default_rng([self.entropy, *purpose])
@@ -130,6 +131,13 @@ class Planner:
     def model(self, table: RunTable) -> Surrogate:
         """Return a model of the runs that have ended."""
         return self._cached(self._fit, table)
+
+    def users_model(self, table: RunTable) -> Surrogate:
+        """Return a copy of the model, which the user may change. It is the same until refitted."""
+        model = self.model(table)
+        if self._users_model is None or self._users_model._learnt() is not model._learnt():
+            self._users_model = model._twin()
+        return self._users_model
 
     def _fit(self, table: RunTable) -> Surrogate:
         if table.usable_count < MIN_FITTED_RUNS:

@@ -160,3 +160,13 @@ def test_factors_may_share_names_with_the_frames_own_columns():
     assert set(frame["status"]) == {None, 1}
     campaign.tell(frame, 2 * frame["y_"])
     assert_allclose(campaign.y, [0, 2, 4, 6])
+
+
+def test_fitting_the_model_to_other_data_changes_nothing_in_the_campaign():
+    X = np.linspace(0, 1, 8)[:, None]
+    campaign, twin = (Campaign({"a": (0, 1)}, rng=0) for _ in range(2))
+    campaign.tell(X, np.sin(3 * X[:, 0])), twin.tell(X, np.sin(3 * X[:, 0]))
+    campaign.model.fit(X, 100 * np.cos(9 * X[:, 0])).bounds["a"] = (5, 6)
+    assert campaign.error == twin.error
+    assert campaign.model.predict(X / 2).tolist() == twin.model.predict(X / 2).tolist()
+    assert campaign.ask(1) == twin.ask(1)

@@ -195,10 +195,9 @@ def _checked(
 
 
 def read_goal(
-    goal: Any, units: Sequence[str | None], names: Sequence[str], is_vector: bool
+    goal: Any, count: int, names: Sequence[str], is_vector: bool, units: Sequence[str | None] = ()
 ) -> Goal:
-    """Return a goal that `check_goal` has passed, for responses with these units and any names."""
-    count = len(units)
+    """Return a goal that `check_goal` has passed, for `count` responses that may have names."""
     lows = np.full(count, -np.inf)
     highs = np.full(count, np.inf)
     if callable(goal):

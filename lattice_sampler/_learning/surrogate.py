@@ -224,8 +224,8 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def _twin(self) -> Self:
         """Return a copy that shares only what was learnt, which never changes."""
         twin = type(self)()
-        vars(twin).update({name: copy(value) for name, value in vars(self).items()})
-        twin._fitted = self._fitted
+        for name, value in vars(self).items():
+            setattr(twin, name, value if name == "_fitted" else copy(value))
         return twin
 
     def _query(self, X: Table, is_joint: bool) -> _Query:

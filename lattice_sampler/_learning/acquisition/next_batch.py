@@ -171,7 +171,8 @@ def next_batch(
     thresholds = read_thresholds(threshold, responses.shape[1])
     sought = None
     if goal is not None and not np.isnan(responses).all():
-        sought = read_goal(goal, units, read_response_names(y) or [], is_vector)
+        names = read_response_names(y) or []
+        sought = read_goal(goal, responses.shape[1], names, is_vector, units)
     user = None if model is None else read_model(model, everything)
     history = History(everything, responses, thresholds, sought, user)
     if pool is None:

@@ -28,7 +28,6 @@ def _warn_of_history(history: History) -> None:
     warn_of_placeholders(history.inputs, history.y, np.zeros_like(history.y), rows)
     if history.goal and len(history.y) >= least_to_fit(history.study.cube.d):
         history.goal.warn_if_undefined(history.y)
-        history.goal.warn_if_passed_over(history.y)
 
 
 @tight_loop()

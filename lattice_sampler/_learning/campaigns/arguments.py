@@ -106,6 +106,6 @@ def read_goal(goal: Any, table: RunTable) -> goals.Goal | None:
         goal = _per_response(goal, "goal", table)
     schema = table.schema
     names = schema.names if schema.is_named else ()
-    read = goals.read_goal(goal, schema.units, names, schema.is_scalar)
+    read = goals.read_goal(goal, schema.size, names, schema.is_scalar)
     read.values(table.y)
     return read

@@ -198,7 +198,7 @@ def _shape_advice(last: Run) -> str:
     return (
         f"simulate gave {MAX_MISSHAPEN} results of the wrong shape in a row, so the campaign "
         "stopped. Every run must give the same responses: interpolate a curve onto a fixed grid "
-        "with numpy.interp, pad it with numpy.pad, or return a dict by name. For a failure, raise an "
-        "exception. If the earlier results are the wrong ones, drop those runs. The next call of "
-        f"run makes the misshapen runs again. In the last of them, {last.message}"
+        "with numpy.interp, pad it with numpy.pad, or return a dict by name. For a failure, raise "
+        "an exception. If the earlier results are the wrong ones, drop those runs. The next call "
+        f"of run makes the misshapen runs again. In the last of them, {last.message}"
     )

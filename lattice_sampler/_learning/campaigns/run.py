@@ -49,7 +49,7 @@ class Run(NamedTuple):
 
     def made_at(self, x: dict[str, Any]) -> "Run":
         """Return the run with the settings that were really used."""
-        return self._replace(x=x, x_asked=self.x_asked or self.x)
+        return self._replace(x=x, x_asked=self.x_asked or (self.x if self.is_open else None))
 
     def _with_status(self, status: Status, message: str | None = None, **changes: Any) -> "Run":
         changes.setdefault("has_failed_before", False)

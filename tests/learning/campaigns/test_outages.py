@@ -183,7 +183,8 @@ def test_a_result_without_any_known_response_is_a_failed_run(result, headings):
     def simulate(run, key):
         return {"error_code": 3} if key in (2, 5, 6, 7) else result(key)
 
-    frame = Campaign(BOUNDS).run(simulate, 9, **QUIET).to_frame()
+    with pytest.warns(UserWarning, match="responses="):
+        frame = Campaign(BOUNDS).run(simulate, 9, **QUIET).to_frame()
     assert list(frame)[3:-3] == headings
     assert_array_equal(frame[headings[0]], [1, np.nan, 3, 4, *[np.nan] * 3, 8, 9])
     assert list(frame["id"][frame["status"] == "failed"]) == [2, 5, 6, 7]
@@ -192,6 +193,7 @@ def test_a_result_without_any_known_response_is_a_failed_run(result, headings):
 
 
 @pytest.mark.parametrize(("codes", "calls"), [([3], 4), ([3, 7], 9)])
+@pytest.mark.filterwarnings("ignore:simulate gave a result with none")
 def test_error_codes_that_come_first_do_not_fail_the_whole_budget(codes, calls):
     def simulate(run, key):
         ids.append(key)
@@ -211,7 +213,8 @@ def test_error_codes_that_start_a_resumed_call_fail_too(result, heading, tmp_pat
         return {"error_code": 3} if key in (3, 4, 6) else result(key)
 
     Campaign(BOUNDS, tmp_path / "runs").run(simulate, 2, **QUIET)
-    resumed = Campaign(BOUNDS, tmp_path / "runs").run(simulate, 7, **QUIET)
+    with pytest.warns(UserWarning, match="responses="):
+        resumed = Campaign(BOUNDS, tmp_path / "runs").run(simulate, 7, **QUIET)
     for campaign in (resumed, Campaign(BOUNDS, tmp_path / "runs")):
         frame = campaign.to_frame()
         assert list(frame)[3:-3] == [heading]

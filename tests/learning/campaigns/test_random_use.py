@@ -15,6 +15,7 @@ NAMES = ["sag", "life", "mass"]
 pytestmark = pytest.mark.filterwarnings(
     "ignore:y names .* a second response",
     "ignore:y is blank where",
+    "ignore:y is wholly blank",
     "ignore:simulate gave only the new responses",
     "ignore:.*lie outside the bounds",
 )

@@ -175,5 +175,5 @@ def test_next_batch_converts_a_threshold_and_a_limit_too():
             next_batch(1, (0, 1), X, y, rng=0, **{aim: limit(x)}) for x in (Q(0.5, "m"), 500)
         )
         assert given == plain
-    with pytest.raises(ValueError, match="threshold is 3 kilogram.* converted to 'millimeter'"):
+    with pytest.raises(ValueError, match=r"threshold is 3 kilogram.* converted to 'millimeter'"):
         next_batch(1, (0, 1), X, y["sag"], threshold=Q(3, "kg"))

@@ -37,12 +37,12 @@ def _merged_values(recorded: Values, told: Values, erases: bool) -> Values:
 
 def _answered(run: Run, row: Row, y: Values, schema: Schema) -> Run:
     """Return a run with the merged values `y`, and with the factors that its row gives."""
+    if not is_same_setting(row.x, run.x):
+        run = run.made_at(row.x)
     if y != run.y or not run.has_ended:
         # A run that failed for a missing response is done only once it has them all.
         needed = range(schema.size) if run.status == "failed" and run.y else row.values
         run = run.told(y, set(needed), row.result.fault)
-    if not is_same_setting(row.x, run.x):
-        run = run.made_at(row.x)
     if row.x_unit:
         run = run._replace(x_unit=(run.x_unit or {}) | row.x_unit)
     return run

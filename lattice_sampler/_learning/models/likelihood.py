@@ -5,7 +5,10 @@ The parameters are those of the kernel, and any of these:
 "input_warps", "response_warp"
     The strengths in `warps`. Only a single response can be warped.
 "log_nugget"
-    The noise that is estimated, as a share of the signal's variance.
+    The noise that is estimated, as a share of the signal's variance. Replicates share it, as
+    the readings of one specimen share that specimen's scatter.
+"log_replicate_noise"
+    The further noise by which replicates differ, as such a share. It is needed only if some do.
 "log_variance"
     The signal's variance. It is needed only beside a known noise, and is otherwise
     estimated in closed form.
@@ -44,8 +47,35 @@ def response_strength(parameters: Parameters) -> float:
 
 
 def nugget(parameters: Parameters) -> float:
-    """Return the noise that all runs share, as a share of the signal's variance."""
-    return math.exp(parameters["log_nugget"]) if "log_nugget" in parameters else LEAST_NUGGET
+    """Return the estimated noise of a single run, as a share of the signal's variance."""
+    return sum(_noise_parts(parameters))
+
+
+def _noise_parts(parameters: Parameters) -> tuple[float, float]:
+    """Return the estimated noise that the runs at a row share, and that of each by itself."""
+    whole = math.exp(parameters["log_nugget"]) if "log_nugget" in parameters else LEAST_NUGGET
+    if "log_replicate_noise" not in parameters:
+        return 0.0, whole
+    return whole, math.exp(parameters["log_replicate_noise"])
+
+
+def warped_runs(runs: Training, strength: float) -> tuple[Array, Array]:
+    """Return the warped responses z, and dz/dy.
+
+    Replicates are warped along the tangent at their mean. Otherwise skewed noise would bias the
+    mean of their z, however many they are.
+
+    A tied value, such as a count, has a probability and no density. Its dz/dy is that of the chord
+    between its neighbours, since the tangent would reward a warp for being steep just there.
+    """
+    z, stretch = warp_response(runs.centres, strength)
+    if strength == 0:
+        return runs.y, stretch
+    tied, ends = runs.ties
+    if len(tied):
+        low, high = warp_response(ends, strength)[0]
+        stretch[tied, 0] = (high - low) / (ends[1] - ends[0])
+    return z + stretch * (runs.y - runs.centres) if runs.has_replicates else z, stretch
 
 
 class Conditioned:
@@ -56,7 +86,7 @@ class Conditioned:
     z, stretch : ndarray of shape (runs, responses)
         The warped responses, and dz/dy.
     known, noise : ndarray of shape (runs,)
-        The known part of each run's noise, and all of it, as shares of the signal's variance.
+        The known part of each run's own noise, and all of it, as shares of the signal's variance.
     row_noise, row_means : ndarray
         The noise and the value of the weighted mean at each distinct row.
     shares : ndarray of shape (runs,)
@@ -66,10 +96,11 @@ class Conditioned:
     """
 
     def __init__(self, correlations: Array, parameters: Parameters, runs: Training) -> None:
-        self.z, self.stretch = warp_response(runs.y, response_strength(parameters))
+        self.z, self.stretch = warped_runs(runs, response_strength(parameters))
         variance = math.exp(parameters.get("log_variance", 0))
         self.known = runs.known_noise * self.stretch[:, 0] ** 2 / variance
-        self.noise = self.known + nugget(parameters)
+        self.shared_noise, self.own_noise = _noise_parts(parameters)
+        self.noise = self.known + self.own_noise
         self.row_noise = self.noise
         self.row_means = self.z
         self.misfits = np.full(runs.y.shape[1], 1e-100)
@@ -79,6 +110,7 @@ class Conditioned:
             self.shares = 1 / self.noise / precisions[runs.rows]
             self.row_means = runs.sum_by_row(self.shares[:, None] * self.z)
             self.misfits += (1 / self.noise) @ (self.z - self.row_means[runs.rows]) ** 2
+        self.row_noise = self.row_noise + self.shared_noise
         self.kriging: Kriging = krige(correlations, self.row_noise, self.row_means)
         centred = self.row_means - self.kriging.means
         self.misfits += np.abs(np.vecdot(centred.T, self.kriging.weights.T))
@@ -103,7 +135,7 @@ def negative_log_likelihood(
     count = runs.y.shape[1]
     log_determinant = 2 * np.log(lower.diagonal()).sum() + math.log(mean_weights.sum())
     if runs.has_replicates:
-        log_determinant += np.log(fit.noise).sum() - np.log(fit.row_noise).sum()
+        log_determinant += np.log(fit.noise).sum() + np.log(runs.sum_by_row(1 / fit.noise)).sum()
     value = (freedom * np.log(variances) + fit.misfits / variances + log_determinant).sum() / 2
     if "response_warp" in parameters:
         value -= np.log(fit.stretch).sum()
@@ -122,21 +154,25 @@ def negative_log_likelihood(
         gradient["input_warps"] = np.vecdot(by_points[:, : runs.ordered].T, by_strength.T)
     gradient = {name: slope * (count / 2) for name, slope in gradient.items()}
 
+    by_shared = (count * precisions - weights**2 @ (1 / variances)).sum() / 2
     if runs.has_replicates:
         # The weights and precisions of single runs follow from those of their rows.
         scatter = (fit.z - fit.row_means[runs.rows]) / fit.noise[:, None]
         weights = scatter + fit.shares[:, None] * weights[runs.rows]
         precisions = (1 - fit.shares) / fit.noise + fit.shares**2 * precisions[runs.rows]
     by_noise = (count * precisions - weights**2 @ (1 / variances)) / 2
-    gradient["log_nugget"] = nugget(parameters) * by_noise.sum()
+    gradient["log_nugget"] = fit.own_noise * by_noise.sum()
+    if "log_replicate_noise" in parameters:
+        gradient["log_replicate_noise"] = gradient["log_nugget"]
+        gradient["log_nugget"] = fit.shared_noise * by_shared
     if "log_variance" in parameters:
         by_signal = (freedom - fit.misfits / variances).sum() / 2
         gradient["log_variance"] = by_signal - by_noise @ fit.known
     if "response_warp" in parameters:
         strength = response_strength(parameters)
-        z_up, stretch_up = warp_response(runs.y[:, 0], strength + STRENGTH_STEP)
-        z_down, stretch_down = warp_response(runs.y[:, 0], strength - STRENGTH_STEP)
-        change = weights[:, 0] @ (z_up - z_down) / variances[0]
-        change += (2 * by_noise * fit.known - 1) @ np.log(stretch_up / stretch_down)
+        z_up, stretch_up = warped_runs(runs, strength + STRENGTH_STEP)
+        z_down, stretch_down = warped_runs(runs, strength - STRENGTH_STEP)
+        change = weights[:, 0] @ (z_up - z_down)[:, 0] / variances[0]
+        change += (2 * by_noise * fit.known - 1) @ np.log(stretch_up / stretch_down)[:, 0]
         gradient["response_warp"] = change / (2 * STRENGTH_STEP)
     return value, gradient

@@ -62,6 +62,24 @@ class Training:
         """Return the sum of some values over each distinct row's runs."""
         return np.add.reduceat(values, self._starts)
 
+    def mean_by_row(self, values: Array) -> Array:
+        """Return the mean of some columns over each distinct row's runs."""
+        return self.sum_by_row(values) / np.bincount(self.rows)[:, None]
+
+    @cached_property
+    def centres(self) -> Array:
+        """For each run, the mean of y over it and its replicates."""
+        return self.mean_by_row(self.y)[self.rows]
+
+    @cached_property
+    def ties(self) -> tuple[Array, Array]:
+        """The runs whose first `centres` other rows have too, and the values below and above."""
+        means = self.centres[self._starts, 0].astype(np.float32).astype(float)
+        values, kinds, counts = np.unique(means, return_inverse=True, return_counts=True)
+        kinds = kinds[self.rows]
+        tied = np.flatnonzero((counts[kinds] > 1) & (len(values) > 1))
+        return tied, values.take([kinds[tied] - 1, kinds[tied] + 1], mode="clip")
+
     def subset(self, rows: Array) -> "Training":
         """Return the runs at some of the distinct rows."""
         rows = np.sort(rows)
@@ -81,6 +99,9 @@ def gather_replicates(inputs: Array, outcomes: Array) -> tuple[Array, Array, Arr
     A run that repeats another's `outcomes` too is a copy, and tells nothing new. But rounded
     responses can also tie by chance, so the outcomes at a row keep their proportions: two of
     each of two values become one of each, while three and one stay as they are.
+
+    If replicates differ, and an outcome occurs at several rows, as a count of zero does, then
+    its ties are chance. They are copies only as far as the whole table repeats itself.
     """
     distinct, rows = np.unique(inputs, axis=0, return_inverse=True)
     rows = rows.ravel()
@@ -88,7 +109,14 @@ def gather_replicates(inputs: Array, outcomes: Array) -> tuple[Array, Array, Arr
         return distinct, rows, np.argsort(rows)
     table = np.column_stack([rows, outcomes])
     _, firsts, counts = np.unique(table, axis=0, return_index=True, return_counts=True)
-    divisors = np.gcd.reduceat(counts, rows[firsts].searchsorted(np.arange(len(distinct))))
+    starts = rows[firsts].searchsorted(np.arange(len(distinct)))
+    divisors = np.gcd.reduceat(counts, starts)
+    if len(firsts) > len(distinct):
+        _, kinds, uses = np.unique(
+            outcomes[firsts], axis=0, return_inverse=True, return_counts=True
+        )
+        may_tie = np.logical_or.reduceat(uses[kinds.ravel()] > 1, starts)
+        divisors[may_tie] = np.gcd.reduce(counts)
     return distinct, rows, firsts.repeat(counts // divisors[rows[firsts]])
 
 

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.gaussian_process.kernels import RBF, Matern
 
-from lattice_sampler._learning.models import kernels
+from lattice_sampler._learning.models import kernels, smearing
 from lattice_sampler._learning.models.kernels import KERNELS
 from lattice_sampler._learning.models.likelihood import negative_log_likelihood
 from lattice_sampler._learning.models.process import condition
@@ -28,6 +28,7 @@ MEMBERS = [
     ("matern", PLAIN),
     ("matern", WARPED | {"response_warp": np.array(0.0)}),
     ("matern", WARPED | {"directions": np.array([[0.5, -1.0], [0.2, 0.3]])}),
+    ("matern", WARPED | {"log_replicate_noise": np.log(0.005)}),
     ("anova", WARPED | {"logit_shares": np.array([0.5, -1.0, 0.0])}),
 ]
 
@@ -56,10 +57,15 @@ def study(parameters, known):
 
 def dense_covariances(kernel, parameters, runs):
     """Return the warped responses, dz/dy and the covariances over all runs, replicates too."""
-    z, stretch = warp_response(Y[:, 0], float(parameters.get("response_warp", 0)))
+    is_replicate = ROWS[:, None] == ROWS
+    centres = is_replicate @ Y[:, 0] / is_replicate.sum(axis=1)
+    z, stretch = warp_response(centres, float(parameters.get("response_warp", 0)))
     known = runs.known_noise * stretch**2 / np.exp(parameters.get("log_variance", 0))
-    noise = np.diag(known + np.exp(parameters["log_nugget"]))
-    return z, stretch, correlations(kernel, parameters, INPUTS[ROWS]) + noise
+    noise = np.diag(known + np.exp(parameters.get("log_replicate_noise", parameters["log_nugget"])))
+    if "log_replicate_noise" in parameters:
+        noise += is_replicate * np.exp(parameters["log_nugget"])
+    matrix = correlations(kernel, parameters, INPUTS[ROWS]) + noise
+    return z + stretch * (Y[:, 0] - centres), stretch, matrix
 
 
 @pytest.mark.parametrize(("kernel", "parameters"), MEMBERS)
@@ -97,7 +103,8 @@ def test_the_likelihood_is_that_of_all_runs_and_its_gradient_is_right(kernel, pa
 
 @pytest.mark.parametrize("known", [False, True])
 @pytest.mark.parametrize(("kernel", "parameters"), MEMBERS)
-def test_a_run_is_left_out_with_its_replicates(kernel, parameters, known):
+def test_a_run_is_left_out_with_its_replicates(kernel, parameters, known, monkeypatch):
+    monkeypatch.setattr(smearing, "TOLERANCE", np.inf)  # Its correction has seen every run.
     runs, parameters = study(parameters, known)
     z, _, matrix = dense_covariances(kernel, parameters, runs)
     left_out = condition(kernel, parameters, runs).left_out
@@ -133,6 +140,13 @@ def test_copies_are_dropped_and_chance_ties_keep_their_proportions():
     distinct, rows, used = gather_replicates(x, y)
     assert_allclose(distinct[rows], x)
     assert y[used, 0].tolist() == [1, 1, 1, 2, 3, 4, 5]
+
+
+def test_ties_of_an_outcome_that_several_rows_have_are_no_copies():
+    x, y = np.repeat([[0.0], [1.0]], 4, axis=0), np.array([[0.0]] * 7 + [[1.0]])
+    for times in (1, 2):
+        used = gather_replicates(np.tile(x, (times, 1)), np.tile(y, (times, 1)))[2]
+        assert np.tile(y, (times, 1))[used].tolist() == y.tolist()
 
 
 def test_responses_that_share_a_kernel_add_their_likelihoods():

@@ -72,8 +72,10 @@ class Posterior:
                 for name in example
             ]
         )
+        noises = ("log_nugget", "log_replicate_noise")
+        self._noises = [self._places[name][0].start for name in noises if name in example]
         few = max(FEW_RUNS, FEW_RUNS_PER_FACTOR * runs.d)
-        self._noiseless_density = max(NOISELESS_DENSITY, (few / len(runs.y)) ** 3)
+        self._noiseless_density = max(NOISELESS_DENSITY, (few / len(runs.inputs)) ** 3)
 
     def packed(self, parameters: Parameters) -> Array:
         """Return parameters, or their slopes, as a vector."""
@@ -88,12 +90,13 @@ class Posterior:
         excess = (vector - self._means) / self.spreads
         value = excess @ excess / 2
         gradient = excess / self.spreads
-        if "log_nugget" in self._places:
-            place = self._places["log_nugget"][0].start
-            noise_share = expit(vector[place])
+        if self._noises:
+            log_noise = np.logaddexp.reduce(vector[self._noises])
+            noise_share = expit(log_noise)
             density = self._noiseless_density + noise_share
             value -= math.log(density)
-            gradient[place] -= noise_share * (1 - noise_share) / density
+            parts = np.exp(vector[self._noises] - log_noise)
+            gradient[self._noises] -= noise_share * (1 - noise_share) / density * parts
         return value, gradient
 
     def __call__(self, vector: Array) -> tuple[float, Array]:

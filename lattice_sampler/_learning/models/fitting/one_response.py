@@ -17,10 +17,9 @@ from lattice_sampler._learning.models.fitting.standard_gp import (
 from lattice_sampler._learning.models.fitting.warped_gps import Member, find_members
 from lattice_sampler._learning.models.inputs import Inputs, spanned_ranges
 from lattice_sampler._learning.models.kernels import Parameters
-from lattice_sampler._learning.models.likelihood import nugget, response_strength
+from lattice_sampler._learning.models.likelihood import nugget, response_strength, warped_runs
 from lattice_sampler._learning.models.process import Fit, Process, condition
 from lattice_sampler._learning.models.training import Training, gather_replicates, unit_range
-from lattice_sampler._learning.models.warps import warp_response
 from lattice_sampler._points.energies.matern import usual_length
 
 # Parameters are searched for on this many runs, and those of the standard GP finished on more.
@@ -85,7 +84,7 @@ def _training(
     )
     if not estimates_noise and not known_noise.any():
         # No noise could explain replicates that differ, so their mean is interpolated.
-        means = runs.sum_by_row(runs.y) / np.bincount(runs.rows)[:, None]
+        means = runs.mean_by_row(runs.y)
         each = np.arange(len(distinct))
         runs = replace(runs, rows=each, y=means, known_noise=np.zeros(len(each)))
     return runs, rows
@@ -118,7 +117,7 @@ def _member_weights(left_out: Array, counts: Array, runs: Training) -> Array:
     A weight is the member's mean absolute error to the power -r, with r runs per parameter of the
     largest member. With few runs those errors say little, and the weights are nearly equal.
     """
-    misses = np.abs(left_out[:, runs.rows, 0] - runs.y[:, 0])
+    misses = np.abs(left_out[:, runs.rows, 0] - runs.centres[:, 0])
     # A run that is known to be noisy says little about which member is best.
     usual_misses = np.sqrt(runs.known_noise + np.median(misses) ** 2 + 1e-30)
     errors = misses @ (1 / usual_misses) + 1e-30
@@ -144,8 +143,8 @@ def _weighted_fits(
     modes = [standard, *(member.mode for member in members)]
     counts = np.array([sum(map(np.size, mode.values())) for mode in modes])
     is_averaged = n <= MAX_AVERAGED_RUNS
-    pairs = sum(n < limit * counts.max() for limit in DRAWN_BELOW) if draws and is_averaged else 0
     groups = [[condition("matern", standard, runs)]]
+    pairs = sum(n < limit * counts.max() for limit in DRAWN_BELOW) if draws and is_averaged else 0
     for posterior, mode in members:
         drawn = draw_parameters(posterior, mode, pairs, rng) if pairs else []
         groups.append([condition(posterior.kernel, each, runs) for each in [mode, *drawn]])
@@ -160,7 +159,7 @@ def _weighted_fits(
 
 def _noise(process: Process, runs: Training) -> Array:
     """Return the root mean square of a process's estimated noise, with its warp undone."""
-    stretch = warp_response(runs.y, response_strength(process.parameters))[1]
+    stretch = warped_runs(runs, response_strength(process.parameters))[1]
     return process.deviations * np.sqrt(nugget(process.parameters) * np.mean(stretch**-2.0, axis=0))
 
 

@@ -25,6 +25,8 @@ LENGTH_BOUNDS = (0.03, 300.0)
 # The spread of a weak normal prior on log length scales, which steadies fits to few runs.
 LENGTH_SPREAD = 2.0
 LARGEST_NUGGET = 100.0
+# Many replicates can show a signal that is far smaller than their noise.
+LARGEST_REPLICATE_NOISE = 1e4
 # Beside a known noise, the signal's variance lies within these multiples of the responses'.
 VARIANCE_BOUNDS = (1e-6, 1e8)
 # Each start is a length scale for all factors, and a nugget.
@@ -57,6 +59,7 @@ def standard_priors(runs: Training) -> dict[str, Prior]:
     return {
         "log_lengths": Prior(math.log(shortest), math.log(LENGTH_BOUNDS[1]), usual, LENGTH_SPREAD),
         "log_nugget": Prior(math.log(LEAST_NUGGET), math.log(LARGEST_NUGGET)),
+        "log_replicate_noise": Prior(math.log(LEAST_NUGGET), math.log(LARGEST_REPLICATE_NOISE)),
         "log_variance": Prior(*np.log(VARIANCE_BOUNDS) + math.log(runs.y.var())),
     }
 
@@ -65,6 +68,10 @@ def _start(runs: Training, length: float, nugget: float) -> Parameters:
     start = {"log_lengths": np.full(runs.d, math.log(length))}
     if runs.estimates_noise:
         start["log_nugget"] = np.log(nugget)
+    if runs.estimates_noise and runs.has_replicates:
+        scatter = ((runs.y - runs.centres) ** 2).sum() / (len(runs.y) - len(runs.inputs))
+        ratio = scatter / (runs.centres.var(axis=0).sum() + scatter / LARGEST_REPLICATE_NOISE)
+        start["log_replicate_noise"] = np.log(ratio + LEAST_NUGGET)
     if runs.known_noise.any():
         start["log_variance"] = np.log(runs.y.var())
     return start

@@ -72,7 +72,7 @@ LAYOUTS: dict[str, tuple[str, ...]] = {
     # "kernel" is a key of `kernels.KERNELS`, and `likelihood` lists the keys of "parameters".
     "process": (
         *("kernel", "parameters", "owners", "points", "noise"),
-        *("weights", "means", "deviations", "estimates_mean"),
+        *("weights", "means", "deviations", "estimates_mean", "hidden_share"),
     ),
 }
 

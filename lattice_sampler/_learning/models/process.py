@@ -15,6 +15,7 @@ from lattice_sampler._learning.models.likelihood import (
     response_strength,
     warped_inputs,
 )
+from lattice_sampler._learning.models.smearing import smeared
 from lattice_sampler._learning.models.training import Training
 from lattice_sampler._learning.models.warps import unwarp_response
 from lattice_sampler._points.energies.variance import cholesky, whiten
@@ -23,6 +24,9 @@ from lattice_sampler._points.energies.variance import cholesky, whiten
 # have enough rows for a triangular solve to be efficient.
 BLOCK_DIVISOR = 8
 WIDEST_BLOCK = 1024
+# A fit drops an effect that is about as small as its standard error, and is then sure that there is
+# none. So the variance of a prediction allows for so many such effects.
+HIDDEN_EFFECTS = 2.0
 
 
 def correlations_among(kernel: Correlation, points: Array) -> Array:
@@ -53,6 +57,9 @@ class Process:
         The mean and the standard deviation of the signal.
     estimates_mean : bool
         Whether the uncertainty of the mean counts. It does not in stored format 2.
+    hidden_share : float
+        The variance of effects that the noise may hide, as a share of the signal's. It adds to
+        that of every prediction, and is 0 before stored format 6.
     """
 
     kernel_name: str
@@ -64,6 +71,7 @@ class Process:
     means: Array
     deviations: Array
     estimates_mean: bool = True
+    hidden_share: float = 0.0
 
     @cached_property
     def kernel(self) -> Correlation:
@@ -107,7 +115,7 @@ class Process:
                 shares[part] = 1 - np.einsum("ij,ij->j", explained, explained) + unknown**2
         if not with_std:
             return unwarp_response(z, strength)[0], np.zeros_like(z)
-        steps = np.outer(np.sqrt(shares.clip(0)), self.deviations)
+        steps = np.outer(np.sqrt(shares.clip(0) + self.hidden_share), self.deviations)
         means, above, below = unwarp_response(np.array([z, z + steps, z - steps]), strength)[0]
         return means, (above - below) / 2
 
@@ -134,8 +142,9 @@ def condition(kernel_name: str, parameters: Parameters, runs: Training) -> Fit:
     """Return the process with the given parameters, conditioned on the runs."""
     points = warped_inputs(runs.inputs, parameters)[0]
     kernel = KERNELS[kernel_name](parameters, runs.owners)
-    fit = Conditioned(correlations_among(kernel, points), parameters, runs)
-    kriging = fit.kriging
+    correlations = correlations_among(kernel, points)
+    fit = Conditioned(correlations, parameters, runs)
+    kriging, working = smeared(fit, correlations, response_strength(parameters))
     variances = fit.variances
     if "log_variance" not in parameters and len(runs.y) > 3:
         # The signal's variance is uncertain too. Averaging over it gives Student's distribution.
@@ -149,6 +158,7 @@ def condition(kernel_name: str, parameters: Parameters, runs: Training) -> Fit:
         kriging.weights,
         kriging.means,
         np.sqrt(variances),
+        hidden_share=HIDDEN_EFFECTS / (1 / fit.row_noise).sum(),
     )
-    left_out = fit.row_means - kriging.leave_one_out()[0]
+    left_out = working - kriging.leave_one_out()[0]
     return Fit(process, unwarp_response(left_out, response_strength(parameters))[0])

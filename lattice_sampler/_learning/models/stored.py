@@ -37,7 +37,8 @@ def load_model(stored: dict[str, Any]) -> Model:
     """Undo `dump_model`."""
     ensembles = []
     for part in stored["ensembles"]:
-        members = [Process(*_values("process", member)) for member in part["members"]]
+        members = [{"hidden_share": 0.0} | member for member in part["members"]]  # From format 6.
+        members = [Process(*_values("process", member)) for member in members]
         part = {"widens_far_away": False} | part  # Format 3 lacks it.
         ensembles.append(Ensemble(*_values("ensemble", part, members=members)))
     parts = [Component(*_values("component", part)) for part in stored["components"]]

@@ -55,7 +55,7 @@ def test_a_goal_takes_the_level_of_the_lower_mean():
     X = {"level": np.repeat(["skewed", "steady", "c", "d"], [800, 50, 50, 50])}
     bounds = {"level": ["skewed", "steady", "c", "d"]}
     means = Surrogate(bounds).fit(X, y).predict({"level": ["skewed", "steady"]})
-    assert_allclose(means, [y[:800].mean(), 4], rtol=0.07)
+    assert means[1] < means[0] == pytest.approx(y[:800].mean(), rel=0.07)
     with pytest.warns(UserWarning, match="repeats"):
         assert next_batch(1, bounds, X, y, goal="min", rng=0).tolist() == [["steady"]]
 

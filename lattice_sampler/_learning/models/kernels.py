@@ -2,18 +2,20 @@
 
 A kernel is made from a dict of parameters and from `owners`, which gives the factor that
 each column of the inputs comes from. The ordered factors come first, with a column each.
+
+To predict, the parameters and the points may have a first axis, for a stack of processes.
 """
 
 import math
-from collections.abc import Callable
-from typing import Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.special import expit
 
 from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.models.gaussians import Gaussians
-from lattice_sampler._points.energies.matern import distances
+from lattice_sampler._points.energies.matern import distances, roots, squares_to, with_squares
 
 Parameters = dict[str, Array]
 # Takes a symmetric matrix S. Returns the gradient of Σ S * correlations in the parameters,
@@ -23,21 +25,39 @@ Backward = Callable[[Array], tuple[Parameters, Array]]
 ROOT_5 = math.sqrt(5)
 # So many rows of a matrix of correlations stay in cache.
 STRIP = 84
+# Up to so many differences, their exponentials take less time than setting up a series.
+MAX_DIRECT_VALUES = 20_000
 
 
-class Correlation(Protocol):
+class Correlation(ABC):
     """What a process needs of its kernel."""
 
-    def __init__(self, parameters: Parameters, owners: Array) -> None: ...
+    def __init__(self, parameters: Parameters, owners: Array) -> None:
+        self.owners = owners
+        self.inverse_lengths = np.exp(-parameters["log_lengths"])[..., None, owners]
 
     def variogram(self, a: Array, b: Array) -> Array:
         """Return one less the correlation of each row of a with each row of b."""
+        return self.variogram_to(a, self.prepared(b))
 
+    @abstractmethod
+    def prepared(self, b: Array) -> Array:
+        """Return the part of the work on b that does not depend on a."""
+
+    @abstractmethod
+    def variogram_to(self, a: Array, prepared: Array) -> Array:
+        """Return the `variogram`, given b `prepared`."""
+
+    @abstractmethod
+    def gradients_to(self, a: Array, prepared: Array, weights: Array) -> Array:
+        """Return the gradient of variogram @ weights in each row of a, on a further last axis."""
+
+    @abstractmethod
     def among(self, points: Array) -> tuple[Array, Backward]:
         """Return the correlations among some points, and what gives their gradient."""
 
 
-class RidgeMatern:
+class RidgeMatern(Correlation):
     """The correlation (1 + r + r²/3) exp(-r), where r is √5 times a scaled distance.
 
     Each factor is divided by its length scale. Each row v of the parameter "directions",
@@ -45,16 +65,16 @@ class RidgeMatern:
     """
 
     def __init__(self, parameters: Parameters, owners: Array) -> None:
-        self.owners = owners
+        super().__init__(parameters, owners)
         self.directions = parameters.get("directions")
-        self.scales = ROOT_5 * np.exp(-parameters["log_lengths"])[owners]
+        self.scales = ROOT_5 * self.inverse_lengths
 
     def _coordinates(self, points: Array) -> Array:
         centred = points - 0.5
         if self.directions is None:
             return centred * self.scales
-        along = centred[:, : self.directions.shape[1]] @ (ROOT_5 * self.directions.T)
-        return np.hstack([centred * self.scales, along])
+        along = centred[..., : self.directions.shape[-1]] @ (ROOT_5 * self.directions.mT)
+        return np.concatenate([centred * self.scales, along], axis=-1)
 
     @staticmethod
     def _with_slopes(r: Array) -> tuple[Array, Array]:
@@ -79,8 +99,27 @@ class RidgeMatern:
         drop -= rise
         return drop
 
-    def variogram(self, a: Array, b: Array) -> Array:
-        return self._variogram(distances(self._coordinates(a), self._coordinates(b)))
+    def prepared(self, b: Array) -> Array:
+        return with_squares(self._coordinates(b))
+
+    def variogram_to(self, a: Array, prepared: Array) -> Array:
+        return self._variogram(roots(squares_to(self._coordinates(a), prepared)))
+
+    def gradients_to(self, a: Array, prepared: Array, weights: Array) -> Array:
+        x, columns = self._coordinates(a), len(self.owners)
+        r = roots(squares_to(x, prepared))
+        slopes = (r + 1) * np.exp(-r) / 3
+        pulls = slopes[..., None, :] * weights.mT[..., None, :, :]
+        # `prepared` holds the coordinates of b, and then a column of ones.
+        sums = (pulls.reshape(*r.shape[:-2], -1, r.shape[-1]) @ prepared).reshape(
+            *pulls.shape[:-1], -1
+        )
+        by_x = sums[..., -2:-1] * x[..., None, :] - sums[..., :-2]
+        by_a = by_x[..., :columns] * self.scales[..., None, :]
+        if self.directions is not None:
+            by_along = by_x[..., columns:] @ self.directions[..., None, :, :]
+            by_a[..., : by_along.shape[-1]] += ROOT_5 * by_along
+        return by_a
 
     def among(self, points: Array) -> tuple[Array, Backward]:
         x = self._coordinates(points)
@@ -125,7 +164,7 @@ def _sums_without_each(
     return np.hstack([total[:, :1] for total in sums]), np.hstack([total[:, 1:] for total in sums])
 
 
-class Anova:
+class Anova(Correlation):
     """The product over factors of 1 - w + w exp(-δ² / 2ℓ²), where δ is the distance.
 
     Small shares w make the process nearly additive, and shares near 1 let all factors
@@ -133,19 +172,54 @@ class Anova:
     """
 
     def __init__(self, parameters: Parameters, owners: Array) -> None:
-        self.owners = owners
+        super().__init__(parameters, owners)
         self.shares = expit(parameters["logit_shares"])
-        self.scales = np.exp(-parameters["log_lengths"])[owners] / math.sqrt(2)
+        self.scales = self.inverse_lengths / math.sqrt(2)
 
-    def variogram(self, a: Array, b: Array) -> Array:
-        a, b = (a - 0.5) * self.scales, (b - 0.5) * self.scales
-        gaussians = Gaussians(a, b, self.owners, self.shares, offset=0)
-        total, term, product = np.zeros((3, len(a), len(b)))
-        for factor in range(len(self.shares)):
-            gaussians.term(factor, out=term)
-            term *= np.subtract(total, 1, out=product)
-            total += term
+    def prepared(self, b: Array) -> Array:
+        return np.ascontiguousarray(((b - 0.5) * self.scales).mT)
+
+    def _direct_terms(self, x: Array, prepared: Array) -> tuple[Array, Array]:
+        """Return the differences, and each factor's term less 1, with b along the last axis."""
+        differences = x[..., None] - prepared[..., None, :, :]
+        exponents = differences * -differences
+        if len(self.owners) > self.shares.shape[-1]:
+            starts = self.owners.searchsorted(np.arange(self.shares.shape[-1]))
+            exponents = np.add.reduceat(exponents, starts, axis=-2)
+        terms = np.expm1(exponents, out=exponents)
+        terms *= self.shares[..., None, :, None]
+        return differences, terms
+
+    def _terms(self, x: Array, prepared: Array) -> Iterator[Array]:
+        """Yield each factor's term less 1. Many rows take the series, which is then faster."""
+        factors = range(self.shares.shape[-1])
+        if x.shape[-2] * math.prod(prepared.shape[-2:]) <= MAX_DIRECT_VALUES:
+            terms = self._direct_terms(x, prepared)[1]
+            yield from (terms[..., factor, :] for factor in factors)
+            return
+        places = list(np.ndindex(x.shape[:-2]))
+        series = [Gaussians(x[k], prepared[k].T, self.owners, self.shares[k], 0) for k in places]
+        term = np.empty((*x.shape[:-1], prepared.shape[-1]))
+        for factor in factors:
+            for place, gaussians in zip(places, series, strict=True):
+                gaussians.term(factor, out=term[place])
+            yield term
+
+    def variogram_to(self, a: Array, prepared: Array) -> Array:
+        total, product = np.zeros((2, *a.shape[:-1], prepared.shape[-1]))
+        for term in self._terms((a - 0.5) * self.scales, prepared):
+            np.subtract(total, 1, out=product)
+            product *= term
+            total += product
         return total
+
+    def gradients_to(self, a: Array, prepared: Array, weights: Array) -> Array:
+        differences, terms = self._direct_terms((a - 0.5) * self.scales, prepared)
+        gaussians = terms + self.shares[..., None, :, None]
+        terms += 1
+        gaussians *= terms.prod(axis=-2, keepdims=True) / terms
+        differences *= gaussians[..., self.owners, :]
+        return 2 * (differences @ weights[..., None, :, :]).mT * self.scales[..., None, :]
 
     def among(self, points: Array) -> tuple[Array, Backward]:
         x = (points - 0.5) * self.scales

@@ -35,10 +35,12 @@ def warped_inputs(inputs: Array, parameters: Parameters) -> tuple[Array, Array]:
     """Return the inputs as the kernel sees them, and their slopes in the warps' strengths."""
     if "input_warps" not in parameters:
         return inputs, inputs[:, :0]
-    strengths = parameters["input_warps"]
-    ordered = len(strengths)
-    warped, slopes = warp_inputs(inputs[:, :ordered], strengths)
-    return np.hstack([warped, inputs[:, ordered:]]), slopes
+    strengths = parameters["input_warps"][..., None, :]
+    ordered = strengths.shape[-1]
+    warped, slopes = warp_inputs(inputs[..., :ordered], strengths)
+    if ordered < inputs.shape[-1]:
+        warped = np.concatenate([warped, inputs[..., ordered:]], axis=-1)
+    return warped, slopes
 
 
 def response_strength(parameters: Parameters) -> float:

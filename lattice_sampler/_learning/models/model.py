@@ -10,7 +10,7 @@ import numpy as np
 from lattice_sampler._common.tight_loop import tight_loop
 from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.models.components import Component
-from lattice_sampler._learning.models.ensemble import Ensemble
+from lattice_sampler._learning.models.ensemble import Averages, Ensemble
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,9 +66,19 @@ class Model:
         """Return each component's means and, if asked, standard deviations, as columns."""
         # Only standard deviations alternate between the BLAS of NumPy and that of SciPy.
         with tight_loop() if with_std else nullcontext():
-            parts = [part.predict(inputs, with_std) for part in self.ensembles]
-        means, variances = np.concatenate(parts, axis=2)
-        return means, np.sqrt(variances)
+            means, variances = self._averages.predict(inputs, with_std)
+        return means, np.sqrt(variances) if with_std else variances
+
+    @cached_property
+    def _averages(self) -> Averages:
+        return Averages(self.ensembles)
+
+    def gradients(self, inputs: Array) -> Array:
+        """Return the predictions' gradients in the inputs, of shape (rows, responses, columns)."""
+        scores, gradients = self._averages.gradients(inputs)
+        responses = self.responses(scores)
+        is_free = (self.floors < responses) & (responses < self.ceilings)
+        return (is_free * self.scales)[..., None] * (self.loadings.T @ gradients)
 
     @property
     def asymptotes(self) -> Array:

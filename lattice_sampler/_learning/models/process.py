@@ -20,10 +20,6 @@ from lattice_sampler._learning.models.training import Training
 from lattice_sampler._learning.models.warps import unwarp_response
 from lattice_sampler._points.energies.variance import cholesky, whiten
 
-# Blocks of predictions are smaller than usual, so that their temporaries stay in cache, but
-# have enough rows for a triangular solve to be efficient.
-BLOCK_DIVISOR = 8
-WIDEST_BLOCK = 1024
 # A fit drops an effect that is about as small as its standard error, and is then sure that there is
 # none. So the variance of a prediction allows for so many such effects.
 HIDDEN_EFFECTS = 2.0
@@ -95,29 +91,11 @@ class Process:
         ).T
         return explained, self.estimates_mean * (1 - ones @ explained) / np.linalg.norm(ones)
 
-    def predict(self, inputs: Array, with_std: bool) -> tuple[Array, Array]:
-        """Return the predictions and, if asked, their standard deviations without the noise.
-
-        They are the warped mean taken back, and half the distance between the mean plus and
-        minus one standard deviation, taken back.
-        """
-        points = warped_inputs(inputs, self.parameters)[0]
-        strength = response_strength(self.parameters)
-        z = np.empty((len(points), len(self.means)))
-        shares = np.zeros(len(points))
-        for part in row_slices(len(points), min(BLOCK_DIVISOR * len(self.points), WIDEST_BLOCK)):
-            variogram = self.kernel.variogram(points[part], self.points)
-            # The weights are large and sum to zero. Correlations near 1 would multiply them
-            # by rounding errors that the variogram does not have.
-            z[part] = self.means - variogram @ self.weights
-            if with_std:
-                explained, unknown = self._explained(variogram)
-                shares[part] = 1 - np.einsum("ij,ij->j", explained, explained) + unknown**2
-        if not with_std:
-            return unwarp_response(z, strength)[0], np.zeros_like(z)
-        steps = np.outer(np.sqrt(shares.clip(0) + self.hidden_share), self.deviations)
-        means, above, below = unwarp_response(np.array([z, z + steps, z - steps]), strength)[0]
-        return means, (above - below) / 2
+    def variance_shares(self, variogram: Array) -> Array:
+        """Return each prediction's variance as a share of the signal's, given its variogram."""
+        explained, unknown = self._explained(variogram)
+        shares = 1 - np.einsum("ij,ij->j", explained, explained) + unknown**2
+        return np.maximum(shares, 0) + self.hidden_share
 
     def posterior_correlations(self, inputs: Array) -> Array:
         """Return the correlations among the errors of the predictions at some inputs."""

@@ -15,6 +15,7 @@ from lattice_sampler._learning.models.kriging import krige
 from lattice_sampler._learning.models.likelihood import LEAST_NUGGET, warped_inputs
 from lattice_sampler._learning.models.model import Model
 from lattice_sampler._learning.models.process import Process, correlations_among
+from lattice_sampler._learning.models.stack import Placed, Stacks
 from lattice_sampler._learning.sensitivity.distributions import Distributions
 from lattice_sampler._points.energies.variance import cholesky
 
@@ -60,16 +61,23 @@ class _EnsemblePaths:
         self._sources = ensemble.weights.cumsum().searchsorted(quantiles)
         scaled = ensemble.scaled(anchors)
         self._processes = {
-            source: _draw(ensemble.members[source], scaled, count, rng)
+            source: Stacks(
+                [
+                    Placed(
+                        _draw(ensemble.members[source], scaled, count, rng),
+                        ensemble.origin,
+                        ensemble.widths,
+                    )
+                ]
+            )
             for source, count in zip(*np.unique(self._sources, return_counts=True), strict=True)
         }
 
     def predict(self, inputs: Array) -> Array:
         ensemble = self._ensemble
-        scaled = ensemble.scaled(inputs)
         values = np.empty((len(inputs), len(ensemble.scales), DRAWS))
-        for source, process in self._processes.items():
-            drawn = process.predict(scaled, with_std=False)[0]
+        for source, stacks in self._processes.items():
+            drawn = stacks.predict(inputs, with_std=False)[0].T
             values[..., self._sources == source] = drawn.reshape(*values.shape[:2], -1)
         return ensemble.offsets + ensemble.scales * values.swapaxes(1, 2)
 

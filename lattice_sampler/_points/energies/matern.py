@@ -13,18 +13,33 @@ def usual_length(d: int) -> float:
     return 0.7 * math.sqrt(max(d, 1))
 
 
+def with_squares(b: Array) -> Array:
+    """Return each row, followed by 1 and its squared length, as `squares_to` takes it."""
+    right = np.ones((*b.shape[:-1], b.shape[-1] + 2))
+    right[..., :-2], right[..., -1] = b, (b * b).sum(axis=-1)
+    return right
+
+
+def squares_to(a: Array, right: Array) -> Array:
+    """Return all squared distances, through one matrix product. Both may be stacks of matrices."""
+    left = np.ones((*a.shape[:-1], a.shape[-1] + 2))
+    left[..., :-2], left[..., -2] = -2 * a, (a * a).sum(axis=-1)
+    return left @ right.mT
+
+
 def squared_distances(a: Array, b: Array, sign: int = 1) -> Array:
-    """Return all squared distances, times `sign`, through one matrix product."""
-    left, right = np.ones((len(a), a.shape[1] + 2)), np.ones((len(b), a.shape[1] + 2))
-    left[:, :-2], left[:, -2] = -2 * a, (a * a).sum(axis=1)
-    right[:, :-2], right[:, -1] = b, (b * b).sum(axis=1)
-    return left @ (sign * right).T
+    """Return all squared distances, times `sign`."""
+    return squares_to(a, sign * with_squares(b))
+
+
+def roots(squares: Array) -> Array:
+    """Turn squared distances into distances, in place. Rounding may have made some negative."""
+    return np.sqrt(np.abs(squares, out=squares), out=squares)
 
 
 def distances(a: Array, b: Array) -> Array:
-    """Return all distances. Rounding may have made a square slightly negative."""
-    squares = squared_distances(a, b)
-    return np.sqrt(np.abs(squares, out=squares), out=squares)
+    """Return all distances."""
+    return roots(squared_distances(a, b))
 
 
 class Matern(NamedTuple):

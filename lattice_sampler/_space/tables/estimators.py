@@ -22,9 +22,10 @@ def estimator_columns(
     """
     if not has_names(X):
         X = X if issparse(X) else as_array(X)
-        X = check_array(
-            X, dtype=None, ensure_all_finite=False, ensure_min_samples=min_rows, estimator=estimator
-        )
+        # scikit-learn's check takes as long as a prediction, so only a suspect array gets it.
+        if issparse(X) or X.ndim != 2 or X.size == 0 or X.dtype.kind not in "fiO":
+            options = {"ensure_all_finite": False, "ensure_min_samples": min_rows}
+            X = check_array(X, dtype=None, estimator=estimator, **options)
     if space is None:
         columns = factor_columns(X, "X", estimator.bounds)
     else:
@@ -54,9 +55,9 @@ def columns_as_fitted(estimator: BaseEstimator, X: Any, space: Space, extra: boo
                 f"{space.names}, or that seen in fit, {fitted}. Pass a DataFrame."
             )
     elif columns.names is None:
-        validate_data(
-            estimator, np.empty((1, len(columns.arrays))), reset=False, skip_check_array=True
-        )
+        if fitted or len(columns.arrays) != estimator.n_features_in_:
+            row = np.empty((1, len(columns.arrays)))
+            validate_data(estimator, row, reset=False, skip_check_array=True)
     elif list(map(folded, fitted)) != list(map(folded, columns.names)):
         if hasattr(X, "columns"):
             validate_data(estimator, X, reset=False, skip_check_array=True)

@@ -69,11 +69,11 @@ class Cells(NamedTuple):
     def finite(self) -> Array:
         """Return the cells as finite doubles."""
         numbers = self.numbers()
+        if np.count_nonzero(np.isfinite(numbers)) == len(numbers):
+            return numbers
         if np.isnan(numbers).any():
             self.refuse(np.isnan(numbers), "where a value is needed", "NaN or nothing")
-        if np.isinf(numbers).any():
-            self.refuse(np.isinf(numbers), "where a finite value is needed", "infinity")
-        return numbers
+        self.refuse(np.isinf(numbers), "where a finite value is needed", "infinity")
 
     def levels(self, factor: Discrete) -> Array:
         """Return the index of each cell's level, or NaN for a value that is no level."""
@@ -128,7 +128,7 @@ def _missing(array: Array) -> Array:
 def empty_rows(arrays: list[Array]) -> Array:
     """Tell which rows have nothing in any of the columns."""
     empty = _missing(arrays[0])
-    for array in arrays[1:]:
+    for array in arrays[1:] if empty.any() else []:
         empty[empty] = _missing(array[empty])
     return empty
 

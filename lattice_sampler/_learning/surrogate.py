@@ -50,11 +50,11 @@ MAX_JOINT_ROWS = 5000
 
 
 class _Query(NamedTuple):
-    """The rows of a table that are not empty, their inputs, and `Fitted.departure_stds`."""
+    """Which rows of a table are not empty, and the cells and inputs of those."""
 
     kept: Array
+    cells: list[Cells]
     inputs: Array
-    departure_stds: Array
 
 
 def _check_levels(fitted: Fitted, cells: list[Cells], inputs: Inputs) -> None:
@@ -218,7 +218,8 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     def _learnt(self) -> Fitted:
         """Return what `fit` learnt. The rest of the package reads a surrogate only through this."""
-        check_is_fitted(self)
+        if "_fitted" not in vars(self):
+            check_is_fitted(self)
         return self._fitted
 
     def _twin(self) -> Self:
@@ -239,7 +240,7 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
             )
         inputs = fitted.encoder.of_cells(cells)
         _check_levels(fitted, cells, inputs)
-        return _Query(kept, inputs.values, fitted.departure_stds(cells))
+        return _Query(kept, cells, inputs.values)
 
     def _shaped(self, values: Array, kept: Array, row_axes: int = 1) -> Array:
         """Return results with NaN for empty rows, and no axis of responses if y had none."""
@@ -276,17 +277,41 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
         """
         if return_std and return_cov:
             raise ValueError("At most one of return_std and return_cov can be True.")
-        kept, inputs, departure_stds = self._query(X, is_joint=return_cov)
+        kept, cells, inputs = self._query(X, is_joint=return_cov)
         means, stds = self._fitted.model.predict(inputs, return_std)
+        if not (return_std or return_cov):
+            return self._shaped(means, kept)
+        departure_stds = self._fitted.departure_stds(cells)
         if return_cov:
             check_size(len(inputs) ** 2, means.shape[1], "X, for return_cov,")
             covariances = (
                 self._fitted.model.covariances(inputs) + departure_stds * departure_stds[:, None]
             )
             return self._shaped(means, kept), self._shaped(covariances, kept, row_axes=2)
-        if return_std:
-            return self._shaped(means, kept), self._shaped(np.hypot(stds, departure_stds), kept)
-        return self._shaped(means, kept)
+        return self._shaped(means, kept), self._shaped(np.hypot(stds, departure_stds), kept)
+
+    def predict_gradient(self, X: Table) -> Array:
+        """Return the gradient of `predict` in the factors, in their own units.
+
+        Parameters
+        ----------
+        X : array_like, DataFrame, list of dicts or dict of lists
+
+        Returns
+        -------
+        ndarray of shape (rows, factors) or (rows, responses, factors)
+            The factors are in the order of `bounds`. The entries for a discrete factor are NaN,
+            and so are those for a wholly empty row.
+
+        Examples
+        --------
+        >>> X = np.linspace(0, 6, 15)[:, None]
+        >>> Surrogate([(0, 6)]).fit(X, np.sin(X[:, 0])).predict_gradient([[np.pi]]).round(2)
+        array([[-1.]])
+        """
+        kept, cells, inputs = self._query(X, is_joint=False)
+        gradients = self._fitted.model.gradients(inputs)
+        return self._shaped(self._fitted.encoder.by_factor(gradients, cells), kept)
 
     def sample_y(self, X: Table, n_samples: int = 1, random_state: Seed = 0) -> Array:
         """Draw mean responses from the normal distribution of ``predict(X, return_cov=True)``.
@@ -295,7 +320,8 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
         """
         count = check_count(n_samples, "n_samples")
         rng = np.random.default_rng(draw_entropy(random_state, "random_state"))
-        kept, inputs, departure_stds = self._query(X, is_joint=True)
+        kept, cells, inputs = self._query(X, is_joint=True)
+        departure_stds = self._fitted.departure_stds(cells)
         check_size(count, departure_stds.size, "n_samples")
         model = self._fitted.model
         means = model.predict(inputs, with_std=False)[0]

@@ -1,24 +1,17 @@
-"""The coordinates in which a process sees the factors."""
+"""Runs as a process sees them: a coordinate for each ordered factor, and indicators."""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from lattice_sampler._common.typing import Array
-from lattice_sampler._space.factors.continuous import Distribution, Factor
-from lattice_sampler._space.factors.discrete import Counts, Tabulated
+from lattice_sampler._learning.models.coordinates import coordinate_of
+from lattice_sampler._space.factors.discrete import Discrete
 from lattice_sampler._space.factors.space import Space
 from lattice_sampler._space.regions.cube import FAR, Cube
 from lattice_sampler._space.tables.read import Cells, as_cells
 from lattice_sampler._space.tables.widened import Widenings, completed, find_widenings, widened
 
-# So many standard deviations of an unbounded factor count as its range.
-SCORE_RANGE = 5.0
-# Past the first of these tail probabilities, normal scores go on at their slope between the two.
-TAILS = np.array([1e-12, 1e-9])
-# An unbounded count's range is that of so many of its quantiles.
-LISTED_COUNTS = 4096
 # Keeps squared distances finite.
 FARTHEST = 1e30
 # Values this many interquartile ranges outside the quartiles do not widen the range of the runs.
@@ -47,49 +40,9 @@ class Inputs(NamedTuple):
         return self._replace(values=self.values[rows])
 
 
-def _normal_scores(factor: Distribution, x: Array) -> Array:
-    scores = ndtri(factor.distribution.cdf(x).clip(TAILS[0], 1 - TAILS[0]))
-    for sign, ends in ((-1, factor.quantile(TAILS)), (1, factor.quantile(1 - TAILS))):
-        beyond = (sign * (x - ends[0])).clip(0)
-        gap = abs(ends[0] - ends[1]) or factor.slope
-        scores += sign * beyond * np.ptp(ndtri(TAILS)) / gap
-    return scores
-
-
-def _coordinate(factor: Factor, x: Array) -> Array:
-    """Return an ordered factor's values on a scale on which its range is about [0, 1].
-
-    A response is smooth in a factor's value, and so is steep in its quantile wherever the
-    factor is rare. So a bounded distribution is seen by value, an unbounded one by its
-    normal score, and levels by their rank whatever their probabilities.
-    """
-    if isinstance(factor, Distribution) and np.isfinite(factor.high - factor.low):
-        return (x - factor.low) / (factor.high - factor.low)
-    if isinstance(factor, Distribution):
-        return 0.5 + _normal_scores(factor, x) / SCORE_RANGE
-    if isinstance(factor, Counts):
-        first, last = factor.values(factor.listed(LISTED_COUNTS)[0][[0, -1]])
-        return (x - first + 0.5) / (last - first + 1)
-    return (Tabulated(factor.numbers) if isinstance(factor, Tabulated) else factor).to_unit(x)
-
-
 def factor_numbers(cube: Cube) -> Array:
     """Return the `owners` of a cube's inputs."""
     return np.argsort(cube.ordered + cube.categories)[cube.owners]
-
-
-def _inputs(cube: Cube, cells: list[Cells]) -> Inputs:
-    """Return the inputs of runs, given a column of cells for each factor of the space."""
-    points = np.empty((len(cells[0].rows), cube.d))
-    with np.errstate(over="ignore"):
-        for axis, (factor, k) in enumerate(zip(cube.factors, cube.columns, strict=True)):
-            if axis in cube.categories:
-                points[:, axis] = cube.discrete[axis].middle(cells[k].levels(cube.discrete[axis]))
-            else:
-                points[:, axis] = _coordinate(factor, cells[k].finite())
-    # A logarithmic factor at zero or below is merely far from its range.
-    points = np.where(points == -np.inf, -FAR, points).clip(-FARTHEST, FARTHEST)
-    return Inputs(cube.features(points, distance=1.0), factor_numbers(cube), len(cube.ordered))
 
 
 class Encoder:
@@ -106,20 +59,46 @@ class Encoder:
     def __init__(self, space: Space, widenings: Widenings) -> None:
         self.space = space
         self.widenings = widenings
-        self.cube = Cube(widened(space, widenings))
+        self.cube = cube = Cube(widened(space, widenings))
+        self._coordinates = {axis: coordinate_of(cube.factors[axis]) for axis in cube.ordered}
+        self._owners = factor_numbers(cube)
 
     @classmethod
     def of_runs(cls, space: Space, values: list[Array]) -> "Encoder":
         """Return the encoder for a fit to runs, given a column of values for each factor."""
         return cls(space, find_widenings(space, as_cells(values)))
 
+    def _column(self, cells: list[Cells], axis: int) -> Cells:
+        k = self.cube.columns[axis]
+        return completed(self.space.factors[k], cells[k]) if k in self.widenings else cells[k]
+
     def of_cells(self, cells: list[Cells]) -> Inputs:
         """Return the inputs of runs, given a column of cells for each factor."""
-        whole = [
-            completed(factor, column) if k in self.widenings else column
-            for k, (factor, column) in enumerate(zip(self.space.factors, cells, strict=True))
-        ]
-        return _inputs(self.cube, whole)
+        cube = self.cube
+        points = np.empty((len(cells[0].rows), cube.d))
+        with np.errstate(over="ignore"):
+            for axis, coordinate in self._coordinates.items():
+                points[:, axis] = coordinate(self._column(cells, axis).finite())
+        for axis in cube.categories:
+            factor = cube.discrete[axis]
+            points[:, axis] = factor.middle(self._column(cells, axis).levels(factor))
+        # A logarithmic factor at zero or below is merely far from its range.
+        points[points == -np.inf] = -FAR
+        points.clip(-FARTHEST, FARTHEST, out=points)
+        return Inputs(cube.features(points, distance=1.0), self._owners, len(cube.ordered))
+
+    def by_factor(self, gradients: Array, cells: list[Cells]) -> Array:
+        """Turn gradients in the inputs into gradients in the factors, both along the last axis.
+
+        They are NaN for a discrete factor, and 0 for another that is no input.
+        """
+        by_factor = np.zeros((*gradients.shape[:-1], len(cells)))
+        for column, (axis, coordinate) in enumerate(self._coordinates.items()):
+            if axis not in self.cube.discrete:
+                slopes = coordinate.slope(self._column(cells, axis).finite())
+                by_factor[..., self.cube.columns[axis]] = gradients[..., column] * slopes[:, None]
+        by_factor[..., [isinstance(factor, Discrete) for factor in self.space.factors]] = np.nan
+        return by_factor
 
     def of_values(self, values: list[Array]) -> Inputs:
         """Return the inputs of runs, given a column of values for each factor."""

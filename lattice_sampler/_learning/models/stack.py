@@ -6,7 +6,7 @@ kernel and size are stacked along a first axis, as many as keep the temporaries 
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,13 +33,14 @@ class Placed(NamedTuple):
     widths: Array
 
 
-def _stacked(arrays: list[Array | None]) -> Array:
+def _stacked(arrays: list[Any]) -> Array:
     """Stack one parameter of several processes, with zeros for what any of them lacks."""
     shape = max(np.shape(array) for array in arrays)
     stacked = np.zeros((len(arrays), *shape))
     for k, array in enumerate(arrays):
         if array is not None:
-            stacked[k, *map(slice, np.shape(array))] = array
+            corner: Any = (k, *map(slice, np.shape(array)))
+            stacked[corner] = array
     return stacked
 
 

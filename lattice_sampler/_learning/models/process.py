@@ -20,10 +20,6 @@ from lattice_sampler._learning.models.training import Training
 from lattice_sampler._learning.models.warps import unwarp_response
 from lattice_sampler._points.energies.variance import cholesky, whiten
 
-# A fit drops an effect that is about as small as its standard error, and is then sure that there is
-# none. So the variance of a prediction allows for so many such effects.
-HIDDEN_EFFECTS = 2.0
-
 
 def correlations_among(kernel: Correlation, points: Array) -> Array:
     """Return the correlations among points, a block of rows at a time to save memory."""
@@ -55,7 +51,7 @@ class Process:
         Whether the uncertainty of the mean counts. It does not in stored format 2.
     hidden_share : float
         The variance of effects that the noise may hide, as a share of the signal's. It adds to
-        that of every prediction, and is 0 before stored format 6.
+        that of every prediction. It is 0 with `warp=False`, and before stored format 6.
     """
 
     kernel_name: str
@@ -136,7 +132,6 @@ def condition(kernel_name: str, parameters: Parameters, runs: Training) -> Fit:
         kriging.weights,
         kriging.means,
         np.sqrt(variances),
-        hidden_share=HIDDEN_EFFECTS / (1 / fit.row_noise).sum(),
     )
     left_out = working - kriging.leave_one_out()[0]
     return Fit(process, unwarp_response(left_out, response_strength(parameters))[0])

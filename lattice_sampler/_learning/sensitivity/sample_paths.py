@@ -46,6 +46,7 @@ def _draw(member: Process, anchors: Array, count: int, rng: np.random.Generator)
     weights = from_all.weights
     weights[:n] += member.weights.repeat(count, axis=1) - from_runs.weights
     means = member.means.repeat(count) + from_all.means - from_runs.means
+    means += deviations * np.sqrt(member.hidden_share) * rng.normal(size=len(means))
     return replace(
         member, points=points, noise=noise, weights=weights, means=means, deviations=deviations
     )

@@ -34,6 +34,9 @@ DRAWN_BELOW = (1.5, 5.0)
 OPTIMISM = 1.5
 # Below this share of the largest weight, a member is not worth the time of its predictions.
 NEGLIGIBLE_WEIGHT = 0.02
+# A fit drops an effect that is about as small as its standard error, and is then sure that there is
+# none. So the variance of an average allows for so many such effects.
+HIDDEN_EFFECTS = 2.0
 # With fewer runs per parameter, the warps of one mode are too uncertain to place new runs.
 GUIDE_RUNS = 1.5
 # As shares of the response's range. They keep variances and their inverses finite.
@@ -206,7 +209,8 @@ def fit_ensemble(
         fits = [condition(best.kernel_name, best.parameters, runs)]
         weights = np.ones(1)
 
-    processes = [fit.process for fit in fits]
+    hidden = HIDDEN_EFFECTS if warp else 0.0
+    processes = [replace(each, hidden_share=hidden / (1 / each.noise).sum()) for each, _ in fits]
     least = 1 / math.sqrt((1 / runs.known_noise).sum()) if runs.known_noise.all() else 0.0
     ensemble = Ensemble(origin, widths, offsets, scales, processes, weights, least, guide, True)
     lengths = np.exp(standard["log_lengths"])

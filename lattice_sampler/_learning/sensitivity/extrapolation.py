@@ -4,7 +4,7 @@ import numpy as np
 
 from lattice_sampler._common.progress import warn
 from lattice_sampler._common.typing import Array
-from lattice_sampler._learning.sensitivity.distributions import Distributions
+from lattice_sampler._learning.uncertainty.distributions import Distributions
 
 # So many probes measure a share to about 0.02.
 PROBES = 1024

@@ -8,8 +8,8 @@ from lattice_sampler._common.tight_loop import tight_loop
 from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.models.model import Model
 from lattice_sampler._learning.sensitivity import sobol
-from lattice_sampler._learning.sensitivity.distributions import Distributions
-from lattice_sampler._learning.sensitivity.sample_paths import SamplePaths
+from lattice_sampler._learning.uncertainty.distributions import Distributions
+from lattice_sampler._learning.uncertainty.sample_paths import SamplePaths
 
 # About so many predictions leave a sampling error of 0.003, well below a usual model's error.
 PREDICTIONS = 50_000

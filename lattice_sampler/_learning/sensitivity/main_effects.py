@@ -9,9 +9,9 @@ from scipy.special import ndtr, ndtri
 from lattice_sampler._common.tight_loop import tight_loop
 from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.models.model import Model
-from lattice_sampler._learning.sensitivity.distributions import Distributions
 from lattice_sampler._learning.sensitivity.indices import SPREAD
-from lattice_sampler._learning.sensitivity.sample_paths import SamplePaths
+from lattice_sampler._learning.uncertainty.distributions import Distributions
+from lattice_sampler._learning.uncertainty.sample_paths import SamplePaths
 from lattice_sampler._space.factors.continuous import Distribution, Factor
 from lattice_sampler._space.factors.discrete import Discrete
 

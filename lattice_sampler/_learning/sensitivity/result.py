@@ -11,10 +11,10 @@ from lattice_sampler._common.stored import StoredResult
 from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.fitted import Fitted
 from lattice_sampler._learning.models.model import Model
-from lattice_sampler._learning.sensitivity.distributions import Distributions
 from lattice_sampler._learning.sensitivity.extrapolation import warn_of_extrapolation
-from lattice_sampler._learning.sensitivity.fit_quality import fit_quality
 from lattice_sampler._learning.sensitivity.indices import Indices
+from lattice_sampler._learning.uncertainty.distributions import Distributions
+from lattice_sampler._learning.uncertainty.fit_quality import fit_quality
 
 # More tables than this would fill several screens.
 PRINTED_RESPONSES = 6

@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from lattice_sampler._common.typing import Array
-from lattice_sampler._learning.sensitivity.distributions import Distributions
+from lattice_sampler._learning.uncertainty.distributions import Distributions
 
 # The function's values are held for as many rows at a time as give about this many.
 HELD_VALUES = 1 << 21

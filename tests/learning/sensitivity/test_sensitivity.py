@@ -17,9 +17,10 @@ from lattice_sampler import Surrogate, make_design
 from lattice_sampler._learning.models import validation
 from lattice_sampler._learning.models.fitting.all_responses import fit_model
 from lattice_sampler._learning.models.inputs import Encoder
-from lattice_sampler._learning.sensitivity import fit_quality, sample_paths, sobol
-from lattice_sampler._learning.sensitivity.distributions import Distributions
+from lattice_sampler._learning.sensitivity import sobol
 from lattice_sampler._learning.sensitivity.extrapolation import warn_of_extrapolation
+from lattice_sampler._learning.uncertainty import fit_quality, sample_paths
+from lattice_sampler._learning.uncertainty.distributions import Distributions
 from lattice_sampler._space.regions.cube import Cube
 
 

@@ -16,7 +16,7 @@ from lattice_sampler._learning.models.likelihood import LEAST_NUGGET, warped_inp
 from lattice_sampler._learning.models.model import Model
 from lattice_sampler._learning.models.process import Process, correlations_among
 from lattice_sampler._learning.models.stack import Placed, Stacks
-from lattice_sampler._learning.sensitivity.distributions import Distributions
+from lattice_sampler._learning.uncertainty.distributions import Distributions
 from lattice_sampler._points.energies.variance import cholesky
 
 # So many draws give a standard deviation to within a tenth.

@@ -9,6 +9,8 @@ from lattice_sampler._learning.acquisition.next_batch import next_batch
 from lattice_sampler._learning.campaigns.campaign import Campaign
 from lattice_sampler._learning.sensitivity.result import Sensitivity as Sensitivity
 from lattice_sampler._learning.surrogate import Surrogate
+from lattice_sampler._learning.uncertainty.posterior import Posterior as Posterior
+from lattice_sampler._learning.uncertainty.propagation import Propagation as Propagation
 from lattice_sampler._points.rule_sampler import LatticeRuleSampler
 from lattice_sampler._points.sampler import DensestPackingSampler
 from lattice_sampler._space.categorical import Categorical
@@ -32,5 +34,5 @@ __all__ = [
 ]
 
 # Results are never constructed by users. They are here so that a pickle can name them.
-_stored.publish(__name__, [*__all__, "Sensitivity"])
+_stored.publish(__name__, [*__all__, "Posterior", "Propagation", "Sensitivity"])
 _stored.alias_former_modules()

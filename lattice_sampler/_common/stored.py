@@ -62,6 +62,12 @@ LAYOUTS: dict[str, tuple[str, ...]] = {
         *("names", "first_order", "total_order", "first_order_interval", "total_order_interval"),
         *("cross_validated_r2", "_response_names", "_poor_responses"),
     ),
+    "propagation": (
+        *("mean", "mean_interval", "std", "std_interval", "quantiles", "quantiles_interval"),
+        *("above", "above_interval", "below", "below_interval"),
+        *("levels", "thresholds", "response_names", "drawn_levels", "drawn_quantiles"),
+    ),
+    "posterior": ("names", "samples", "median", "interval", "prior"),
     "observations": ("inputs", "owners", "ordered", "y", "known_std", "estimates_noise"),
     "model": ("offsets", "scales", "components", "ensembles", "floors", "ceilings"),
     "component": ("columns", "loadings"),

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
@@ -10,7 +10,6 @@ from scipy.special import ndtr
 from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.models.foreign import Regressor
 from lattice_sampler._learning.surrogate import Surrogate
-from lattice_sampler._space.factors.discrete import is_number
 from lattice_sampler._space.regions.region import Region
 
 ERROR_POINTS = 2048
@@ -23,28 +22,6 @@ UNREACHED_COUNT = 0.01
 UNREACHED_POINTS = 1 << 16
 # Bounds the points times the runs: a few seconds of prediction.
 MAX_KERNEL_VALUES = 1 << 26
-
-
-def read_thresholds(threshold: Any, count: int) -> Array | None:
-    """Return a threshold for each of `count` responses, with NaN for one that has none."""
-    if threshold is None:
-        return None
-    entries = np.atleast_1d(np.asarray(threshold, dtype=object))
-    if entries.ndim > 1 or not all(
-        t is None or (is_number(t) and math.isfinite(t)) for t in entries
-    ):
-        raise ValueError(
-            "threshold must be a finite number, or a list with a number or None for each "
-            f"response; got {threshold!r}."
-        )
-    if len(entries) != count:
-        raise ValueError(
-            f"threshold must have one entry for each response, so {count}, but has "
-            f"{len(entries)}. None leaves a response out."
-        )
-    if all(t is None for t in entries):
-        raise ValueError("threshold leaves every response out: give at least one a number.")
-    return entries.astype(float)
 
 
 class Boundary(NamedTuple):

@@ -82,6 +82,11 @@ class Fitted:
         """Whether y had no axis of responses."""
         return self.responses.ndim == 1
 
+    @property
+    def count(self) -> int:
+        """The number of responses."""
+        return len(self.model.scales)
+
     def departure_stds(self, cells: list[Cells]) -> Array:
         """Return the standard deviation that a prediction gains where a fixed factor has moved."""
         departed = np.zeros(len(cells[0].rows), dtype=bool)

@@ -90,6 +90,35 @@ def read_noise(noise: Any, count: int) -> Array:
     return np.full(count, [math.nan if isinstance(e, str) else float(e) for e in entries.flat])
 
 
+def read_thresholds(threshold: Any, count: int) -> Array | None:
+    """Return a threshold for each of `count` responses, with NaN for one that has none."""
+    if threshold is None:
+        return None
+    entries = np.atleast_1d(np.asarray(threshold, dtype=object))
+    if entries.ndim > 1 or not all(
+        t is None or (is_number(t) and math.isfinite(t)) for t in entries
+    ):
+        raise ValueError(
+            "threshold must be a finite number, or a list with a number or None for each "
+            f"response; got {threshold!r}."
+        )
+    if len(entries) != count:
+        raise ValueError(
+            f"threshold must have one entry for each response, so {count}, but has "
+            f"{len(entries)}. None leaves a response out."
+        )
+    if all(t is None for t in entries):
+        raise ValueError("threshold leaves every response out: give at least one a number.")
+    return entries.astype(float)
+
+
+def read_shared_thresholds(threshold: Any, names: list[str] | None, count: int) -> Array:
+    """Return `read_thresholds`, where a dict goes by name and one number serves all responses."""
+    entries = [threshold] * count if is_number(threshold) else threshold
+    thresholds = read_thresholds(by_position(entries, names or [], "threshold"), count)
+    return np.full(count, np.nan) if thresholds is None else thresholds
+
+
 def by_position(given: Any, names: Sequence[str], label: str) -> Any:
     """Return a dict of some responses' names as a list with None for the others."""
     if not isinstance(given, Mapping):

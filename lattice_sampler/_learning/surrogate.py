@@ -1,6 +1,6 @@
 """The scikit-learn regressor: its arguments and its state. The model is fitted elsewhere."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy, deepcopy
 from typing import Any, Literal, NamedTuple, Self, TypeAlias, overload
 
@@ -28,9 +28,18 @@ from lattice_sampler._learning.responses import (
     read_noise,
     read_response_names,
     read_responses,
+    read_shared_thresholds,
     read_standard_errors,
 )
 from lattice_sampler._learning.sensitivity.result import Sensitivity, sensitivity
+from lattice_sampler._learning.uncertainty.calibrate import calibrate
+from lattice_sampler._learning.uncertainty.distributions import Distributions
+from lattice_sampler._learning.uncertainty.fit_quality import fit_quality
+from lattice_sampler._learning.uncertainty.measurements import Likelihood, read_measurements
+from lattice_sampler._learning.uncertainty.posterior import Posterior
+from lattice_sampler._learning.uncertainty.propagate import propagate, read_levels
+from lattice_sampler._learning.uncertainty.propagation import Propagation
+from lattice_sampler._learning.uncertainty.reach import warn_of_unvaried_factors
 from lattice_sampler._space.factors.bounds import parse_bounds
 from lattice_sampler._space.tables.estimators import (
     columns_as_fitted,
@@ -373,6 +382,100 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
         """
         names = getattr(self, "feature_names_in_", None)
         return sensitivity(self._learnt(), names, self.noise_, self.n_jobs)
+
+    def _distributions(self, given: BoundsLike | None) -> Distributions:
+        names = getattr(self, "feature_names_in_", None)
+        return Distributions(self._learnt().encoder, names, given)
+
+    def propagate(
+        self,
+        distributions: BoundsLike | None = None,
+        *,
+        quantiles: ArrayLike = (0.025, 0.5, 0.975),
+        threshold: float | Sequence[float | None] | Mapping[str, float] | Array | None = None,
+        rng: Seed = None,
+    ) -> Propagation:
+        """Return the distribution of each response when the factors are random.
+
+        It is that of the mean response, without the noise. Each figure has a 95% interval, which
+        includes the model's uncertainty and the sampling error. A warning says if the model
+        predicts poorly, or if the answer rests on a region far from every run.
+
+        Parameters
+        ----------
+        distributions : like `bounds`, optional
+            Those of the factors, which are independent. By default, they are the model's bounds.
+            A dict may name only some factors, and may fix one at a value.
+        quantiles : sequence of float, default (0.025, 0.5, 0.975)
+            The levels of the quantiles.
+        threshold : float, sequence or dict, optional
+            Also find the probabilities above and below this value, down to 1e-9. With several
+            responses, give one value for all, an entry for each with None for none, or a dict.
+        rng : int, Generator, RandomState or SeedSequence, optional
+
+        Returns
+        -------
+        Propagation
+            It has `mean`, `std`, `quantiles`, `above` and `below`. Each has an interval
+            (low, high), such as `mean_interval`. They have a first axis for the responses if y
+            had columns. The result prints as a table.
+
+        Examples
+        --------
+        >>> X = np.random.default_rng(0).random((20, 2))
+        >>> result = Surrogate((0, 1)).fit(X, X.sum(axis=1)).propagate(threshold=1.5, rng=0)
+        >>> round(result.mean, 2), round(result.above, 1)
+        (1.0, 0.1)
+        """
+        fitted = self._learnt()
+        factors, levels = self._distributions(distributions), read_levels(quantiles)
+        thresholds = read_shared_thresholds(threshold, fitted.response_names, fitted.count)
+        generator = np.random.default_rng(draw_entropy(rng))
+        quality = fit_quality(fitted, self.noise_, self.n_jobs)
+        return propagate(fitted, factors, levels, thresholds, quality, generator)
+
+    def calibrate(
+        self,
+        measured: ArrayLike | Mapping[str, float],
+        std: ArrayLike | Mapping[str, float],
+        distributions: BoundsLike | None = None,
+        *,
+        rng: Seed = None,
+    ) -> Posterior:
+        """Return the posterior distribution of the factors, given measurements of the responses.
+
+        The likelihood includes the model's own error. A warning says if no setting fits the
+        measurements, or if the model's error limits the answer.
+
+        Parameters
+        ----------
+        measured : float, sequence or dict
+            A value for each response. NaN leaves one out, and so does a dict that lacks its name.
+        std : float, sequence or dict
+            The standard error of every measurement, or of each. Errors are normal and independent.
+        distributions : like `bounds`, optional
+            The prior, as for `propagate`.
+        rng : int, Generator, RandomState or SeedSequence, optional
+
+        Returns
+        -------
+        Posterior
+            It has `names`, `samples`, `median`, and the 95% `interval` as a pair (low, high).
+            Arrays are in the order of `bounds`. The result prints as a table.
+
+        Examples
+        --------
+        >>> X = np.linspace(0, 4, 12)[:, None]
+        >>> Surrogate([(0, 4)]).fit(X, X[:, 0] ** 2).calibrate(9, 0.3, rng=0).median.round(1)
+        array([3.])
+        """
+        fitted = self._learnt()
+        prior = self._distributions(distributions)
+        values, stds = read_measurements(measured, std, fitted.response_names, fitted.count)
+        generator = np.random.default_rng(draw_entropy(rng))
+        warn_of_unvaried_factors(fitted, prior)
+        residuals = (fitted.responses - self.loo_predictions_).reshape(-1, fitted.count)
+        return calibrate(Likelihood(fitted.model, values, stds, residuals), prior, generator)
 
     def __getstate__(self) -> dict[str, Any]:
         state = {**super().__getstate__(), "format_version": FORMAT_VERSION}

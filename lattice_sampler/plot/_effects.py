@@ -11,10 +11,11 @@ from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.models.model import Model
 from lattice_sampler._learning.sensitivity.indices import Indices
 from lattice_sampler._learning.sensitivity.main_effects import MainEffects
-from lattice_sampler._learning.sensitivity.result import check_effects, response_labels
+from lattice_sampler._learning.sensitivity.result import check_effects
 from lattice_sampler._learning.surrogate import Surrogate
 from lattice_sampler._learning.uncertainty.distributions import Distributions
 from lattice_sampler._learning.uncertainty.fit_quality import fit_quality
+from lattice_sampler._learning.uncertainty.printing import response_labels
 from lattice_sampler.plot._main_effect import PLAIN_POWERS, draw_main_effect
 from lattice_sampler.plot._matplotlib import import_pyplot
 

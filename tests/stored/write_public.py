@@ -14,7 +14,11 @@ import lattice_sampler
 
 BOUNDS = {"a": (0, 4), "b": (1, 2)}
 # The arguments of each method of `Surrogate` that returns a class of this package.
-RESULT_ARGUMENTS = {"sensitivity": lambda y: {}}
+RESULT_ARGUMENTS = {
+    "sensitivity": lambda y: {},
+    "propagate": lambda y: {"threshold": 3.5, "rng": 0},
+    "calibrate": lambda y: {"measured": y[0], "std": 0.3, "rng": 0},
+}
 
 
 def public_objects():

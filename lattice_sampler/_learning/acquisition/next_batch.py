@@ -9,13 +9,12 @@ from sklearn.base import BaseEstimator
 from lattice_sampler._common.typing import Array, BoundsLike, ConstraintLike, DataFrame, Seed, Table
 from lattice_sampler._common.validation import check_count, check_flag
 from lattice_sampler._designs.study import read_study
-from lattice_sampler._learning.accuracy import read_thresholds
 from lattice_sampler._learning.acquisition.history import MAX_CAMPAIGN, History
 from lattice_sampler._learning.acquisition.pool import read_pool, rows_as_given
 from lattice_sampler._learning.acquisition.propose import propose, propose_from_pool
 from lattice_sampler._learning.acquisition.user_model import read_model
 from lattice_sampler._learning.goals import GoalLike, check_goal, read_goal
-from lattice_sampler._learning.responses import read_response_names, read_responses
+from lattice_sampler._learning.responses import read_response_names, read_responses, read_thresholds
 from lattice_sampler._learning.units import entries_of, in_units, response_units
 from lattice_sampler._space.regions.constraints import read_constraints
 from lattice_sampler._space.tables.write import require_pandas

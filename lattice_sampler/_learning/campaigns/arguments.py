@@ -8,7 +8,7 @@ import numpy as np
 
 from lattice_sampler._common.progress import warn
 from lattice_sampler._common.typing import Array
-from lattice_sampler._learning import accuracy, goals
+from lattice_sampler._learning import goals, responses
 from lattice_sampler._learning.campaigns.table import RunTable
 from lattice_sampler._learning.responses import by_position
 from lattice_sampler._learning.units import entries_of, in_units
@@ -22,7 +22,7 @@ def check_threshold_and_goal(threshold: Any, goal: Any) -> None:
     goals.check_goal(goal, threshold)
     if threshold is not None:
         entries = in_units(threshold, [], "threshold")
-        accuracy.read_thresholds(entries, len(entries))
+        responses.read_thresholds(entries, len(entries))
 
 
 def check_tol(tol: Any) -> None:
@@ -57,7 +57,7 @@ def read_thresholds(threshold: Any, table: RunTable) -> Array:
     """Return the threshold of each response, with NaN for none."""
     count = len(table.response_names)
     entries = None if threshold is None else _per_response(threshold, "threshold", table)
-    thresholds = accuracy.read_thresholds(entries, count)
+    thresholds = responses.read_thresholds(entries, count)
     return np.full(count, np.nan) if thresholds is None else thresholds
 
 

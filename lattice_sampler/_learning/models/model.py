@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -55,6 +55,16 @@ class Model:
                 ensembles.append(part)
         limits = self.floors[wanted], self.ceilings[wanted]
         return Model(self.offsets[wanted], self.scales[wanted], parts, ensembles, *limits)
+
+    def unlimited(self) -> "Model":
+        """Return the model without its floors and ceilings, which no run has proved."""
+        limits = np.full(len(self.scales), np.inf)
+        return replace(self, floors=-limits, ceilings=limits)
+
+    def response(self, scores: Array, k: int) -> Array:
+        """Return one of the `responses`, before any floor or ceiling."""
+        used = np.flatnonzero(self.loadings[:, k])
+        return self.offsets[k] + self.scales[k] * (scores[..., used] @ self.loadings[used, k])
 
     def times(self, signs: Array) -> "Model":
         """Return the model of the responses times `signs`, each of which is 1 or -1."""

@@ -9,7 +9,7 @@ from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.models.model import Model
 from lattice_sampler._learning.sensitivity import sobol
 from lattice_sampler._learning.uncertainty.distributions import Distributions
-from lattice_sampler._learning.uncertainty.sample_paths import SamplePaths
+from lattice_sampler._learning.uncertainty.sample_paths import ANCHORS, SamplePaths
 
 # About so many predictions leave a sampling error of 0.003, well below a usual model's error.
 PREDICTIONS = 50_000
@@ -92,7 +92,8 @@ class Indices:
     @tight_loop()
     def _drawn(self) -> Array:
         """Return the indices of functions drawn from the posterior, on a first axis."""
-        draws = SamplePaths(self._model, self._distributions, np.random.default_rng(1))
+        rng = np.random.default_rng(1)
+        draws = SamplePaths(self._model, self._distributions.samples(1, ANCHORS, rng)[0], rng)
         on_first_part = sobol.shares(
             sobol.variances(draws.predict, *self._parts[0], self._distributions)
         )

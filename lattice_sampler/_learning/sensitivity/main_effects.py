@@ -11,7 +11,7 @@ from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.models.model import Model
 from lattice_sampler._learning.sensitivity.indices import SPREAD
 from lattice_sampler._learning.uncertainty.distributions import Distributions
-from lattice_sampler._learning.uncertainty.sample_paths import SamplePaths
+from lattice_sampler._learning.uncertainty.sample_paths import ANCHORS, SamplePaths
 from lattice_sampler._space.factors.continuous import Distribution, Factor
 from lattice_sampler._space.factors.discrete import Discrete
 
@@ -56,7 +56,7 @@ class MainEffects:
         self._model = model
         self._distributions = distributions
         self._rows = distributions.samples(1, CURVE_ROWS, rng)[0]
-        self._draws = SamplePaths(model, distributions, rng)
+        self._draws = SamplePaths(model, distributions.samples(1, ANCHORS, rng)[0], rng)
         self.mean = float(self._predict(self._rows).mean())
 
     def _predict(self, inputs: Array) -> Array:

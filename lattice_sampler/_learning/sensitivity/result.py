@@ -15,9 +15,7 @@ from lattice_sampler._learning.sensitivity.extrapolation import warn_of_extrapol
 from lattice_sampler._learning.sensitivity.indices import Indices
 from lattice_sampler._learning.uncertainty.distributions import Distributions
 from lattice_sampler._learning.uncertainty.fit_quality import fit_quality
-
-# More tables than this would fill several screens.
-PRINTED_RESPONSES = 6
+from lattice_sampler._learning.uncertainty.printing import response_blocks, response_labels
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,12 +75,7 @@ class Sensitivity(StoredResult):
     def __repr__(self) -> str:
         if self.total_order.ndim == 1:
             return printable(self._table(0))
-        count = len(self.total_order)
-        titles = response_labels(self._response_names, count)
-        blocks = [f"{titles[k]}\n{self._table(k)}" for k in range(min(count, PRINTED_RESPONSES))]
-        if count > PRINTED_RESPONSES:
-            blocks.append(f"The arrays hold all {count} responses, of which these are the first.")
-        return printable("\n\n".join(blocks))
+        return response_blocks(self._table, self._response_names, len(self.total_order))
 
 
 def check_effects(model: Model, distributions: Distributions) -> None:
@@ -90,11 +83,6 @@ def check_effects(model: Model, distributions: Distributions) -> None:
     if not distributions.varying:
         raise ValueError("Every factor in the model's bounds is fixed, so none has an effect.")
     warn_of_extrapolation(model.ensembles[0].training_inputs(), distributions)
-
-
-def response_labels(names: list[str] | None, count: int) -> list[str]:
-    """Return what tables, pictures and warnings call the responses."""
-    return names or [f"response {k}" for k in range(count)]
 
 
 def sensitivity(

@@ -1,4 +1,4 @@
-"""How well a model predicts new runs, which limits how far its indices can be trusted."""
+"""How well a model predicts new runs, which limits how far its answers can be trusted."""
 
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ TRUSTED_R2 = 0.85
 LEAST_SIGNAL_SHARE = 0.3
 # The quick fits of a validation have fewer runs, and miss at least twice what the model does.
 MISSED_SHARE = 0.5
+INDICES_RISK = "its indices and their intervals may be wrong. Do not fix a factor because of them."
 
 
 class FitQuality(NamedTuple):
@@ -35,7 +36,7 @@ class FitQuality(NamedTuple):
     missed: Array
     is_poor: Array
 
-    def warn_if_poor(self, labels: list[str], shown: list[int]) -> None:
+    def warn_if_poor(self, labels: list[str], shown: list[int], risk: str = INDICES_RISK) -> None:
         """Warn if any of the responses at the positions `shown` is predicted poorly."""
         poor = [k for k in shown if self.is_poor[k]]
         if not poor:
@@ -44,10 +45,9 @@ class FitQuality(NamedTuple):
         subject = f" for {labels[worst]}" if len(labels) > 1 else ""
         others = f", and too low for {len(poor) - 1} more responses" if len(poor) > 1 else ""
         warn(
-            f"The model's cross-validated R² is only {self.r2[worst]:.2f}{subject}{others}, so its "
-            "indices and their intervals may be wrong. Do not fix a factor because of them. Add "
-            "runs with next_batch, and fit again. If the simulator is noisy, repeat some runs or "
-            "pass noise=, so that its noise does not count against the model."
+            f"The model's cross-validated R² is only {self.r2[worst]:.2f}{subject}{others}, so "
+            f"{risk} Add runs with next_batch, and fit again. If the simulator is noisy, repeat "
+            "some runs or pass noise=, so that its noise does not count against the model."
         )
 
 

@@ -16,7 +16,6 @@ from lattice_sampler._learning.models.likelihood import LEAST_NUGGET, warped_inp
 from lattice_sampler._learning.models.model import Model
 from lattice_sampler._learning.models.process import Process, correlations_among
 from lattice_sampler._learning.models.stack import Placed, Stacks
-from lattice_sampler._learning.uncertainty.distributions import Distributions
 from lattice_sampler._points.energies.variance import cholesky
 
 # So many draws give a standard deviation to within a tenth.
@@ -84,16 +83,31 @@ class _EnsemblePaths:
 
 
 class SamplePaths:
-    """`DRAWS` functions, each of which the simulator might be, given its runs."""
+    """`DRAWS` functions, each of which the simulator might be, given its runs.
 
-    def __init__(
-        self, model: Model, distributions: Distributions, rng: np.random.Generator
-    ) -> None:
+    `anchors` are the inputs of about `ANCHORS` points, which must lie where the question does.
+    """
+
+    def __init__(self, model: Model, anchors: Array, rng: np.random.Generator) -> None:
         self._model = model
-        anchors = np.unique(distributions.samples(1, ANCHORS, rng)[0], axis=0)
+        anchors = np.unique(anchors, axis=0)
         self._parts = [_EnsemblePaths(ensemble, anchors, rng) for ensemble in model.ensembles]
+
+    def _scores(self, inputs: Array) -> Array:
+        return np.concatenate([part.predict(inputs) for part in self._parts], axis=2)
 
     def predict(self, inputs: Array) -> Array:
         """Return their values, in the shape (rows, draws, responses)."""
-        scores = np.concatenate([part.predict(inputs) for part in self._parts], axis=2)
-        return self._model.responses(scores)
+        return self._model.responses(self._scores(inputs))
+
+    def matched_scores(self, inputs: Array) -> Array:
+        """Return the model's scores, and then those of each path: (rows, 1 + draws, scores).
+
+        At each row, the paths are moved and stretched to the mean and the standard deviation of
+        `Model.predict`. That restores the variance of the detail that they leave out.
+        """
+        means, stds = self._model.predict_scores(inputs)
+        errors = self._scores(inputs)
+        errors -= errors.mean(axis=1, keepdims=True)
+        errors *= (stds / np.maximum(errors.std(axis=1, ddof=1), 1e-150))[:, None]
+        return means[:, None] + np.pad(errors, [(0, 0), (1, 0), (0, 0)])

@@ -146,18 +146,18 @@ def expected_columns(bounds: Any) -> list[str] | int | None:
     return None if _is_one_factor(bounds) else len(bounds)
 
 
-def parse_bounds(bounds: Any, width: int | None = None) -> Space:
+def parse_bounds(bounds: Any, width: int | None = None, label: str = "bounds") -> Space:
     """Return the factors of `bounds`. One factor for all columns is repeated `width` times."""
     bounds = _without_arrays(bounds)
     if isinstance(bounds, Mapping):
         if not all(isinstance(name, str) for name in bounds):
-            raise ValueError(f"The names in bounds must be strings, got {list(bounds)!r}.")
-        factors = [_factor(given, f"bounds[{name!r}]") for name, given in bounds.items()]
+            raise ValueError(f"The names in {label} must be strings, got {list(bounds)!r}.")
+        factors = [_factor(given, f"{label}[{name!r}]") for name, given in bounds.items()]
         space = Space(factors, list(bounds))
     elif _is_one_factor(bounds):
-        space = Space([_factor(bounds, "bounds")] * (width or 1), None)
+        space = Space([_factor(bounds, label)] * (width or 1), None)
     else:
-        space = Space([_factor(given, f"bounds[{k}]") for k, given in enumerate(bounds)], None)
+        space = Space([_factor(given, f"{label}[{k}]") for k, given in enumerate(bounds)], None)
     if not space.factors:
-        raise ValueError("bounds must hold at least one factor.")
+        raise ValueError(f"{label} must hold at least one factor.")
     return space

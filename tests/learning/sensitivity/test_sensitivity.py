@@ -117,7 +117,7 @@ def test_draws_have_the_mean_and_the_covariance_of_the_predictions(monkeypatch):
     X, points = uniform(14, 2), uniform(6, 2, seed=1)
     model = Surrogate((0, 1)).fit(X, np.sin(5 * X[:, 0]) + np.cos(4 * X[:, 1]), y_std=0.05)
     functions = sample_paths.SamplePaths(
-        model._learnt().model, unit_distributions(2), np.random.default_rng(0)
+        model._learnt().model, uniform(128, 2, seed=2), np.random.default_rng(0)
     )
     drawn = functions.predict(points)[..., 0]
     means, covariances = model.predict(points, return_cov=True)

@@ -1,0 +1,72 @@
+"""Bayesian calibration: sample the posterior of the factors, and say when not to trust it."""
+
+import numpy as np
+from scipy import stats
+
+from lattice_sampler._common.progress import warn
+from lattice_sampler._common.tight_loop import tight_loop
+from lattice_sampler._common.typing import Array
+from lattice_sampler._learning.uncertainty.distributions import Distributions, normal_sample
+from lattice_sampler._learning.uncertainty.measurements import Likelihood, Misfits
+from lattice_sampler._learning.uncertainty.population import tempered_samples
+from lattice_sampler._learning.uncertainty.posterior import Posterior, percentiles
+from lattice_sampler._space.tables.widened import is_category
+from lattice_sampler._space.tables.write import to_array
+
+# The posterior is sampled in so many rounds of a population.
+POPULATION = 1009
+ROUNDS = 4
+# If the measurements and their errors were right, the best misfit would be this bad so seldom.
+MISFIT_CHANCE = 1e-3
+# The model limits the answer once the variance of its error is this share of the measurements'.
+LIMITING_SHARE = 0.5
+
+
+def _warn_of_misfit(misfits: Misfits) -> None:
+    least, count = misfits.chi_squares()[0].min(), misfits.residuals.shape[1]
+    if least > stats.chi2.isf(MISFIT_CHANCE, count):
+        warn(
+            "No setting of the factors fits the measurements within their errors: the best misses "
+            f"them by {np.sqrt(least / count):.1f} standard errors, as a root mean square. So the "
+            "posterior is too narrow, and may be wrong. Check std and the bounds, and whether the "
+            "simulator can describe these measurements at all."
+        )
+
+
+def _warn_of_model_error(misfits: Misfits, d: int) -> None:
+    """Warn if the model's error is large in the directions in which the factors move responses."""
+    centred = misfits.residuals - misfits.residuals.mean(axis=0)
+    directions = np.linalg.svd(centred, full_matrices=False)[2][:d]
+    ratio = np.median(misfits.variances_along(directions).max(axis=1))
+    if ratio > LIMITING_SHARE:
+        warn(
+            f"The surrogate's error is {np.sqrt(ratio):.2g} times that of the measurements, so it "
+            "limits the posterior, which the simulator itself would make narrower. Add runs near "
+            "the best fit, with a goal that is the misfit, or at some of the posterior's samples."
+        )
+
+
+@tight_loop()
+def calibrate(
+    likelihood: Likelihood, distributions: Distributions, rng: np.random.Generator
+) -> Posterior:
+    """Return the posterior, with the distributions as its prior."""
+    space, d = distributions.cube.space, distributions.cube.d
+    if d == 0:
+        raise ValueError("Every factor is fixed in bounds or distributions, so none can be fitted.")
+
+    def log_likelihood(scores: Array) -> Array:
+        return likelihood(distributions.inputs_at(scores))
+
+    prior = normal_sample(POPULATION, d, rng)
+    scores = rng.permutation(tempered_samples(log_likelihood, prior, ROUNDS, rng))
+    misfits = likelihood.misfits(distributions.inputs_at(scores[:POPULATION]))
+    _warn_of_misfit(misfits)
+    _warn_of_model_error(misfits, d)
+
+    values = distributions.values_at(scores)
+    columns = zip(space.factors, values, strict=True)
+    figures = [np.full(3, np.nan) if is_category(f) else percentiles(x) for f, x in columns]
+    median, low, high = np.transpose(figures)
+    prior_runs = to_array(space, distributions.values_at(prior))
+    return Posterior(distributions.names, to_array(space, values), median, (low, high), prior_runs)

@@ -5,23 +5,29 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.models.foreign import Regressor
 from lattice_sampler._learning.surrogate import Surrogate
-from lattice_sampler._space.regions.region import Region
+from lattice_sampler._learning.uncertainty.events import Event, EventSamples, sample_event
+from lattice_sampler._points.sequences.per_draw import clip_to_open_cube
+from lattice_sampler._space.regions.region import THIN_SHARE, Region
 
 ERROR_POINTS = 2048
 # Points are drawn, doubling from the first count, until so many are on a threshold's rarer side.
 RARE_POINTS = 200
 FIRST_POINTS = 8192
 MAX_POINTS = 1 << 19
-# If less than this is expected there among so many points, the event is too rare to be reached.
-UNREACHED_COUNT = 0.01
-UNREACHED_POINTS = 1 << 16
+# An event that would need more random points than this is sampled by a population of this size.
+RANDOM_POINTS = 1 << 15
+POPULATION = 512
 # Bounds the points times the runs: a few seconds of prediction.
 MAX_KERNEL_VALUES = 1 << 26
+
+
+# From a column of values for each factor to a model's inputs.
+Encode = Callable[[list[Array]], Array]
 
 
 class Boundary(NamedTuple):
@@ -53,32 +59,87 @@ def margins(means: Array, stds: Array, thresholds: Array) -> Array:
         return ((means - thresholds) / np.maximum(stds, 1e-300)).clip(-1e100, 1e100)
 
 
-def sample_predictions(
+class Sample(NamedTuple):
+    """Points of a region, and the predictions there for the responses that have thresholds."""
+
+    points: Array
+    means: Array
+    stds: Array
+
+    @classmethod
+    def at(cls, points: Array, region: Region, encode: Encode, boundary: Boundary) -> "Sample":
+        return cls(points, *boundary.predict(encode(region.cube.values(points))))
+
+    def joined(self, other: "Sample") -> "Sample":
+        return Sample(*map(np.vstack, zip(self, other, strict=True)))
+
+    def chances_above(self, thresholds: Array) -> Array:
+        """Return each point's chance of lying above each threshold."""
+        return ndtr(margins(self.means, self.stds, thresholds))
+
+
+def _has_room_to_move(region: Region) -> bool:
+    """Tell whether a population's random steps can stay within a region."""
+    return region.rows is None and not region.has_equalities and region.share > THIN_SHARE
+
+
+def uniform_sample(
+    region: Region, encode: Encode, boundary: Boundary, rng: np.random.Generator
+) -> tuple[Sample, Array]:
+    """Return uniform points, and which thresholds are too rarely crossed for them to show.
+
+    The rarer an event, the more points there are. Those thresholds need `event_samples`.
+    """
+    can_move = _has_room_to_move(region)
+    most = min(boundary.most_points, RANDOM_POINTS if can_move else MAX_POINTS)
+    asked = FIRST_POINTS
+    sample = Sample.at(region.uniform(asked, rng), region, encode, boundary)
+    while True:
+        above = sample.chances_above(boundary.thresholds).sum(axis=0)
+        rare = np.minimum(above, len(sample.points) - above)
+        is_too_rare = can_move & (rare * most < RARE_POINTS * asked)
+        # A thin region gives fewer points than are asked for, and would give no more.
+        is_exhausted = 2 * asked > most or len(sample.points) < asked
+        if is_exhausted or ((rare >= RARE_POINTS) | is_too_rare).all():
+            return sample, is_too_rare
+        sample = sample.joined(Sample.at(region.uniform(asked, rng), region, encode, boundary))
+        asked *= 2
+
+
+def event_samples(
+    k: int,
+    uniform: Sample,
     region: Region,
-    encode: Callable[[list[Array]], Array],
+    encode: Encode,
     boundary: Boundary,
     rng: np.random.Generator,
-) -> tuple[Array, Array, Array]:
-    """Return uniform points, and the predictions there. The rarer the event, the more points.
+) -> EventSamples:
+    """Sample the rarer side of a response's threshold within a region, as normal scores."""
+    sign = 1 if np.median(uniform.means[:, k]) <= boundary.thresholds[k] else -1
+    event = Event(boundary.model, k, boundary.thresholds[k], sign)
 
-    `encode` turns a column of values for each factor into the model's inputs.
-    """
-    asked = FIRST_POINTS
-    points = region.uniform(asked, rng)
-    means, stds = boundary.predict(encode(region.cube.values(points)))
-    # A thin region gives fewer points than are asked for, and would give no more.
-    while 2 * asked <= boundary.most_points and len(points) == asked:
-        above = ndtr(margins(means, stds, boundary.thresholds)).sum(axis=0)
-        rare = np.minimum(above, len(points) - above)
-        is_out_of_reach = (rare < UNREACHED_COUNT) & (asked >= UNREACHED_POINTS)
-        if ((rare >= RARE_POINTS) | is_out_of_reach).all():
-            break
-        more = region.uniform(asked, rng)
-        asked *= 2
-        points = np.vstack([points, more])
-        predictions = boundary.predict(encode(region.cube.values(more)))
-        means, stds = np.hstack([(means, stds), predictions])
-    return points, means, stds
+    def excess(scores: Array, stds: float) -> Array:
+        points = ndtr(scores)
+        values = event.excess(encode(region.cube.values(points)), stds)
+        return values if region.is_whole else np.where(region.contains(points), values, -np.inf)
+
+    prior = ndtri(clip_to_open_cube(uniform.points[:POPULATION].copy()))
+    return sample_event(excess, prior, rng)
+
+
+def _misclassified_shares(
+    region: Region, encode: Encode, boundary: Boundary, rng: np.random.Generator
+) -> Array:
+    def shares(sample: Sample) -> Array:
+        return ndtr(-np.abs(margins(sample.means, sample.stds, boundary.thresholds))).mean(axis=0)
+
+    uniform, is_too_rare = uniform_sample(region, encode, boundary, rng)
+    found = shares(uniform)
+    for k in np.flatnonzero(is_too_rare).tolist():
+        plausible = event_samples(k, uniform, region, encode, boundary, rng).plausible
+        within = Sample.at(ndtr(plausible.points), region, encode, boundary)
+        found[k] = plausible.probability * shares(within)[k]
+    return found
 
 
 def estimated_errors(
@@ -100,7 +161,6 @@ def estimated_errors(
     errors = np.hypot.reduce(stds, axis=0) / math.sqrt(len(stds))
     if thresholds is not None:
         given = ~np.isnan(thresholds)
-        boundary = Boundary(fitted.only(given), thresholds[given])
-        _, means, stds = sample_predictions(region, encode, boundary, rng)
-        errors[given] = ndtr(-np.abs(margins(means, stds, boundary.thresholds))).mean(axis=0)
+        boundary = Boundary(fitted.only(given).unlimited(), thresholds[given])
+        errors[given] = _misclassified_shares(region, encode, boundary, rng)
     return errors

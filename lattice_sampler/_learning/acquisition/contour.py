@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp
+from scipy.special import log_ndtr, logsumexp, ndtr
 
 from lattice_sampler._common.typing import Array
-from lattice_sampler._learning.accuracy import margins, sample_predictions
+from lattice_sampler._learning.accuracy import Sample, event_samples, margins, uniform_sample
 from lattice_sampler._learning.acquisition.feasibility import Feasibility
 from lattice_sampler._learning.acquisition.greedy import IntegratedVariance
 from lattice_sampler._learning.acquisition.latent import Latents
@@ -19,6 +19,7 @@ from lattice_sampler._learning.acquisition.variance import (
 )
 from lattice_sampler._learning.acquisition.weights import relative_weights
 from lattice_sampler._points.moves.problem import Problem
+from lattice_sampler._space.regions.region import Region
 
 # Standard deviations are widened until at least so many points are expected on the wrong side.
 # Then a threshold that no run has come near draws the batch toward it, and not all to one point.
@@ -111,17 +112,33 @@ def _locate(
     return _Contour(IntegratedVariance(latents, nodes, weights), drawn[:likely], is_crossed, gap)
 
 
+def _sample(region: Region, latents: Latents, rng: np.random.Generator) -> tuple[Sample, bool]:
+    """Return points near every contour, and whether any of them lie in a rare event."""
+    assert latents.boundary is not None
+    where = region, latents.encode, latents.boundary
+    uniform, is_too_rare = uniform_sample(*where, rng)
+    events = [event_samples(k, uniform, *where, rng) for k in np.flatnonzero(is_too_rare).tolist()]
+    if not events:
+        return uniform, False
+    scores = np.unique(np.vstack([subset.points for event in events for subset in event]), axis=0)
+    rare = Sample.at(ndtr(scores), *where)
+    reached = sum(event.plausible.is_reached for event in events)
+    return rare if reached == len(is_too_rare) else uniform.joined(rare), reached > 0
+
+
 def pick_in_region(
     n: int, problem: Problem, latents: Latents, feasibility: Feasibility, rng: np.random.Generator
 ) -> Array:
     """Return n points of the region."""
     assert latents.boundary is not None
     cube = problem.region.cube
-    predictions = sample_predictions(problem.region, latents.encode, latents.boundary, rng)
+    predictions, is_rare = _sample(problem.region, latents, rng)
     kept = feasibility.failures.has_response(cube.snapped(predictions[0]))
     points, means, stds = (array[kept] for array in predictions)
     sample = cube.snapped(points), cube.values(points), means, stds
     contour = _locate(n, CANDIDATES, sample, latents, feasibility, rng)
+    if is_rare:  # A far tail is a mere corner of the cube, so distances there mean nothing.
+        contour = contour._replace(is_crossed=True, least_gap=0.0)
     candidates = points[contour.likely]
     # On a grid, the nodes may be a few rows many times over, and those may all be made.
     distinct = np.unique(cube.snapped(candidates), axis=0)

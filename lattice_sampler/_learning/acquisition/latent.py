@@ -171,6 +171,7 @@ def fitted_latents(history: History, probes: list[Array]) -> Latents | None:
     model, encode, *_ = predictor_of(history, modelled)
     if isinstance(model, Model):
         gps = gps_of_model(model, y[:, modelled], encode(probes))
+        model = model.unlimited()  # A floor would hide that a threshold is crossed.
     else:
         gps = _gps_of_one_kernel(model, y[:, modelled])
     boundary = None if thresholds is None else Boundary(model, thresholds[modelled])

@@ -17,7 +17,7 @@ POPULATION = 1009
 BATCH = 2039
 # Batches are added until the 95% margin of the sampling error is this share of the probability.
 SAMPLING_SHARE = 0.03
-BATCH_LIMITS = (6, 128)
+BATCH_LIMITS = (8, 128)
 # The sample paths are evaluated at so many points.
 PATH_POINTS = 4093
 
@@ -33,15 +33,19 @@ def _estimate(
     event: Event, distributions: Distributions, sample: Array, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """Return the predicted event's probability and its sampling margin, given a sample of it."""
-    mixture, replicates = Mixture([sample], rng), []
-    for count in range(1, BATCH_LIMITS[1] + 1):
+    mixture = Mixture([sample], rng)
+
+    def batch() -> float:
         points, ratios = mixture.draw(BATCH, rng)
-        replicates.append(np.mean(ratios * (event.excess(distributions.inputs_at(points)) > 0)))
-        if count >= BATCH_LIMITS[0]:
-            estimate, margin = np.mean(replicates), sampling_margin(np.array(replicates))
-            if margin <= SAMPLING_SHARE * estimate:
-                break
-    return np.asarray(estimate), margin
+        return np.mean(ratios * (event.excess(distributions.inputs_at(points)) > 0))
+
+    # This is Stein's two-stage rule. To stop as soon as the batches agree would flatter them.
+    first = np.array([batch() for _ in range(BATCH_LIMITS[0])])
+    margin = sampling_margin(first)
+    needed = len(first) * (margin / (SAMPLING_SHARE * first.mean() or 1)) ** 2
+    count = int(np.clip(np.ceil(needed), *BATCH_LIMITS))
+    estimates = np.r_[first, [batch() for _ in range(count - len(first))]]
+    return np.asarray(estimates.mean()), margin * np.sqrt(len(first) / count)
 
 
 def rare_probability(

@@ -2,7 +2,6 @@
 
 import math
 import textwrap
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from lattice_sampler._learning.uncertainty.fit_quality import fit_quality
 from lattice_sampler._learning.uncertainty.printing import response_labels
 from lattice_sampler.plot._main_effect import PLAIN_POWERS, draw_main_effect
 from lattice_sampler.plot._matplotlib import import_pyplot
+from lattice_sampler.plot._responses import response_position
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,15 +38,7 @@ def _chosen_responses(response: Any, count: int, names: list[str] | None) -> lis
                 "Choose one with response=."
             )
         return list(range(count))
-    if isinstance(response, str) and names and response in names:
-        return [names.index(response)]
-    is_position = isinstance(response, Integral) and not isinstance(response, bool)
-    if is_position and -count <= response < count:
-        return [int(response) % count]
-    others = f" or one of {names}" if names else ", since the responses have no names"
-    raise ValueError(
-        f"response must be a position from 0 to {count - 1}{others}; got {response!r}."
-    )
+    return [response_position(response, count, names)]
 
 
 def _percent(share: float) -> str:

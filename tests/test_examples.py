@@ -57,6 +57,13 @@ def test_calibration(example, tmp_path):
     assert (tmp_path / "fit.png").exists()
 
 
+@pytest.mark.slow
+def test_reliability(example):
+    result = example("reliability").main()
+    low, high = result.above_interval
+    assert 0.7 * result.above < low < high < 1.3 * result.above < 1e-3
+
+
 def test_constrained_study(example):
     study = example("constrained_study")
     new, (before, after) = study.main()

@@ -118,7 +118,7 @@ def next_batch(
         As for `make_design`.
     threshold : float, or a float or None for each response, optional
         Learn where the response crosses this value, instead of learning it everywhere.
-        Distributions in `bounds` weight the region, for events down to about 1e-4.
+        Distributions in `bounds` weight the region, for events down to about 1e-9.
     goal : "min", "max", sequence, dict or callable, optional
         Seek the best run instead. With several responses, give an entry for each, or a dict
         by name: one "min" or "max", and (low, high) limits or None for the others. Or give a

@@ -11,7 +11,9 @@ ENDS = (0.025, 0.975)
 def sampling_margin(replicates: Array) -> Array:
     """Return half the width of the interval of a mean, given replicates along the first axis."""
     count = len(replicates)
-    return stats.t.ppf(ENDS[1], count - 1) * replicates.std(axis=0, ddof=1) / np.sqrt(count)
+    # Squares of extreme values would overflow or vanish.
+    scatter = np.hypot.reduce(replicates - replicates.mean(axis=0))
+    return stats.t.ppf(ENDS[1], count - 1) * scatter / np.sqrt(count * (count - 1))
 
 
 def with_interval(estimate: Array, margin: Array, errors: Array) -> Array:

@@ -61,7 +61,7 @@ class Propagation(StoredResult):
         rows += [(f"{100 * level:.10g}% quantile", figures) for level, figures in quantiles]
         if not np.isnan(threshold := self._thresholds[response]):
             for side in ("above", "below"):
-                rows.append((f"P({side} {threshold:g})", self._figures(side, response)))
+                rows.append((f"P({side} {threshold:.12g})", self._figures(side, response)))
         cells = [[label, *interval_cells(figures)] for label, figures in rows]
         return aligned([["figure", "estimate", "95% interval"], *cells])
 

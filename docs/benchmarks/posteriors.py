@@ -1,0 +1,118 @@
+"""Posteriors from a surrogate, beside emcee's from the simulator: fills posteriors.md."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+from cases import MEMORY
+from designs import timed
+from goal_problems import REAL_PROBLEMS, CurveProblem
+from pages import write_table
+from running import in_parallel, over_seeds, run_tables
+
+from lattice_sampler import Campaign, Surrogate
+
+# A curve that has no noise of its own is measured to within this share of its range.
+NOISE_SHARE = 0.01
+WALKERS, STEPS = 24, 1500
+LEVELS = (0.5, 0.025, 0.975)
+TOLERANCE = 0.15
+
+
+def two_decays(fast, slow, gain):
+    """The two rates can be swapped, so the posterior has two modes."""
+    times = np.linspace(0.2, 4, 12)
+    return gain * (np.exp(-fast * times) + np.exp(-slow * times))
+
+
+CURVES = {name: each for name, each in REAL_PROBLEMS.items() if each.kind == "curve"} | {
+    "two modes": CurveProblem(
+        name="two modes",
+        function=two_decays,
+        bounds={"fast": (0.1, 2.5), "slow": (0.1, 2.5), "gain": (0.5, 2)},
+        truth={"fast": 1.6, "slow": 0.4, "gain": 1.2},
+        tuned=False,
+    )
+}
+
+
+def measured_problem(name):
+    problem = CURVES[name]
+    noise = problem.noise or NOISE_SHARE * np.ptp(problem.function(**problem.truth))
+    return replace(problem, noise=noise)
+
+
+@MEMORY.cache
+def chain(name):
+    """Return emcee's chain on the simulator, from the prior, as (steps, walkers, factors)."""
+    import emcee
+
+    problem = measured_problem(name)
+    low, high = np.transpose(list(problem.bounds.values()))
+
+    def log_posterior(x):
+        if (x < low).any() or (x > high).any():
+            return -np.inf
+        return -problem.value(problem.function(**dict(zip(problem.bounds, x, strict=True)))) / (
+            2 * problem.noise**2
+        )
+
+    moves = [(emcee.moves.DEMove(), 0.9), (emcee.moves.DEMove(gamma0=1.0), 0.1)]
+    sampler = emcee.EnsembleSampler(WALKERS, problem.d, log_posterior, moves=moves)
+    rng = np.random.RandomState(0)
+    start = rng.uniform(low, high, (WALKERS, problem.d))
+    sampler.run_mcmc(emcee.State(start, random_state=rng.get_state()), STEPS)
+    return sampler.get_chain()
+
+
+def summary(steps):
+    """Return the medians and the ends of the intervals, after the first third of a chain."""
+    return np.quantile(np.concatenate(steps[len(steps) // 3 :]), LEVELS, axis=0)
+
+
+def worst_error(figures, name):
+    """Return the largest error of any figure, as a share of its factor's interval."""
+    reference = summary(chain(name))
+    errors = np.abs(figures - reference) / (reference[2] - reference[1])
+    if name == "two modes":
+        errors[0, :2] = 0  # A median between two equal modes may lie in either.
+    return errors.max()
+
+
+def emcee_runs(name):
+    steps = np.arange(25, STEPS + 1, 25)
+    misses = [
+        count for count in steps if worst_error(summary(chain(name)[:count]), name) > TOLERANCE
+    ]
+    return WALKERS * (max(misses, default=0) + 25)
+
+
+def measure(name, seed):
+    problem = measured_problem(name)
+    campaign = Campaign(problem.bounds, goal=problem.goal, rng=seed)
+    while left := problem.budget - len(campaign.y):
+        runs = campaign.ask(min(problem.batch_size if len(campaign.y) else 2 * problem.d, left))
+        campaign.tell(runs, [problem.simulate(run) for run in runs])
+    fit, model = timed(Surrogate(problem.bounds).fit, campaign.X, campaign.y)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        seconds, posterior = timed(
+            lambda: model.calibrate(problem.measured, problem.noise, rng=seed)
+        )
+    error = worst_error(np.array([posterior.median, *posterior.interval]), name)
+    return {"error": error, "warns": bool(caught), "time": seconds / fit}
+
+
+def accuracy(seeds=3):
+    runs = dict(zip(CURVES, in_parallel(emcee_runs, [(name,) for name in CURVES]), strict=True))
+    rows = []
+    for name, scores in over_seeds(measure, CURVES, seeds).items():
+        pairs = zip(scores["error"], scores["warns"], strict=True)
+        errors = "; ".join(f"{error:.0%}" + " (warns)" * warns.item() for error, warns in pairs)
+        sizes = [name, CURVES[name].d, CURVES[name].budget]
+        rows.append([*sizes, errors, f"{np.median(scores['time']):.1f}", f"{runs[name]:,}"])
+    header = ["curve", "d", "runs", "worst error on each seed", "time over a fit's", "emcee's runs"]
+    write_table("posteriors.md", "accuracy", header, rows)
+
+
+if __name__ == "__main__":
+    run_tables(accuracy)

@@ -12,7 +12,8 @@ from lattice_sampler._common.typing import Array
 from lattice_sampler._designs.study import Study, read_study
 from lattice_sampler._learning.campaigns.run import Run
 from lattice_sampler._space.factors.bounds import parse_bounds
-from lattice_sampler._space.factors.discrete import Discrete
+from lattice_sampler._space.factors.continuous import Factor
+from lattice_sampler._space.factors.discrete import SINGLE_ROUNDING, Discrete
 from lattice_sampler._space.regions.constraints import read_constraints
 from lattice_sampler._space.regions.cube import Cube
 from lattice_sampler._space.regions.region import Region
@@ -32,6 +33,10 @@ def _trial_moves(d: int) -> Array:
     corners = np.vstack([np.ones(d), -np.ones(d), rng.choice([-1.0, 1.0], (TRIAL_MOVES, d))])
     inner = rng.uniform(-1, 1, (TRIAL_MOVES, d))
     return np.vstack([np.zeros(d), np.unique(corners, axis=0), inner])
+
+
+def _bound_slack(factor: Factor, x: Array) -> Array:
+    return np.minimum(SINGLE_ROUNDING * np.abs(x), SETTING_SHARE * (factor.high - factor.low))
 
 
 class Domain:
@@ -66,7 +71,9 @@ class Domain:
             if isinstance(factor, Discrete):
                 within &= ~np.isnan(cells.levels(factor))
             else:
-                within &= factor.contains(cells.finite())
+                # A value on a bound may have been stored as float32.
+                x = cells.finite()
+                within &= np.abs(x - x.clip(factor.low, factor.high)) <= _bound_slack(factor, x)
         return within
 
     def _meets_constraint(self, runs: Sequence[Run]) -> Array:

@@ -114,3 +114,10 @@ def test_a_best_run_that_is_passed_over_for_its_padding_is_warned_of():
     campaign.tell([[0, 1]], [[1, 2, np.nan]])
     with pytest.warns(UserWarning, match="passed over.*np.pad"):
         assert campaign.best["id"] == 1
+
+
+def test_a_run_on_a_bound_in_float32_is_within_it():
+    campaign = Campaign({"a": (0.1, 0.8)}, goal="min")
+    campaign.tell(np.float32([[0.8], [0.5]]), [1, 2])
+    assert campaign.best["a"] > 0.8
+    assert campaign.retry(1).ask(1)[0]["id"] == 1

@@ -65,7 +65,8 @@ class Store:
                 with self.writing():
                     self.update([])
         # The runs that had ended at some time before the file was opened.
-        self.opened_ids = {run.id for run, _ in self._records if run.has_ended and path}
+        has_file = self._journal is not None and not self._journal.is_blank
+        self.opened_ids = {run.id for run, _ in self._records if run.has_ended and has_file}
 
     @property
     def unwritten_ids(self) -> list[int]:

@@ -117,6 +117,9 @@ def test_later_blocks_of_released_samplers_keep_their_spacing_and_strata(path):
         return (np.sort(np.floor(X * len(X)), axis=0) == np.arange(len(X))[:, None]).all()
 
     for sampler, drawn, _ in pickle.loads(path.read_bytes())["samplers"]:
+        if not isinstance(sampler, DensestPackingSampler):
+            assert is_latin(sampler.random(9))
+            continue
         state = sampler.__getstate__()
         size, source = sampler.design_size, (state["cursor"] or {}).get("source", {})
         rest = sampler.random(9 * size - drawn)

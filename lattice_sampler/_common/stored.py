@@ -9,7 +9,9 @@ in format 2 had no `warp`, and had "processes" in place of "model" and "constant
 response, a dict of "features", "lengths", "nugget", "mean", "deviation" and "weights". Format 4
 adds the keys from "widenings" on to a surrogate, "floors" to a model, "widens_far_away" to an
 ensemble, and "goal" to a campaign. Format 5 adds "strength" and "hypercubes" to a sampler,
-"ceilings" to a model, and an optional "y_copy" to a campaign's runs.
+"ceilings" to a model, and an optional "y_copy" to a campaign's runs. Format 6 adds the rule
+sampler and the results, "hidden_share" to a process, "unwritten" and "responses" to a campaign, and
+an optional "x_asked" to its runs.
 """
 
 import inspect
@@ -18,7 +20,7 @@ from collections.abc import Iterable
 from dataclasses import fields
 from typing import Any, ClassVar
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 
 # The modules that pickles up to format 5 name, and that no longer exist, with where their contents
 # are now. The fixtures in tests/stored fail if another one goes and is not added here.

@@ -10,6 +10,7 @@ from lattice_sampler import (
     Categorical,
     DensestPackingSampler,
     DesignScaler,
+    LatticeRuleSampler,
     Surrogate,
     UnitCubeScaler,
     make_design,
@@ -35,6 +36,7 @@ def main():
         # Only points already made are the same on every machine and in every release.
         following = pickle.loads(pickle.dumps(sampler)).random(3 if drawn else 0)
         samplers.append((sampler, drawn, following))
+    samplers.append((LatticeRuleSampler(3, rng=0).fast_forward(4), 4, np.empty((0, 3))))
     bounds, given = {"a": (0, 4), "b": Categorical([0.5, 0.25])}, [[0.25, 0.25], [1, 0.5]]
     fitted = [DesignScaler(bounds).fit(given), UnitCubeScaler(bounds).fit(given)]
     scalers = [(scaler, given, scaler.transform(given)) for scaler in fitted]
@@ -48,12 +50,15 @@ def main():
         Surrogate(mixed | {"b": ["x"], "c": (2, 2)}).fit(X, {"rate": np.exp(3 * y)}),
         Surrogate(mixed).fit(X, -np.exp(3 * y)),
         Surrogate(mixed).fit(X, y, y_std=np.linspace(0.01, 0.1, len(y))),
+        Surrogate(mixed).fit(X.repeat(3, 0), np.random.default_rng(0).poisson(2 + y.repeat(3))),
     ]
     surrogates = [(model, given, model.predict(given, return_std=True)) for model in models]
     campaign = Campaign({"a": (0, 4)}, goal={"mass": "min", "stress": (None, 3)}, rng=0)
     campaign.tell({"a": [1, 2, 3]}, {"mass": [1.5, 2.5, 3.5], "stress": [4.5, 2.5, 1.5]})
     stored = {"samplers": samplers, "scalers": scalers, "surrogates": surrogates}
-    stored["campaigns"] = [(campaign, campaign.best)]
+    lab = Campaign({"a": (0, 4)}, responses=["cost", "life"], goal={"life": "max"}, rng=0)
+    lab.tell(lab.ask(1)[0] | {"a": 2}, {"cost": 3, "life": 7})
+    stored["campaigns"] = [(each, each.best) for each in (campaign, lab)]
     with open(Path(__file__).with_name(f"format_{FORMAT_VERSION}.pickle"), "xb") as file:
         pickle.dump(stored, file, protocol=4)
 

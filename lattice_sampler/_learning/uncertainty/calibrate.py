@@ -8,7 +8,7 @@ from lattice_sampler._common.tight_loop import tight_loop
 from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.uncertainty.distributions import Distributions, normal_sample
 from lattice_sampler._learning.uncertainty.measurements import Likelihood, Misfits
-from lattice_sampler._learning.uncertainty.population import tempered_samples
+from lattice_sampler._learning.uncertainty.population import HINT_RADII, tempered_samples
 from lattice_sampler._learning.uncertainty.posterior import Posterior, percentiles
 from lattice_sampler._space.tables.widened import is_category
 from lattice_sampler._space.tables.write import to_array
@@ -16,10 +16,23 @@ from lattice_sampler._space.tables.write import to_array
 # The posterior is sampled in so many rounds of a population.
 POPULATION = 1009
 ROUNDS = 4
+# The sampler looks for modes near so many of the best runs, which are taken from so many.
+HINTS = 4
+SEARCHED_RUNS = 200
 # If the measurements and their errors were right, the best misfit would be this bad so seldom.
 MISFIT_CHANCE = 1e-3
 # The model limits the answer once the variance of its error is this share of the measurements'.
 LIMITING_SHARE = 0.5
+
+
+def _hints(likelihood: Likelihood, distributions: Distributions) -> Array:
+    """Return the normal scores of the best runs. Of those that lie together, one is kept."""
+    left = distributions.scores_near(likelihood.best_runs(SEARCHED_RUNS))
+    hints: list[Array] = []
+    while len(left) and len(hints) < HINTS:
+        hints.append(left[0])
+        left = left[np.linalg.norm(left - left[0], axis=1) > HINT_RADII.max()]
+    return np.array(hints)
 
 
 def _warn_of_misfit(misfits: Misfits) -> None:
@@ -59,7 +72,9 @@ def calibrate(
         return likelihood(distributions.inputs_at(scores))
 
     prior = normal_sample(POPULATION, d, rng)
-    scores = rng.permutation(tempered_samples(log_likelihood, prior, ROUNDS, rng))
+    scores = rng.permutation(
+        tempered_samples(log_likelihood, prior, _hints(likelihood, distributions), ROUNDS, rng)
+    )
     misfits = likelihood.misfits(distributions.inputs_at(scores[:POPULATION]))
     _warn_of_misfit(misfits)
     _warn_of_model_error(misfits, d)

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
 
@@ -20,6 +21,9 @@ from lattice_sampler._space.tables.read import Cells
 
 # So many quantiles of a distribution are checked against a category's levels.
 CHECKED_VALUES = 64
+# Normal scores are looked up on this grid. A run on a bound gets a score near its end.
+GRID_REACH = 5.0
+GRID_POINTS = 5001
 
 
 def _read_space(given: Any, own: Space, names: list[str]) -> Space:
@@ -101,6 +105,18 @@ class Distributions:
     def inputs_at(self, scores: Array) -> Array:
         """Return the inputs at normal scores."""
         return self.inputs(self.values_at(scores))
+
+    def scores_near(self, inputs: Array) -> Array:
+        """Return the normal scores whose inputs are nearest to some, one factor at a time."""
+        grid = np.linspace(-GRID_REACH, GRID_REACH, GRID_POINTS)
+        listed = self.inputs_at(grid[:, None].repeat(self.cube.d, axis=1))
+        scores = np.empty((len(inputs), self.cube.d))
+        for axis, k in enumerate(self.varying):
+            distances = cdist(*(rows[:, self.owners == k] for rows in (inputs, listed)))
+            # All the scores of a level tie, and so the middle one is taken.
+            is_nearest = distances == distances.min(axis=1, keepdims=True)
+            scores[:, axis] = np.average(np.broadcast_to(grid, distances.shape), 1, is_nearest)
+        return scores
 
     def inputs(self, values: list[Array]) -> Array:
         """Return the inputs of runs, given a column of values for each factor."""

@@ -104,6 +104,11 @@ class Likelihood:
         self._measured, self._stds = measured[is_used], stds[is_used]
         self._loadings = _common_factors(residuals[:, is_used])
 
+    def best_runs(self, count: int) -> Array:
+        """Return the inputs of the model's runs with the highest likelihoods, the best first."""
+        runs = self._model.ensembles[0].training_inputs()
+        return runs[np.argsort(-self(runs))[:count]]
+
     def misfits(self, inputs: Array) -> Misfits:
         means, stds = self._model.predict(inputs, with_std=True)
         stds = stds / self._stds

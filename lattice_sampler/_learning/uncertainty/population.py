@@ -11,7 +11,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import softmax
+from scipy.spatial.distance import cdist
+from scipy.special import logsumexp, softmax
 
 from lattice_sampler._common.progress import Progress
 from lattice_sampler._common.typing import Array
@@ -35,6 +36,8 @@ TEMPERATURE_STEPS = 6
 MAX_TEMPERATURES = 100
 # This share of differential moves goes the whole way, and so can reach another mode.
 JUMP_SHARE = 0.1
+# The width of a mode around a hint is not known, so jumps land at each of these distances.
+HINT_RADII = np.array([0.3, 0.1, 0.03, 0.01, 0.003])
 
 
 def _log_prior(points: Array) -> Array:
@@ -47,18 +50,45 @@ def crank_nicolson(points: Array, size: float, rng: np.random.Generator) -> tupl
     return proposals, np.zeros(len(points))
 
 
+def _normal_fit(points: Array) -> tuple[Array, Array, Array]:
+    """Return the points' mean, their principal axes, and their standard deviation along each."""
+    centre = points.mean(axis=0)
+    variances, axes = np.linalg.eigh((points - centre).T @ (points - centre) / len(points))
+    return centre, axes, np.sqrt(variances.clip(1e-14 * variances.max() + 1e-30))
+
+
 def fitted_crank_nicolson(
     points: Array, size: float, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """Propose such a step for the normal distribution that fits the points, and not the prior."""
-    centre = points.mean(axis=0)
-    variances, axes = np.linalg.eigh((points - centre).T @ (points - centre) / len(points))
-    stds = np.sqrt(variances.clip(1e-14 * variances.max() + 1e-30))
+    centre, axes, stds = _normal_fit(points)
     before = (points - centre) @ axes / stds
     after = crank_nicolson(before, size, rng)[0]
     proposals = centre + (after * stds) @ axes.T
     ratios = _log_prior(proposals) - _log_prior(points) + _log_prior(before) - _log_prior(after)
     return proposals, ratios
+
+
+def jump_toward(
+    hints: Array, points: Array, size: float, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Propose a point near one of some hints, or from the points' normal fit, whatever `size` is.
+
+    Tempering can miss a narrow mode beside a broad one, even if it holds nearly all the mass.
+    """
+    n, d = points.shape
+    centre, axes, stds = _normal_fit(points)
+    centres, radii = hints.repeat(len(HINT_RADII), axis=0), np.tile(HINT_RADII, len(hints))
+
+    def log_weight(rows: Array) -> Array:
+        fitted = _log_prior((rows - centre) @ axes / stds) - np.log(stds).sum()
+        near = -cdist(rows, centres, "sqeuclidean") / (2 * radii**2) - d * np.log(radii)
+        return _log_prior(rows) - np.logaddexp(fitted, logsumexp(near, axis=1, b=1 / len(radii)))
+
+    normals, chosen = rng.normal(size=(n, d)), rng.integers(len(radii), size=n)
+    near_hints = centres[chosen] + radii[chosen, None] * normals
+    proposals = np.where(rng.random((n, 1)) < 0.5, near_hints, centre + (normals * stds) @ axes.T)
+    return proposals, log_weight(proposals) - log_weight(points)
 
 
 def differential(points: Array, size: float, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -157,10 +187,14 @@ def _next_increment(log_likelihoods: Array, most: float) -> float:
 
 
 def tempered_samples(
-    log_likelihood: Objective, prior: Array, rounds: int, rng: np.random.Generator
+    log_likelihood: Objective, prior: Array, hints: Array, rounds: int, rng: np.random.Generator
 ) -> Array:
-    """Return `rounds` samples of the posterior, each as large as the sample of the prior."""
-    population = Population(log_likelihood, prior, [fitted_crank_nicolson, differential], rng)
+    """Return `rounds` samples of the posterior, each as large as the sample of the prior.
+
+    `hints` are points at which the likelihood is known to be high.
+    """
+    moves: list[Move] = [partial(jump_toward, hints), fitted_crank_nicolson, differential]
+    population = Population(log_likelihood, prior, moves, rng)
     progress = Progress("Sampling the posterior", 1)
     power = 0.0
     for left in range(MAX_TEMPERATURES, 0, -1):

@@ -57,10 +57,21 @@ def test_two_narrow_modes_get_their_weights():
     def log_likelihood(Z):
         return np.logaddexp(*(-((Z - centre) ** 2).sum(axis=1) / 2e-4 for centre in centres))
 
-    samples = tempered_samples(log_likelihood, rng.normal(size=(1009, 3)), 4, rng)
+    samples = tempered_samples(log_likelihood, rng.normal(size=(1009, 3)), centres, 4, rng)
     densities = stats.norm.pdf(centres).prod(axis=1)
     assert np.mean(samples[:, 1] > 0) == pytest.approx(densities[0] / densities.sum(), abs=0.08)
     assert samples[:, 2].std() == pytest.approx(0.01, rel=0.1)
+
+
+def test_a_narrow_mode_at_a_hint_is_found_beside_a_broad_one():
+    hint, rng = np.full((1, 5), 0.5), np.random.default_rng(0)
+
+    def log_likelihood(Z):
+        narrow = stats.norm.logpdf(Z, hint, 0.01).sum(axis=1) + np.log(9)
+        return np.logaddexp(narrow, stats.norm.logpdf(Z, -hint, 0.1).sum(axis=1))
+
+    samples = tempered_samples(log_likelihood, rng.normal(size=(1009, 5)), hint + 0.003, 4, rng)
+    assert np.mean(samples[:, 0] > 0) == pytest.approx(0.9, abs=0.1)
 
 
 def test_a_category_is_calibrated_and_drawn():

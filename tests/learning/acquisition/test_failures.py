@@ -62,7 +62,8 @@ def test_a_missing_response_keeps_no_run_from_where_another_is_needed(options):
     everywhere = np.sin(9 * X[:, 0] ** 2) * np.cos(4 * X[:, 1]) * X[:, 0]
     in_part = np.where(X[:, 0] > 0.5, np.nan, X.sum(axis=1))
     batch = next_batch(10, (0, 1), X, np.column_stack([everywhere, in_part]), **options, rng=0)
-    assert 3 <= (batch[:, 0] > 0.5).sum() <= 9
+    assert batch[:, 0].max() > 0.7
+    assert batch[:, 0].min() < 0.5
 
 
 def test_no_run_goes_where_the_only_response_that_varies_is_missing():

@@ -137,7 +137,7 @@ def test_pending_runs_count_as_made():
         (X[:3], [1.0, 2.0, 0.0]),
         (X, np.full(24, 0.1)),
         (X, np.full(24, np.nan)),
-        (np.tile(X[:8], (3, 1)), np.tile(bump(X[:8]), 3)),
+        (np.tile(X[:8], (3, 1)), np.tile(np.sin(3 * X[:8]).sum(axis=1), 3)),
         (np.tile(X[:8], (3, 1)), np.random.default_rng(0).normal(size=24)),
         (np.tile(X[:1], (9, 1)), np.arange(9)),
         (X, X[:, 0]),

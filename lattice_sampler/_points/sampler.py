@@ -105,8 +105,7 @@ class DensestPackingSampler(Engine):
         "imse" moves the points to lower the integrated mean squared error of a Gaussian
         process. "maxpro" moves them to lower ψ and raise the separation. Both put more
         points near the faces of the cube, so they are not uniform. "latin" refines the
-        design into a centred Latin hypercube.
-        "random-cd" and "lloyd" are SciPy's optimisers.
+        design into a centred Latin hypercube. "random-cd" and "lloyd" are SciPy's optimisers.
         They act on each draw separately, so the points then depend on how draws are split.
     rng : int, sequence of int, Generator, RandomState or SeedSequence, optional
         Source of randomness. A seed gives the same points within a release, but a later

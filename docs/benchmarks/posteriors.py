@@ -15,6 +15,7 @@ from lattice_sampler import Campaign, Surrogate
 # A curve that has no noise of its own is measured to within this share of its range.
 NOISE_SHARE = 0.01
 WALKERS, STEPS = 24, 1500
+STUCK_SQUARES = 20
 LEVELS = (0.5, 0.025, 0.975)
 TOLERANCE = 0.15
 
@@ -65,14 +66,23 @@ def chain(name):
     return sampler.get_chain()
 
 
+@MEMORY.cache
+def free_chain(name):
+    """Return the chain without the walkers that end stuck, far below the best likelihood."""
+    problem, steps = measured_problem(name), chain(name)
+    runs = [dict(zip(problem.bounds, x, strict=True)) for x in steps[len(steps) // 2]]
+    squares = np.array([problem.value(problem.function(**run)) for run in runs]) / problem.noise**2
+    return steps[:, squares < squares.min() + STUCK_SQUARES]
+
+
 def summary(steps):
-    """Return the medians and the ends of the intervals, after the first third of a chain."""
-    return np.quantile(np.concatenate(steps[len(steps) // 3 :]), LEVELS, axis=0)
+    """Return the medians and the ends of the intervals, from the second half of a chain."""
+    return np.quantile(np.concatenate(steps[len(steps) // 2 :]), LEVELS, axis=0)
 
 
 def worst_error(figures, name):
     """Return the largest error of any figure, as a share of its factor's interval."""
-    reference = summary(chain(name))
+    reference = summary(free_chain(name))
     errors = np.abs(figures - reference) / (reference[2] - reference[1])
     if name == "two modes":
         errors[0, :2] = 0  # A median between two equal modes may lie in either.
@@ -82,7 +92,7 @@ def worst_error(figures, name):
 def emcee_runs(name):
     steps = np.arange(25, STEPS + 1, 25)
     misses = [
-        count for count in steps if worst_error(summary(chain(name)[:count]), name) > TOLERANCE
+        count for count in steps if worst_error(summary(free_chain(name)[:count]), name) > TOLERANCE
     ]
     return WALKERS * (max(misses, default=0) + 25)
 

@@ -150,6 +150,7 @@ def select_points(
 
     Examples
     --------
+    >>> import numpy as np
     >>> pool = np.linspace(0, 1, 11)[:, None]
     >>> select_points(pool, 2, existing=[[0.0]])
     array([10,  5])

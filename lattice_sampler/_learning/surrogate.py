@@ -139,6 +139,7 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     Examples
     --------
+    >>> import numpy as np
     >>> X = np.linspace(0, 6, 15)[:, None]
     >>> model = Surrogate([(0, 6)]).fit(X, np.sin(X[:, 0]))
     >>> model.predict([[1.0]]).round(2)
@@ -314,6 +315,7 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
         Examples
         --------
+        >>> import numpy as np
         >>> X = np.linspace(0, 6, 15)[:, None]
         >>> Surrogate([(0, 6)]).fit(X, np.sin(X[:, 0])).predict_gradient([[np.pi]]).round(2)
         array([[-1.]])
@@ -375,6 +377,7 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
         Examples
         --------
+        >>> import numpy as np
         >>> X = np.random.default_rng(0).random((20, 3))
         >>> model = Surrogate((0, 1)).fit(X, X[:, 0] + 2 * X[:, 1])
         >>> model.sensitivity().total_order.round(2)
@@ -422,6 +425,7 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
         Examples
         --------
+        >>> import numpy as np
         >>> X = np.random.default_rng(0).random((20, 2))
         >>> result = Surrogate((0, 1)).fit(X, X.sum(axis=1)).propagate(threshold=1.5, rng=0)
         >>> round(result.mean, 2), round(result.above, 1)
@@ -465,6 +469,7 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
         Examples
         --------
+        >>> import numpy as np
         >>> X = np.linspace(0, 4, 12)[:, None]
         >>> Surrogate([(0, 4)]).fit(X, X[:, 0] ** 2).calibrate(9, 0.3, rng=0).median.round(1)
         array([3.])

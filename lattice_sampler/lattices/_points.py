@@ -72,6 +72,7 @@ def lattice_points(G: ArrayLike, R: ArrayLike, n: int, delta: ArrayLike) -> NDAr
 
     Examples
     --------
+    >>> import numpy as np
     >>> lattice_points(np.eye(2), np.eye(2), 4, [0.5, 0.5])
     array([[0.25, 0.25],
            [0.25, 0.75],

@@ -140,6 +140,7 @@ def next_batch(
 
     Examples
     --------
+    >>> import numpy as np
     >>> from lattice_sampler import make_design
     >>> bounds = [(0, 1), (10, 20)]
     >>> X = make_design(12, bounds, rng=0)

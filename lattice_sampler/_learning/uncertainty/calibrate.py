@@ -23,6 +23,8 @@ SEARCHED_RUNS = 200
 MISFIT_CHANCE = 1e-3
 # The model limits the answer once the variance of its error is this share of the measurements'.
 LIMITING_SHARE = 0.5
+# It is judged at this quantile of the samples, since their tails set the ends of the intervals.
+JUDGED_QUANTILE = 0.9
 
 
 def _hints(likelihood: Likelihood, distributions: Distributions) -> Array:
@@ -50,12 +52,12 @@ def _warn_of_model_error(misfits: Misfits, d: int) -> None:
     """Warn if the model's error is large in the directions in which the factors move responses."""
     centred = misfits.residuals - misfits.residuals.mean(axis=0)
     directions = np.linalg.svd(centred, full_matrices=False)[2][:d]
-    ratio = np.median(misfits.variances_along(directions).max(axis=1))
+    ratio = np.quantile(misfits.variances_along(directions).max(axis=1), JUDGED_QUANTILE)
     if ratio > LIMITING_SHARE:
         warn(
-            f"The surrogate's error is {np.sqrt(ratio):.2g} times that of the measurements, so it "
-            "limits the posterior, which the simulator itself would make narrower. Add runs near "
-            "the best fit, with a goal that is the misfit, or at some of the posterior's samples."
+            f"The surrogate's error reaches {np.sqrt(ratio):.2g} times that of the measurements, "
+            "so it limits the posterior, which the simulator itself would make narrower. Add runs "
+            "at some of the posterior's samples, or near the best fit with the misfit as a goal."
         )
 
 

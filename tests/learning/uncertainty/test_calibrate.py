@@ -121,6 +121,14 @@ def test_a_poor_model_widens_the_posterior_and_says_so():
     assert low < 0.5 < high
 
 
+def test_a_model_that_is_poor_only_in_the_tail_of_the_posterior_says_so():
+    X = np.linspace(0, 0.7, 40)[:, None]
+    model = Surrogate((0, 1), warp=False).fit(X, np.sin(60 * X[:, 0]))
+    with pytest.warns(UserWarning, match="surrogate's error .* limits the posterior"):
+        posterior = model.calibrate(0.0, 0.3, rng=0)
+    assert np.mean(posterior.samples > 0.7) < 0.45
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

@@ -173,11 +173,8 @@ class _LowerBound:
             if objectives.min() >= to_beat:
                 return None
             point = ends[[objectives.argmin()]]
-        # A step that a pending run already makes is changed into one that improves the next model.
-        if feasibility.gaps(point, self.pending) < self._gap and (relaxed := model.relaxed()):
-            point = search.step(partial(relaxed.outputs, kappa=0), trust.centre, trust.reach)
         if feasibility.gaps(point, self.pending) < self._gap:
-            point = search.beside(point, trust)
+            return None
         is_safe = self.gaps(point) > LEAST_STEP_GAP and feasibility.failures.is_safe(point, gap=0)
         return point if is_safe and not feasibility.would_miss_again(point) else None
 

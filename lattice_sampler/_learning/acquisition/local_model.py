@@ -5,7 +5,6 @@ few digits. An interpolant of the nearest runs resolves more, if the response is
 outcome constraint is often the worst of several quantities instead, which a few planes can follow.
 """
 
-import copy
 import itertools
 
 import numpy as np
@@ -91,14 +90,6 @@ class LocalModel:
             if error < self._errors[k] and _typical(model.errors) < to_beat[k]:
                 self._creased[k] = model
                 self._errors[k] = error
-
-    def relaxed(self) -> "LocalModel | None":
-        """Return the model without the least certain piece of each creased response, if any."""
-        if not self._creased:
-            return None
-        relaxed = copy.copy(self)
-        relaxed._creased = {k: model.without_weakest() for k, model in self._creased.items()}
-        return relaxed
 
     def _log_offsets(self, points: Array) -> Array:
         """Return the offsets from the centre, in the logarithm of each factor that is positive."""

@@ -36,8 +36,6 @@ SHORTLIST = 512
 # SLSQP's iterations, and its step for central differences as a share of the trust region.
 ITERATIONS = 60
 DIFFERENCE_STEP = 1e-4
-# A point beside another is off by this share of the best runs' scatter.
-BESIDE_SHARE = 0.2
 # A step stays so far within the outcome constraints, as a share of their change over the region.
 ROUNDING_MARGIN = 1e-8
 
@@ -97,13 +95,6 @@ class RegionSearch:
             new = offspring(points, rng.normal(size=(OFFSPRING, len(points))) @ spread, *STEP_SIZES)
             points, keys = np.vstack([points, new]), np.vstack([keys, keys_of(new)])
         return cube.snapped(points[_order(keys)[:1]])
-
-    def beside(self, point: Array, trust: TrustRegion) -> Array:
-        """Return a random point nearby, in the directions in which the best runs scatter."""
-        offsets = np.vstack([trust.leaders - trust.centre, np.diag(trust.reach) / 10])
-        move = self._rng.normal(size=len(offsets)) @ offsets / np.sqrt(len(trust.leaders))
-        axes = self._region.cube.continuous
-        return self._moved(point, point + BESIDE_SHARE * self._region.tangent(move[None], axes))
 
     def restart(self, trust: TrustRegion) -> Array:
         """Return a random point of the region, at the best run's levels if that is feasible."""

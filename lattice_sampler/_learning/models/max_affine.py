@@ -4,8 +4,6 @@ A smooth model rounds a crease off, and so promises too much along it. The fit a
 giving each run to its highest plane and fitting the planes (Magnani and Boyd, 2009).
 """
 
-import copy
-
 import numpy as np
 from scipy.special import softmax
 
@@ -24,8 +22,6 @@ COOLING = 0.77
 SMALL_SLOPE = 0.02
 # A run counts half if this share of the runs are nearer to the origin.
 NEAR_SHARE = 0.4
-# A plane is clearly above the others by so many typical residuals.
-CLEAR_LEAD = 5.0
 # It keeps predictions finite.
 LARGEST_EXPONENT = 50.0
 
@@ -89,10 +85,6 @@ class MaxAffine:
         planes, residuals = _fit(self._basis(points), heights / scale, weights, rng)
         self._coefficients = scale * planes.T
         self.errors = scale * residuals * (y if self._is_positive else 1)
-        # A run supports a plane if that is clearly above the others there.
-        heights = self._basis(points) @ planes.T
-        leads = heights - np.sort(heights, axis=1)[:, [-2]]
-        self._supports = weights**2 @ (leads > CLEAR_LEAD * np.median(np.abs(residuals)))
 
     def _basis(self, points: Array) -> Array:
         return np.column_stack([np.ones(len(points)), points / self._units])
@@ -103,15 +95,6 @@ class MaxAffine:
         if self._is_positive:
             return self._base * np.exp(heights.clip(max=LARGEST_EXPONENT))
         return self._base + heights
-
-    def without_weakest(self) -> "MaxAffine":
-        """Return the model without the plane that the runs near the origin support least.
-
-        Runs gather where planes meet, so a plane may pass through them without being real there.
-        """
-        others = copy.copy(self)
-        others._coefficients = np.delete(self._coefficients, self._supports.argmin(), axis=1)
-        return others
 
     def __call__(self, points: Array) -> Array:
         """Return the response at some points."""

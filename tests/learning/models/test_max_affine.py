@@ -22,20 +22,6 @@ def test_a_few_planes_are_recovered(respond, sign):
     assert np.median([typical_error(respond, sign, seed) for seed in range(5)]) < 1e-3
 
 
-def test_the_weakest_plane_is_the_one_that_fewest_runs_show():
-    """The third plane is the highest only near one face, where the last probe is."""
-
-    def relaxed_predictions(seed):
-        rng = np.random.default_rng(seed)
-        points = np.vstack([rng.uniform(-1, 1, (80, 2)), [[0, 1], [0.1, 0.95], [-0.1, 0.9]]])
-        y = np.maximum(np.abs(points[:, 0]), 4 * points[:, 1] - 2.6) - 0.5
-        relaxed = MaxAffine(points, y, 1, rng).without_weakest()
-        return relaxed(np.array([[0.5, 0], [-0.5, 0], [0.2, 0.9]]))
-
-    typical = np.median([relaxed_predictions(seed) for seed in range(9)], axis=0)
-    assert typical == pytest.approx([0, 0, -0.3], abs=0.05)
-
-
 def test_its_errors_show_that_it_does_not_suit_a_wavy_response():
     rng = np.random.default_rng(0)
     points = rng.uniform(-1, 1, (45, 2))

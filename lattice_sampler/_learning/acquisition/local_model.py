@@ -20,8 +20,6 @@ from lattice_sampler._learning.models.rbf import Interpolant
 # An interpolant passes through so many runs per factor, and a few more.
 RUNS_PER_FACTOR = (2, 10)
 SPARE_RUNS = 3
-# Whitening takes each variance to be at least this share of the largest.
-LEAST_VARIANCE_SHARE = 1e-4
 # Planes are not tried for a response whose error is under this share of its range at the best runs.
 EXACT_SHARE = 1e-6
 # Their own errors flatter them, so over all runs those must be under this share of the others'.
@@ -29,13 +27,10 @@ CREASED_SHARE = 0.7
 
 
 def _interpolants(offsets: Array, y: Array) -> list[Interpolant]:
-    """Return interpolants of several kinds, given runs about the centre, the best first."""
+    """Return interpolants of several kinds, given runs about the centre."""
     d = offsets.shape[1]
-    # The best runs lie along the valley, and whitening by their scatter makes it round.
-    variances, directions = np.linalg.eigh(offsets[: 2 * d + 2].T @ offsets[: 2 * d + 2])
-    whitening = directions / np.sqrt(variances + LEAST_VARIANCE_SHARE * variances.max())
     counts = [share * d + SPARE_RUNS for share in RUNS_PER_FACTOR]
-    kinds = itertools.product([np.eye(d), whitening], counts, [False, True])
+    kinds = itertools.product(counts, [False, True])
     return [Interpolant(offsets, y, *kind) for kind in kinds]
 
 

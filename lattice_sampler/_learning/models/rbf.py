@@ -15,22 +15,18 @@ RIDGE = 1e-12
 class Interpolant:
     """A cubic kernel with a linear tail, through the `count` points that are nearest the origin.
 
-    Distances are measured after points are multiplied by the matrix `metric`.
-
     Attributes
     ----------
     errors : ndarray in the shape of y
         Each response less its prediction from the other points.
     """
 
-    def __init__(
-        self, points: Array, y: Array, metric: Array, count: int, is_quadratic: bool
-    ) -> None:
-        distances = np.linalg.norm(points @ metric, axis=1)
+    def __init__(self, points: Array, y: Array, count: int, is_quadratic: bool) -> None:
+        distances = np.linalg.norm(points, axis=1)
         rows = np.argsort(distances)[:count]
-        self._metric = metric / distances[rows].mean()
+        self._unit = distances[rows].mean()
         self._is_quadratic = is_quadratic
-        self._knots = points[rows] @ self._metric
+        self._knots = points[rows] / self._unit
         self._base = y[rows[0]]
         n, d = self._knots.shape
         basis = self._basis(points[rows])
@@ -43,7 +39,7 @@ class Interpolant:
         self.errors[rows] = self._coefficients[:n] / np.linalg.inv(system).diagonal()[:n, None]
 
     def _basis(self, points: Array) -> Array:
-        z, knots = points @ self._metric, self._knots
+        z, knots = points / self._unit, self._knots
         kernel = cdist(z, knots) ** 3
         if self._is_quadratic:
             products, squares = QUADRATIC_WEIGHTS

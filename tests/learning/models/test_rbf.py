@@ -9,11 +9,10 @@ Y = np.column_stack([np.sin(POINTS @ [1, 2, 0.5]), np.exp(POINTS[:, 0])])
 
 
 def test_it_is_scipys_cubic_interpolant_of_the_nearest_points():
-    metric = np.diag([1, 3, 0.5])
-    rows = np.argsort(np.linalg.norm(POINTS @ metric, axis=1))[:15]
-    expected = RBFInterpolator(POINTS[rows] @ metric, Y[rows], kernel="cubic")
-    found = Interpolant(POINTS, Y, metric, 15, is_quadratic=False)
-    assert_allclose(found(TEST), expected(TEST @ metric), atol=1e-7)
+    rows = np.argsort(np.linalg.norm(POINTS, axis=1))[:15]
+    expected = RBFInterpolator(POINTS[rows], Y[rows], kernel="cubic")
+    found = Interpolant(POINTS, Y, 15, is_quadratic=False)
+    assert_allclose(found(TEST), expected(TEST), atol=1e-7)
 
 
 def test_its_errors_are_those_of_leaving_each_point_out():
@@ -21,7 +20,7 @@ def test_its_errors_are_those_of_leaving_each_point_out():
         others = np.delete(POINTS, k, axis=0), np.delete(Y, k, axis=0)
         return RBFInterpolator(*others, kernel="cubic")(POINTS[[k]])[0]
 
-    found = Interpolant(POINTS, Y, np.eye(3), 25, is_quadratic=False)
+    found = Interpolant(POINTS, Y, 25, is_quadratic=False)
     assert_allclose(found.errors, Y - [left_out(k) for k in range(25)], atol=1e-7)
 
 
@@ -30,7 +29,7 @@ def test_the_quadratic_kind_is_far_closer_to_a_quadratic():
         return (points @ [[1], [2], [-1]]) ** 2 + points[:, :1] ** 2
 
     def error(is_quadratic):
-        found = Interpolant(POINTS, quadratic(POINTS), np.eye(3), 25, is_quadratic)
+        found = Interpolant(POINTS, quadratic(POINTS), 25, is_quadratic)
         return np.abs(found(TEST) - quadratic(TEST)).mean()
 
     assert error(True) < 0.2 * error(False)

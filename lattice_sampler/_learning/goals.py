@@ -85,6 +85,13 @@ class Goal:
         beyond = np.maximum(self.lows[limited] - some, some - self.highs[limited]).clip(0)
         return np.nan_to_num((beyond / units[limited]).sum(axis=-1), nan=np.inf, posinf=np.inf)
 
+    def slacks(self, columns: Sequence[Array], margins: Array | float = 0.0) -> list[Array]:
+        """Return how far each limit is met beyond its margin, given an array for each response."""
+        lows, highs = self.lows + margins, self.highs - margins
+        above = [columns[k] - lows[k] for k in np.flatnonzero(np.isfinite(self.lows)).tolist()]
+        below = [highs[k] - columns[k] for k in np.flatnonzero(np.isfinite(self.highs)).tolist()]
+        return above + below
+
     def is_known(self, y: Array) -> Array:
         """Tell which runs have a value, and every response that has a limit."""
         return np.isfinite(self.values(y)) & ~np.isnan(y[..., self.is_limited]).any(axis=-1)

@@ -9,27 +9,21 @@ import itertools
 
 import numpy as np
 
-from lattice_sampler._common.neighbours import nearest
 from lattice_sampler._common.typing import Array
-from lattice_sampler._learning.acquisition.history import History
+from lattice_sampler._learning.acquisition.history import History, least_to_fit
 from lattice_sampler._learning.acquisition.predictor import Predictor
 from lattice_sampler._learning.acquisition.trust_region import TrustRegion
 from lattice_sampler._learning.models.max_affine import MaxAffine
 from lattice_sampler._learning.models.rbf import Interpolant
 
-# An interpolant passes through so many runs per factor, and a few more.
+# An interpolant passes through so many runs per factor, and three more.
 RUNS_PER_FACTOR = (2, 10)
-SPARE_RUNS = 3
-# Planes are not tried for a response whose error is under this share of its range at the best runs.
-EXACT_SHARE = 1e-6
-# Their own errors flatter them, so over all runs those must be under this share of the others'.
-CREASED_SHARE = 0.7
 
 
 def _interpolants(offsets: Array, y: Array) -> list[Interpolant]:
     """Return interpolants of several kinds, given runs about the centre."""
     d = offsets.shape[1]
-    counts = [share * d + SPARE_RUNS for share in RUNS_PER_FACTOR]
+    counts = [least_to_fit(share * d) for share in RUNS_PER_FACTOR]
     kinds = itertools.product(counts, [False, True])
     return [Interpolant(offsets, y, *kind) for kind in kinds]
 
@@ -51,38 +45,38 @@ class LocalModel:
         self._predictor = predictor
         self._trust = trust
         offsets = history.ended_points - trust.centre
-        usable = rows[~(trust.is_moved | offsets[:, list(cube.discrete)].any(axis=1))[rows]]
+        usable = rows[
+            ~(trust.evidence.is_moved | offsets[:, list(cube.discrete)].any(axis=1))[rows]
+        ]
         firsts = np.unique(offsets[usable].round(12), axis=0, return_index=True)[1]
         self._interpolants = []
-        if len(firsts) >= len(cube.continuous) + SPARE_RUNS:
+        if len(firsts) >= least_to_fit(len(cube.continuous)):
             rows = usable[np.sort(firsts)]
             self._interpolants = _interpolants(offsets[rows][:, cube.continuous], history.y[rows])
-        self._runs = history.ended_points[rows]
-        self._y = history.y[rows]
-        errors = [np.where(trust.is_noisy, np.inf, each.errors) for each in self._interpolants]
+        errors = [
+            np.where(trust.evidence.is_noisy, np.inf, each.errors) for each in self._interpolants
+        ]
         errors.append((history.y - predictor.left_out)[rows])
-        typical = np.array([_typical(each[: len(trust.leaders)]) for each in errors])
+        typical = np.array([_typical(each[: len(trust.box.points)]) for each in errors])
         self._choices = typical.argmin(axis=0)
         self._errors = typical.min(axis=0)
         self._creased: dict[int, MaxAffine] = {}  # By response.
         if self._interpolants:
-            rows = rows[: max(RUNS_PER_FACTOR) * len(cube.continuous) + SPARE_RUNS]
-            to_beat = CREASED_SHARE * np.min([_typical(each[: len(rows)]) for each in errors], 0)
-            self._try_creases(history.ended_points[rows], history.y[rows], to_beat, rng)
+            rows = rows[: least_to_fit(max(RUNS_PER_FACTOR) * len(cube.continuous))]
+            self._try_creases(history.ended_points[rows], history.y[rows], rng)
 
-    def _try_creases(self, runs: Array, y: Array, to_beat: Array, rng: np.random.Generator) -> None:
-        """Model each binding limit by planes instead, if their typical error is low enough."""
+    def _try_creases(self, runs: Array, y: Array, rng: np.random.Generator) -> None:
+        """Model each binding limit by planes instead, if their typical error is lower."""
         trust, goal = self._trust, self._trust.goal
-        leading = y[: 2 * len(trust.leaders)]
+        leading = y[: 2 * len(trust.box.points)]
         slacks = np.minimum(leading - goal.lows, goal.highs - leading)
         binds = slacks.min(axis=0) < np.ptp(leading, axis=0)
         is_one_sided = np.isinf(goal.lows) | np.isinf(goal.highs)
-        is_inexact = self._errors > EXACT_SHARE * np.ptp(leading, axis=0)
-        for k in np.flatnonzero(binds & is_one_sided & is_inexact & ~trust.is_noisy).tolist():
+        for k in np.flatnonzero(binds & is_one_sided & ~trust.evidence.is_noisy).tolist():
             sign = 1 if np.isinf(goal.lows[k]) else -1
             model = MaxAffine(self._log_offsets(runs), y[:, k], sign, rng)
-            error = _typical(model.errors[: len(trust.leaders)])
-            if error < self._errors[k] and _typical(model.errors) < to_beat[k]:
+            error = _typical(model.errors[: len(trust.box.points)])
+            if error < self._errors[k]:
                 self._creased[k] = model
                 self._errors[k] = error
 
@@ -116,23 +110,12 @@ class LocalModel:
         """Return the predicted responses. Those that the goal does not want may be NaN."""
         return self._predict(points)[0]
 
-    def errors_near(self, points: Array) -> Array:
-        """Return the responses less their predictions, at the run nearest to each point."""
-        rows = nearest(points, self._runs)[1]
-        return self._y[rows] - self(self._runs[rows])
-
-    def outputs(self, points: Array, kappa: float) -> Array:
-        """Return the objective, and then how far each limit is met beyond `kappa` typical errors.
+    def outputs(self, points: Array, margin: float) -> Array:
+        """Return the objective, and then how far each limit is met beyond so many typical errors.
 
         Each piece of a creased response has a column of its own, so all columns are smooth.
         """
-        goal = self._trust.goal
         y, creased = self._predict(points)
-        columns = [self._trust.objective(y)[0]]
-        for k in np.flatnonzero(goal.is_limited).tolist():
-            pieces = creased.get(k, y[:, k])
-            margin = kappa * self._errors[k]
-            for sign, limit in ((1, goal.lows[k]), (-1, goal.highs[k])):
-                if np.isfinite(limit):
-                    columns.append(sign * (pieces - limit) - margin)
-        return np.column_stack(columns)
+        columns = [creased.get(k, column) for k, column in enumerate(y.T)]
+        slacks = self._trust.goal.slacks(columns, margin * self._errors)
+        return np.column_stack([self._trust.objective(y)[0], *slacks])

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable
 from functools import lru_cache
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.optimize import minimize
@@ -11,33 +11,39 @@ from scipy.optimize import minimize
 from lattice_sampler._common.neighbours import nearest
 from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.acquisition.predictor import Predictor
-from lattice_sampler._learning.acquisition.trust_region import TrustRegion
 from lattice_sampler._space.regions.region import Region
 
 # From points, and the means and standard deviations of their scores, to a row of keys for each.
 # The first key counts most, and lower is better.
 Acquisition: TypeAlias = Callable[[Array, Array, Array], Array]
 
-# A search of a region starts from so many points, and improves on them by cross-entropy steps:
-# each draws new points with the covariance of the elite, which is the best so far.
+# A region is searched by the cross-entropy method. Each generation draws so many points with the
+# covariance of the elite, which is the best so far. The first generation is larger.
 CANDIDATES = 400
-STEPS = 6
+GENERATIONS = 8
 OFFSPRING = 80
 ELITE = 12
-# Outcome constraints make narrow valleys, which take more steps to follow.
-STEPS_WITH_LIMITS = 14
-# Moves are scaled by a factor that is log-uniform between these. The first span the trust region.
-STEP_SIZES = (0.33, 1.5)
-FIRST_STEP_SIZES = (0.05, 1.0)
+# Moves are scaled by a factor that is log-uniform between these.
+STEP_SIZES = (0.15, 1.5)
 # An unbounded factor is kept to about the central 99.6% of its values, as in a design of this size.
 UNBOUNDED_SIZE = 50
 # A list is ranked whole once for each kind of pick. So many rows, and one a pick, stay in the race.
 SHORTLIST = 512
-# SLSQP's iterations, and its step for central differences as a share of the trust region.
-ITERATIONS = 60
+# SLSQP's step for central differences, as a share of the reach.
 DIFFERENCE_STEP = 1e-4
 # A step stays so far within the outcome constraints, as a share of their change over the region.
 ROUNDING_MARGIN = 1e-8
+
+
+class Box(NamedTuple):
+    """Good points from which a search starts, and the half sides of a box around the first."""
+
+    points: Array
+    reach: Array
+
+    def clip(self, points: Array) -> Array:
+        """Return the nearest points of the box."""
+        return points.clip(self.points[0] - self.reach, self.points[0] + self.reach)
 
 
 def _order(keys: Array) -> Array:
@@ -70,40 +76,45 @@ class RegionSearch:
             images[outside] = self._moved(starts, images[outside])
         return images
 
-    def best(self, acquisition: Acquisition, trust: TrustRegion, is_local: bool) -> Array:
-        """Return the best point that is found."""
+    def _keys(self, acquisition: Acquisition, points: Array) -> Array:
+        cube = self._region.cube
+        return acquisition(cube.snapped(points), *self._predictor.scores(cube.values(points)))
+
+    def best_of(self, acquisition: Acquisition, points: Array) -> Array:
+        """Return the best of some points."""
+        return points[_order(self._keys(acquisition, points))[:1]]
+
+    def best(self, acquisition: Acquisition, box: Box, is_local: bool = False) -> Array:
+        """Return the best point that is found. A local search moves only within the box."""
         rng, cube = self._rng, self._region.cube
 
-        def offspring(ranked: Array, steps: Array, least: float, most: float) -> Array:
+        def offspring(ranked: Array, steps: Array) -> Array:
             rows = rng.integers(len(ranked), size=len(steps))
             rows[::2] = 0  # Half of them move from the best point.
+            least, most = STEP_SIZES
             ends = ranked[rows] + steps * least * (most / least) ** rng.random((len(steps), 1))
-            return self._moved(ranked[rows], trust.clip(ends) if is_local else ends)
+            return self._moved(ranked[rows], box.clip(ends) if is_local else ends)
 
-        def keys_of(points: Array) -> Array:
-            return acquisition(cube.snapped(points), *self._predictor.scores(cube.values(points)))
-
-        # Even a local pick needs a few others, in case all of the trust region is made or unsafe.
+        # Even a local pick needs a few others, in case all of the box is made or unsafe.
         uniform = self._region.uniform(OFFSPRING if is_local else CANDIDATES // 2, rng)
-        steps = trust.reach * rng.normal(size=(CANDIDATES - len(uniform), cube.d))
-        points = np.vstack([offspring(trust.leaders, steps, *FIRST_STEP_SIZES), uniform])
-        keys = keys_of(points)
-        for _ in range(STEPS_WITH_LIMITS if trust.goal.is_limited.any() else STEPS):
+        steps = rng.normal(size=(CANDIDATES - len(uniform), cube.d))
+        steps[::2] *= box.reach / 2
+        # The others go far along one axis, which keeps what is good in the other factors.
+        steps[1::2] *= np.eye(cube.d)[rng.integers(cube.d, size=len(steps) // 2)]
+        points = np.vstack([offspring(box.points, steps), uniform])
+        keys = self._keys(acquisition, points)
+        for _ in range(GENERATIONS):
             elite = _order(keys)[:ELITE]
             points, keys = points[elite], keys[elite]
             spread = (points - points.mean(axis=0)) / np.sqrt(len(points))
-            new = offspring(points, rng.normal(size=(OFFSPRING, len(points))) @ spread, *STEP_SIZES)
-            points, keys = np.vstack([points, new]), np.vstack([keys, keys_of(new)])
+            new = offspring(points, rng.normal(size=(OFFSPRING, len(points))) @ spread)
+            points = np.vstack([points, new])
+            keys = np.vstack([keys, self._keys(acquisition, new)])
         return cube.snapped(points[_order(keys)[:1]])
 
-    def restart(self, trust: TrustRegion) -> Array:
-        """Return a random point of the region, at the best run's levels if that is feasible."""
-        levels = list(self._region.cube.discrete)
-        point = self._rng.choice(self._region.probes, 1)
-        point[:, levels] = trust.centre[levels]
-        return self._moved(trust.centre[None], point)[0]
-
-    def step(self, model: Callable[[Array], Array], centre: Array, reach: Array) -> Array:
+    def step(
+        self, model: Callable[[Array], Array], centre: Array, reach: Array, tolerance: float = 1e-9
+    ) -> Array:
         """Return a model's optimum within `reach` of a point, as SLSQP finds it from there.
 
         For some points, the model gives the objective and then columns that must not be negative.
@@ -136,7 +147,7 @@ class RegionSearch:
                 method="SLSQP",
                 bounds=ends.clip(-1, 1).T,
                 constraints=slacks | {"jac": lambda move: scaled(*move)[1][1:]},
-                options={"maxiter": ITERATIONS, "ftol": 1e-9},
+                options={"ftol": tolerance},
             )
         end = centre + np.nan_to_num(found.x[None]) @ basis
         return self._moved(centre[None], end.round(14))  # A step to a face ends exactly on it.
@@ -167,10 +178,13 @@ class ListSearch:
         uses = np.bincount(np.array(self.picked, dtype=int), minlength=len(self._points))
         return rows[_order(np.column_stack([uses[rows], keys]))]
 
-    def best(self, acquisition: Acquisition, trust: TrustRegion, is_local: bool) -> Array:
-        """Return the best row's point. The keys alone keep a pick in the trust region."""
+    def best(self, acquisition: Acquisition, box: Box, is_local: bool = False) -> Array:
+        """Return the best row's point. The keys alone keep a pick in the box."""
         rows = self._shortlists.get(acquisition, np.arange(len(self._points)))
         rows = self._ordered(rows, acquisition)[: SHORTLIST + self._n]
         self._shortlists[acquisition] = rows
         self.picked.append(int(rows[0]))
         return self._points[rows[:1]]
+
+
+Search: TypeAlias = RegionSearch | ListSearch

@@ -10,11 +10,15 @@ from lattice_sampler._common.typing import Array, Seed
 from lattice_sampler._common.validation import draw_entropy
 from lattice_sampler._designs.make import design_in
 from lattice_sampler._designs.options import Options
-from lattice_sampler._learning.acquisition import confidence_bound, contour, variance
+from lattice_sampler._learning.acquisition import (
+    contour,
+    one_objective,
+    variance,
+)
 from lattice_sampler._learning.acquisition.feasibility import Feasibility
 from lattice_sampler._learning.acquisition.history import History, least_to_fit
 from lattice_sampler._learning.acquisition.latent import fitted_latents, prior_latents
-from lattice_sampler._learning.acquisition.optimize import ListSearch, RegionSearch
+from lattice_sampler._learning.acquisition.optimize import ListSearch, RegionSearch, Search
 from lattice_sampler._learning.acquisition.pool import Pool
 from lattice_sampler._learning.acquisition.predictor import Predictor, goal_predictor
 from lattice_sampler._learning.placeholders import warn_of_placeholders
@@ -54,12 +58,12 @@ def propose(
     probes = cube.snapped(region.probes)
     feasibility = Feasibility(n, history, problem.spans, probes, rng)
     if predictor := predictor or goal_predictor(history):
-        search: RegionSearch | ListSearch
+        search: Search
         if region.rows is None:
             search = RegionSearch(region, predictor, rng)
         else:
             search = ListSearch(region.rows, cube.values(region.rows), predictor, n)
-        return confidence_bound.pick_batch(n, history, predictor, search, feasibility, rng)
+        return one_objective.pick_batch(n, history, predictor, search, feasibility, rng)
     latents = fitted_latents(history, cube.values(probes[:PROBES]))
     if latents is None and not feasibility.failures.has_mixed_outcomes:
         options = Options(cube.d, rng, {"optimization": "imse" if problem.axes else None})
@@ -82,7 +86,7 @@ def propose_from_pool(n: int, history: History, pool: Pool, seed: Seed) -> Array
     if predictor := goal_predictor(history):
         rows = np.flatnonzero(pool.is_first)
         search = ListSearch(pool.points[rows], pool.values_at(rows), predictor, n)
-        confidence_bound.pick_batch(n, history, predictor, search, feasibility, rng)
+        one_objective.pick_batch(n, history, predictor, search, feasibility, rng)
         return rows[search.picked]
     latents = fitted_latents(history, pool.values_at(probes)) or prior_latents(history)
     rule = contour.pick_in_pool if latents.boundary else variance.pick_in_pool

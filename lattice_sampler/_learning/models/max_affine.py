@@ -20,8 +20,6 @@ FIRST_PENALTY = 0.01
 COOLING = 0.77
 # The penalty is like that of a lasso above this slope, so that each plane uses few factors.
 SMALL_SLOPE = 0.02
-# A run counts half if this share of the runs are nearer to the origin.
-NEAR_SHARE = 0.4
 # It keeps predictions finite.
 LARGEST_EXPONENT = 50.0
 
@@ -81,7 +79,7 @@ class MaxAffine:
         heights = np.log(y / self._base) if self._is_positive else y - self._base
         scale = sign * (np.abs(heights - heights.mean()).mean() or 1)
         distances = np.linalg.norm(points / self._units, axis=1)
-        weights = 1 / (1 + (distances / np.quantile(distances, NEAR_SHARE)) ** 2)
+        weights = 1 / (1 + (distances / np.median(distances)) ** 2)
         planes, residuals = _fit(self._basis(points), heights / scale, weights, rng)
         self._coefficients = scale * planes.T
         self.errors = scale * residuals * (y if self._is_positive else 1)

@@ -60,30 +60,55 @@ def test_a_limit_on_the_worst_of_several_quantities_is_met_at_its_crease(sign):
     goal = ["min", (None, 1) if sign == 1 else (1, None)]
 
     def excess(seed):
-        runs = make_design(24, bounds, rng=seed)
-        for _ in range(6):
-            y = np.column_stack([runs.sum(axis=1), (loads / runs).max(axis=1) ** sign])
-            runs = np.vstack([runs, next_batch(4, bounds, runs, y, goal=goal, rng=seed)])
-        return np.abs(runs / loads - 1).max(axis=1).min()
+        runs = loads * make_design(32, [(0.7, 1.5)] * 3, rng=seed)
+        y = np.column_stack([runs.sum(axis=1), (loads / runs).max(axis=1) ** sign])
+        step = next_batch(1, bounds, runs, y, goal=goal, rng=seed)
+        return np.abs(step / loads - 1).max()
 
-    # About four seeds in five come this close. With smooth models alone, none does.
-    assert any(excess(seed) < 0.002 for seed in range(6))
+    assert np.median([excess(seed) for seed in range(7)]) < 0.002
 
 
-def test_a_batch_also_tries_the_second_best_corner_that_a_limit_makes():
+@pytest.mark.parametrize("price", [1.1, 1.6])
+def test_a_batch_also_tries_the_second_best_corner_that_a_limit_makes(price):
     # Outside a circle about the origin, the cost is least where that circle meets an axis.
-    y = np.column_stack([X @ [1, 1.1], (X**2).sum(axis=1)])
+    y = np.column_stack([X @ [1, price], (X**2).sum(axis=1)])
     batch = next_batch(8, SQUARE, X, y, goal=["min", (0.8**2, None)], rng=0)
     assert miss(batch, [0.8, 0]) < 0.01
     assert miss(batch, [0, 0.8]) < 0.01
 
 
-def test_a_far_optimum_of_the_local_model_is_not_tried_again_once_a_run_has_refuted_it():
+def test_a_far_corner_is_not_tried_again_once_a_run_has_refuted_it():
     # Near the origin the response is a dome, whose far side would be lower still.
     runs = np.vstack([[0, 0], make_design(30, [(0, 0.2)] * 2, rng=0), X, [0.9999, 0.9999]])
     sums = runs.sum(axis=1)
     y = sums - 0.7 * (runs**2).sum(axis=1) - 0.2 * sums**2 + 5 * (sums - 1).clip(0) ** 3
     assert miss(next_batch(8, SQUARE, runs, y, goal="min", rng=0), [1, 1]) > 0.05
+
+
+@pytest.mark.slow
+def test_a_restoration_step_meets_a_limit_that_the_best_runs_all_miss_by_a_hair():
+    def respond(runs):
+        ripples = 0.0003 * np.sin(runs @ [4000, 7000])
+        return np.column_stack([bowl(runs), runs.sum(axis=1) + ripples])
+
+    def restores(seed):
+        crowd = np.random.default_rng(seed).normal([0.4, 0.7], 0.02, (400, 2))
+        shortfalls = 1.1 - respond(crowd)[:, 1]
+        runs = np.vstack([X, crowd[(shortfalls > 0) & (shortfalls < 0.004)][:10]])
+        pick = next_batch(1, SQUARE, runs, respond(runs), goal=["min", (1.1, None)], rng=seed)
+        return 1.1 <= respond(pick)[0, 1] < 1.11
+
+    assert sum(map(restores, range(40))) >= 18
+
+
+def test_steps_gain_digits_that_a_gaussian_process_cannot():
+    def respond(runs):
+        return np.cosh(9 * (runs - BOTTOM)).sum(axis=1) - 2
+
+    crowd = BOTTOM + np.random.default_rng(0).normal(0, 1e-3, (8, 2))
+    runs = np.vstack([X, crowd])
+    batch = next_batch(1, SQUARE, runs, respond(runs), goal="min", rng=0)
+    assert respond(batch)[0] < 0.01 * respond(crowd).min()
 
 
 def test_limits_that_no_run_meets_are_headed_for():
@@ -243,7 +268,7 @@ def test_a_users_model_is_followed(model):
     assert miss(batch, BOTTOM + 0.1) < 0.01
 
 
-def test_once_the_best_stops_improving_runs_look_elsewhere():
+def test_once_the_best_runs_have_converged_runs_look_elsewhere():
     crowd = BOTTOM + np.random.default_rng(0).normal(0, 0.01, (13, 2))
     runs = np.vstack([X, BOTTOM, crowd])
     batch = next_batch(4, SQUARE, runs, bowl(runs), goal="min", rng=0)

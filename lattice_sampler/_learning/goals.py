@@ -1,4 +1,4 @@
-"""Read a goal, and rank responses by it: a value to minimise, and limits to meet."""
+"""Read a goal, and rank responses by it: objectives to minimise, and limits to meet."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -13,6 +13,7 @@ from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.responses import by_position
 from lattice_sampler._learning.units import in_units, map_quantities
 from lattice_sampler._space.factors.discrete import is_number
+from lattice_sampler._space.factors.spelling import find_names
 from lattice_sampler._space.tables.named import named_array
 
 Direction: TypeAlias = Literal["min", "max"]
@@ -20,11 +21,13 @@ Entry: TypeAlias = Direction | tuple[float | None, float | None] | None
 GoalLike: TypeAlias = Direction | Sequence[Entry] | Mapping[str, Entry] | Callable[[Any], ArrayLike]
 
 SIGNS = {"min": 1.0, "max": -1.0}
+# With more objectives, nearly every run of a small study lies on the Pareto front.
+MAX_OBJECTIVES = 4
 # Values that differ by less than this share differ only by rounding.
 ROUNDING = 1e-12
 FORMS = (
-    "goal must be 'min', 'max', a function of the responses, or a list or a dict with one 'min' "
-    "or 'max' and, for each other response, (low, high) or None"
+    "goal must be 'min', 'max', a function of the responses, or a list or a dict that gives "
+    "each response 'min', 'max', (low, high) or None"
 )
 VECTORISE_HINT = (
     "It is given the responses of many runs at once, a row for each, so sum with axis=1."
@@ -38,45 +41,59 @@ class Goal:
     Attributes
     ----------
     function : callable
-        From a row for each run to the values to minimise.
+        From a row of responses for each run to a row of objectives, each to be minimised.
     lows, highs : ndarray of shape (responses,)
         The limits, which are infinite where there are none.
     wanted : ndarray of bool
         The responses that may count.
-    sign : float
-        -1 if the values are those of a response to maximise, negated, and otherwise 1.
+    signs : ndarray of shape (objectives,)
+        -1 for an objective that is a response to maximise, negated, and otherwise 1.
+    columns : list of int
+        The response behind each objective. A user's function has none.
     """
 
     function: Callable[[Array], Array]
     lows: Array
     highs: Array
     wanted: Array
-    sign: float = 1.0
+    signs: Array
+    columns: list[int]
+
+    @property
+    def seeks_front(self) -> bool:
+        """Whether there are several objectives, and so a Pareto front in place of one best run."""
+        return len(self.signs) > 1
 
     @property
     def is_limited(self) -> Array:
         """Which responses have a limit."""
         return np.isfinite(self.lows) | np.isfinite(self.highs)
 
-    def values(self, y: Array) -> Array:
-        """Return the values to minimise. One that cannot be computed is infinite.
+    def objectives(self, y: Array) -> Array:
+        """Return the objectives along a last axis. If one cannot be computed, all are infinite.
 
-        So is one that depends on a response which its run lacks and other runs have. A function
+        So they are if one depends on a response which its run lacks and other runs have. A function
         such as `np.nansum` would otherwise reward a run for failing.
         """
         rows = y.reshape(-1, y.shape[-1])
         is_missing = np.isnan(rows) & self.wanted
-        values = np.full(len(rows), np.inf)
+        values = np.full((len(rows), len(self.signs)), np.inf)
         if (given := (is_missing != self.wanted).any(axis=1)).any():
             values[given] = self.function(rows[given])
-        has_gap = np.isfinite(values) & is_missing[:, ~is_missing.all(axis=0)].any(axis=1)
+        is_known = np.isfinite(values).all(axis=1)
+        has_gap = is_known & is_missing[:, ~is_missing.all(axis=0)].any(axis=1)
         if has_gap.any():
             # The value depends on a gap if it changes when other runs' extremes fill that gap.
             for extremes in (np.fmin.reduce(rows), np.fmax.reduce(rows)):
                 filled = self.function(np.where(is_missing, extremes, rows)[has_gap])
                 is_same = np.isclose(filled, values[has_gap], rtol=ROUNDING, atol=0)
-                values[has_gap] = np.where(is_same, values[has_gap], np.inf)
-        return np.where(np.isfinite(values), values, np.inf).reshape(y.shape[:-1])
+                is_known[has_gap] &= is_same.all(axis=1)
+        values[~is_known] = np.inf
+        return values.reshape(*y.shape[:-1], len(self.signs))
+
+    def values(self, y: Array) -> Array:
+        """Return the first objective, which is the only one unless the goal seeks a front."""
+        return self.objectives(y)[..., 0]
 
     def violations(self, y: Array, units: Array) -> Array:
         """Return the summed distances beyond the limits, or infinity if one is not known."""
@@ -102,9 +119,11 @@ class Goal:
 
     def warn_if_passed_over(self, y: Array) -> None:
         """Warn if a run would be the best, but for a response that it lacks."""
+        if self.columns:  # An objective that is a response has no value where that is missing.
+            return
         values = self.values(y)
         gapped = y[np.isinf(values) & ~np.isnan(y).all(axis=1)]
-        if len(gapped) == 0 or np.isinf(values).all() or self.is_limited.any():
+        if len(gapped) == 0 or np.isinf(values).all():
             return
         if (self.function(gapped) < values.min()).any():
             warn(
@@ -139,6 +158,14 @@ def _limits(entry: Any) -> tuple[float, float] | None:
     return -math.inf if low is None else float(low), math.inf if high is None else float(high)
 
 
+def count_objectives(goal: Any) -> int:
+    """Return how many objectives a goal has, if its entries are valid."""
+    if goal is None or callable(goal) or isinstance(goal, str):
+        return int(goal is not None)
+    entries = goal.values() if isinstance(goal, Mapping) else goal
+    return sum(isinstance(entry, str) for entry in entries)
+
+
 def check_goal(goal: Any, threshold: Any) -> None:
     """Refuse a goal that no responses could suit."""
     if goal is None:
@@ -155,19 +182,19 @@ def check_goal(goal: Any, threshold: Any) -> None:
     entries = list(entries.values()) if isinstance(entries, Mapping) else entries
     if not isinstance(entries, Sequence):
         raise ValueError(f"{FORMS}; got {goal!r}.")
-    directions = 0
     for entry in entries:
-        if isinstance(entry, str) and entry in SIGNS:
-            directions += 1
-        elif (limits := _limits(entry)) is None and entry is not None:
+        if entry is None or (isinstance(entry, str) and entry in SIGNS):
+            continue
+        if (limits := _limits(entry)) is None:
             raise ValueError(f"{FORMS}; got {entry!r}.")
-        elif limits and not limits[0] < limits[1]:
+        if not limits[0] < limits[1]:
             raise ValueError(f"goal holds the limits {entry!r}, whose low is not below its high.")
-    if directions > 1:
+    directions = count_objectives(entries)
+    if directions > MAX_OBJECTIVES:
         raise ValueError(
-            f"goal has {directions} responses to minimise or maximise, and takes one. Give a "
-            "function that weighs them, such as lambda Y: Y['mass'] + 0.1 * Y['cost'], or put "
-            "limits on the others."
+            f"goal has {directions} responses to minimise or maximise, and takes at most "
+            f"{MAX_OBJECTIVES}. Put limits on the others, or give a function that weighs them, "
+            "such as lambda Y: Y['mass'] + 0.1 * Y['cost']."
         )
     if directions == 0:
         raise ValueError(f"goal has no response to minimise or maximise. {FORMS}; got {goal!r}.")
@@ -196,7 +223,7 @@ def _checked(
                 f"goal must return one number for each of the {len(padded)} rows that it is given, "
                 f"got {result.dtype} values of shape {result.shape}. {VECTORISE_HINT}"
             )
-        return result.ravel()[: len(rows)]
+        return result.reshape(-1, 1)[: len(rows)]
 
     return evaluate
 
@@ -208,7 +235,8 @@ def read_goal(
     lows = np.full(count, -np.inf)
     highs = np.full(count, np.inf)
     if callable(goal):
-        return Goal(_checked(goal, names, is_vector), lows, highs, np.ones(count, dtype=bool))
+        wanted = np.ones(count, dtype=bool)
+        return Goal(_checked(goal, names, is_vector), lows, highs, wanted, np.ones(1), [])
     entries = in_units(by_position(goal, names, "goal"), units, "goal")
     check_goal(entries, None)
     if len(entries) != count:
@@ -219,7 +247,10 @@ def read_goal(
     for k, entry in enumerate(entries):
         if limits := _limits(entry):
             lows[k], highs[k] = limits
-    column = next(k for k, entry in enumerate(entries) if isinstance(entry, str))
-    sign = SIGNS[entries[column]]
-    wanted = np.isfinite(lows) | np.isfinite(highs) | (np.arange(count) == column)
-    return Goal(lambda rows: sign * rows[:, column], lows, highs, wanted, sign)
+    columns = [k for k, entry in enumerate(entries) if isinstance(entry, str)]
+    if isinstance(goal, Mapping):  # The objectives keep the order in which the goal names them.
+        named = find_names(list(goal), names)
+        columns.sort(key=named.index)
+    signs = np.array([SIGNS[entries[k]] for k in columns])
+    wanted = np.isfinite(lows) | np.isfinite(highs) | np.isin(np.arange(count), columns)
+    return Goal(lambda rows: signs * rows[:, columns], lows, highs, wanted, signs, columns)

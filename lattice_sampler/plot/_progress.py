@@ -9,6 +9,7 @@ from lattice_sampler._learning.campaigns.best import Ranking
 from lattice_sampler._learning.campaigns.campaign import Campaign
 from lattice_sampler._learning.campaigns.planner import Planner
 from lattice_sampler._learning.campaigns.table import RunTable
+from lattice_sampler._learning.pareto import hypervolumes
 from lattice_sampler.plot._matplotlib import add_legend, import_pyplot
 
 if TYPE_CHECKING:
@@ -41,12 +42,13 @@ def _draw_errors(axes: "Axes", planner: Planner, table: RunTable) -> None:
 
 def _draw_best(axes: "Axes", ranking: Ranking) -> None:
     counts = np.arange(1, len(ranking.measured) + 1)
-    measured = ranking.goal.sign * ranking.measured
+    sign, estimated = ranking.goal.signs[0], ranking.estimated[:, 0]
+    measured = sign * ranking.measured[:, 0]
     # After each run, the row of the best run so far.
-    leaders = np.array([ranking.estimated[:count].argmin() for count in counts], dtype=int)
-    has_leader = np.isfinite(ranking.estimated[leaders])
+    leaders = np.array([estimated[:count].argmin() for count in counts], dtype=int)
+    has_leader = np.isfinite(estimated[leaders])
     best = np.where(has_leader, measured[leaders], np.nan)
-    estimate = np.where(has_leader, ranking.goal.sign * ranking.estimated[leaders], np.nan)
+    estimate = np.where(has_leader, sign * estimated[leaders], np.nan)
     axes.plot(counts, best, drawstyle="steps-post", label="best so far")
     if not np.array_equal(best, estimate, equal_nan=True):
         axes.plot(counts, estimate, "--", drawstyle="steps-post", label="model's estimate of it")
@@ -59,6 +61,13 @@ def _draw_best(axes: "Axes", ranking: Ranking) -> None:
     axes.legend()
 
 
+def _draw_hypervolume(axes: "Axes", ranking: Ranking) -> None:
+    volumes, reference = hypervolumes(ranking.estimated)
+    axes.plot(np.arange(1, len(volumes) + 1), volumes, drawstyle="steps-post")
+    corner = ", ".join(f"{end:.4g}" for end in ranking.goal.signs * reference)
+    axes.set_ylabel(f"hypervolume from ({corner})" if ranking.rows else "hypervolume")
+
+
 def plot_progress(campaign: Campaign, *, ax: "Axes | None" = None) -> "Axes":
     """Draw a campaign's estimated error against the number of runs, or its best value so far.
 
@@ -67,6 +76,9 @@ def plot_progress(campaign: Campaign, *, ax: "Axes | None" = None) -> "Axes":
     and ends at ``campaign.error``. With a goal, each run that meets the limits and the constraint
     is a dot at its measured value, and the line ends at that of ``campaign.best``. If the responses
     are noisy, a dashed line shows the model's estimate, by which the runs are ranked.
+
+    With several objectives, the line is the hypervolume: the volume that the runs so far dominate,
+    up to a reference point. That point lies just beyond every run that has been on the front.
 
     Parameters
     ----------
@@ -91,7 +103,8 @@ def plot_progress(campaign: Campaign, *, ax: "Axes | None" = None) -> "Axes":
     if planner.goal is None:
         _draw_errors(axes, planner, table)
     elif ranking is not None:
-        _draw_best(axes, ranking)
+        draw = _draw_hypervolume if ranking.goal.seeks_front else _draw_best
+        draw(axes, ranking)
     axes.set_xlabel("runs")
     axes.locator_params(axis="x", integer=True)
     return axes

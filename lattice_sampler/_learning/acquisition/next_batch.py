@@ -93,8 +93,8 @@ def next_batch(
     This is active learning: the runs reduce the integrated variance of a Gaussian process,
     weighted toward where its errors are large, or where it may be on the wrong side of
     `threshold`. With a `goal` it is Bayesian optimisation, whose acquisition function is a
-    lower confidence bound. With too few runs to fit, or a constant response, the new runs
-    fill the gaps between the others.
+    lower confidence bound, or the hypervolume that such bounds would add to a Pareto front.
+    With too few runs to fit, or a constant response, the new runs fill the gaps.
 
     Parameters
     ----------
@@ -121,10 +121,10 @@ def next_batch(
         Distributions in `bounds` weight the region, for events down to about 1e-9.
     goal : "min", "max", sequence, dict or callable, optional
         Seek the best run instead. With several responses, give an entry for each, or a dict
-        by name: one "min" or "max", and (low, high) limits or None for the others. Or give a
-        function to minimise. It gets the responses of many runs, shaped like y and also by
-        name if they have names, and returns a number for each run. The rows of X should be
-        in the order that they were made.
+        by name: "min", "max", (low, high) limits or None. With two to four of "min" and "max",
+        seek the Pareto front. Or give a function to minimise. It gets the responses of many
+        runs, shaped like y and also by name if they have names, and returns a number for each
+        run. The rows of X should be in the order that they were made.
     pool : like X, optional
         The only runs that can be made, and those at which the error counts. The result
         is n of its rows, as they were given.

@@ -3,6 +3,8 @@
 `next_batch` and a campaign's planner both come here, with arguments that they have checked.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from lattice_sampler._common.tight_loop import tight_loop
@@ -13,6 +15,7 @@ from lattice_sampler._designs.options import Options
 from lattice_sampler._learning.acquisition import (
     contour,
     one_objective,
+    several_objectives,
     variance,
 )
 from lattice_sampler._learning.acquisition.feasibility import Feasibility
@@ -32,6 +35,11 @@ def _warn_of_history(history: History) -> None:
     warn_of_placeholders(history.inputs, history.y, np.zeros_like(history.y), rows)
     if history.goal and len(history.y) >= least_to_fit(history.study.cube.d):
         history.goal.warn_if_undefined(history.y)
+
+
+def _goal_rule(history: History) -> Callable[..., Array]:
+    seeks_front = history.goal is not None and history.goal.seeks_front
+    return several_objectives.pick_batch if seeks_front else one_objective.pick_batch
 
 
 @tight_loop()
@@ -63,7 +71,7 @@ def propose(
             search = RegionSearch(region, predictor, rng)
         else:
             search = ListSearch(region.rows, cube.values(region.rows), predictor, n)
-        return one_objective.pick_batch(n, history, predictor, search, feasibility, rng)
+        return _goal_rule(history)(n, history, predictor, search, feasibility, rng)
     latents = fitted_latents(history, cube.values(probes[:PROBES]))
     if latents is None and not feasibility.failures.has_mixed_outcomes:
         options = Options(cube.d, rng, {"optimization": "imse" if problem.axes else None})
@@ -86,7 +94,7 @@ def propose_from_pool(n: int, history: History, pool: Pool, seed: Seed) -> Array
     if predictor := goal_predictor(history):
         rows = np.flatnonzero(pool.is_first)
         search = ListSearch(pool.points[rows], pool.values_at(rows), predictor, n)
-        one_objective.pick_batch(n, history, predictor, search, feasibility, rng)
+        _goal_rule(history)(n, history, predictor, search, feasibility, rng)
         return rows[search.picked]
     latents = fitted_latents(history, pool.values_at(probes)) or prior_latents(history)
     rule = contour.pick_in_pool if latents.boundary else variance.pick_in_pool

@@ -60,7 +60,7 @@ class TrustRegion:
         self.goal = goal = history.goal
         self.evidence = evidence
         y, cube = history.y, history.study.cube
-        values = goal.values(y)[:, None]
+        values = goal.objectives(y)
         # Later runs gather at the optimum, so only the first show how much is at stake.
         first = values[np.isfinite(values[:, 0])][: 2 * least_to_fit(cube.d)]
         self._unit = typical_spreads(first)[0]

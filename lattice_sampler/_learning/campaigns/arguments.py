@@ -79,7 +79,7 @@ def read_tolerances(tol: Any, thresholds: Array, table: RunTable) -> Array:
 def awaited_limits(goal: Any, table: RunTable) -> list[str]:
     """Return the responses that a goal limits and that no result has named so far.
 
-    The list is empty if the objective is unknown too, since `read_goal` refuses such a goal.
+    The list is empty if an objective is unknown too, since `read_goal` refuses such a goal.
     """
     if not isinstance(goal, Mapping) or not table.schema.is_named:
         return []
@@ -102,10 +102,14 @@ def read_goal(goal: Any, table: RunTable) -> goals.Goal | None:
     """Return the goal, after trying it on the results, or None if either is lacking."""
     if goal is None or table.usable_count == 0 or awaited_limits(goal, table):
         return None
-    if not callable(goal):
-        goal = _per_response(goal, "goal", table)
     schema = table.schema
     names = schema.names if schema.is_named else ()
+    if not callable(goal):
+        entries = _per_response(goal, "goal", table)
+        if isinstance(goal, Mapping):  # A dict also gives the order of the objectives.
+            goal = {names[k]: entries[k] for k in find_names(list(goal), names) if k is not None}
+        else:
+            goal = entries
     read = goals.read_goal(goal, schema.size, names, schema.is_scalar)
     read.values(table.y)
     return read

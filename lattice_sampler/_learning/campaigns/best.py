@@ -1,5 +1,6 @@
-"""Rank a campaign's runs by its goal, and report the best one."""
+"""Rank a campaign's runs by its goal, and report the best one or the Pareto front."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -9,19 +10,23 @@ from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.campaigns.domain import Domain
 from lattice_sampler._learning.campaigns.table import RunTable
 from lattice_sampler._learning.goals import Goal
+from lattice_sampler._learning.pareto import beats, front_rows
 from lattice_sampler._learning.responses import spreads
 
 
 class Ranking:
-    """The goal's value, as one to minimise, for each run that has ended.
+    """The goal's objectives, each as one to minimise, in a row for each run that has ended.
 
     Attributes
     ----------
     measured : ndarray
         It is infinite for a run that breaks an outcome constraint.
     estimated : ndarray
-        The value of `smooth`, which holds a model's mean for each noisy response. Runs are ranked
-        by it, and it is infinite for a run that does not compete.
+        The objectives of `smooth`, which holds a model's mean for each noisy response. Runs are
+        ranked by them, and they are infinite for a run that does not compete.
+    rows : list of int
+        The runs that no other beats, the best in the first objective first. With one
+        objective, that is the earliest of the best runs.
     """
 
     def __init__(self, goal: Goal, table: RunTable, smooth: Array, domain: Domain) -> None:
@@ -29,37 +34,48 @@ class Ranking:
         self._table = table
         self._domain = domain
         self.is_allowed = domain.is_allowed(table.ended)
-        self.measured = np.where(goal.is_met(table.y), goal.values(table.y), np.inf)
+        is_met = goal.is_met(table.y)
+        self.measured = np.where(is_met[:, None], goal.objectives(table.y), np.inf)
         # A run must meet the outcome constraints as it was measured, and not only by luck.
-        competes = self.is_allowed & np.isfinite(self.measured) & goal.is_met(smooth)
-        self.estimated = np.where(competes, goal.values(smooth), np.inf)
-        self.best_row = int(self.estimated.argmin()) if competes.any() else None
+        competes = self.is_allowed & is_met & goal.is_met(smooth)
+        self.estimated = np.where(competes[:, None], goal.objectives(smooth), np.inf)
+        rows = front_rows(self.estimated).tolist()[: None if goal.seeks_front else 1]
+        self.rows = sorted(rows, key=lambda row: self.measured[row, 0])
 
-    def best_run(self) -> dict[str, Any] | None:
-        """Return the best run's id, factors and responses, and warn if it may surprise the user."""
-        if self.best_row is None:
+    def runs(self) -> list[dict[str, Any]]:
+        """Return the id, factors and responses of each of `rows`, and warn of any surprise."""
+        if not self.rows:
             self._warn_of_no_best()
-            return None
+            return []
         self.goal.warn_if_passed_over(self._table.y)
-        self._warn_of_better_measurement(self.best_row)
-        run = self._table.ended[self.best_row]
-        if not self._domain.is_within_bounds([run])[0]:
-            warn(f"The best run, with id {run.id}, lies outside the bounds. drop leaves it out.")
-        responses = zip(self._table.headings()[0], self._table.y[self.best_row], strict=True)
-        return {"id": run.id, **run.settings(), **{name: float(v) for name, v in responses}}
+        self._warn_of_better_measurement()
+        runs = [self._table.ended[row] for row in self.rows]
+        for run in compress(runs, ~self._domain.is_within_bounds(runs)):
+            which = "A run of the front" if self.goal.seeks_front else "The best run"
+            warn(f"{which}, with id {run.id}, lies outside the bounds. drop leaves it out.")
+        headings = self._table.headings()[0]
+        return [
+            {"id": run.id, **run.settings(), **dict(zip(headings, y.tolist(), strict=True))}
+            for run, y in zip(runs, self._table.y[self.rows], strict=True)
+        ]
 
-    def _warn_of_better_measurement(self, row: int) -> None:
-        top = int(self.measured.argmin())
-        if self.measured[top] == self.measured[row]:
+    def _warn_of_better_measurement(self) -> None:
+        """Warn of the first run that is left out, although it was measured to beat a listed one."""
+        others = np.setdiff1d(front_rows(self.measured), self.rows)
+        pairs = np.argwhere(beats(self.measured[others, None], self.measured[self.rows]))
+        if len(pairs) == 0:
             return
+        top, row = others[pairs[0, 0]], self.rows[pairs[0, 1]]
         reason = "it breaks the constraint"
         if self.is_allowed[top]:
             reason = "the responses seem noisy, so runs are ranked by the model's mean"
         runs = self._table.ended
-        values = self.goal.sign * self.measured
+        values = self.goal.signs * self.measured[[row, top]]
+        listed, better = (", ".join(f"{value:g}" for value in each) for each in values)
+        which = "front holds" if self.goal.seeks_front else "best is"
         warn(
-            f"best is the run with id {runs[row].id}, which measured {values[row]:g}. The run "
-            f"with id {runs[top].id} measured {values[top]:g}, but {reason}."
+            f"{which} the run with id {runs[row].id}, which measured {listed}. The run "
+            f"with id {runs[top].id} measured {better}, but {reason}."
         )
 
     def _warn_of_no_best(self) -> None:

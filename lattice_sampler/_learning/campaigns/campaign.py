@@ -28,7 +28,7 @@ from lattice_sampler._learning.campaigns.storage.store import SAVING_ADVICE, Sto
 from lattice_sampler._learning.campaigns.tell.ids import runs_by_id
 from lattice_sampler._learning.campaigns.tell.match import Match
 from lattice_sampler._learning.campaigns.tell.merge import merge
-from lattice_sampler._learning.goals import GoalLike
+from lattice_sampler._learning.goals import GoalLike, count_objectives
 from lattice_sampler._learning.responses import by_position
 from lattice_sampler._learning.surrogate import Surrogate
 from lattice_sampler._space.factors.spelling import folded
@@ -66,7 +66,7 @@ class Campaign:
     goal : "min", "max", sequence, dict or callable, optional
         Seek the best run, as `next_batch` does, and keep it in `best`. For several responses,
         name one "min" or "max" and give others (low, high) limits, or give a function of them
-        to minimise.
+        to minimise. With two to four of "min" and "max", seek the Pareto `front`.
     rng : int, Generator, RandomState or SeedSequence, optional
 
     Examples
@@ -320,12 +320,30 @@ class Campaign:
         still those that were measured. There is a warning if this is not the best measured run,
         if it lies outside the bounds, or if no run meets the limits.
         """
+        if count_objectives(self._planner.goal) > 1:
+            raise ValueError(
+                "best needs a goal with one objective. With several, no run is the best in all: "
+                "use front, which lists the runs that no other run beats."
+            )
+        return next(iter(self._unbeaten("best")), None)
+
+    @property
+    def front(self) -> list[dict[str, Any]]:
+        """The Pareto front: the runs that meet the limits and that no other such run beats.
+
+        A run beats another if it is better in some objective and worse in none. Each is a dict
+        like `best`, whose rules and warnings hold here too. They are sorted by the objective that
+        the goal names first, from its best value. With one objective, the list holds the best run.
+        """
+        return self._unbeaten("front")
+
+    def _unbeaten(self, label: str) -> list[dict[str, Any]]:
         if self._planner.goal is None:
-            raise ValueError("best needs a goal, as in Campaign(bounds, goal='min').")
+            raise ValueError(f"{label} needs a goal, as in Campaign(bounds, goal='min').")
         table = self._store.table
         warn_of_awaited_limits(self._planner.goal, table)
         ranking = self._planner.rank(table)
-        return None if ranking is None else ranking.best_run()
+        return [] if ranking is None else ranking.runs()
 
     def to_frame(self) -> DataFrame:
         """Return a pandas DataFrame of every run: id, factors, responses, status, seconds, message.

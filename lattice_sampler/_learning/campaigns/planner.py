@@ -239,7 +239,7 @@ class Planner:
         ranking = self.rank(table, quick=True)
         if ranking is None or not self._is_noisy(table).any():
             return []
-        values = np.where(self.domain.is_feasible(table.ended), ranking.measured, np.inf)
+        values = np.where(self.domain.is_feasible(table.ended), ranking.measured[:, 0], np.inf)
         return [table.ended[values.argmin()].x] if np.isfinite(values).any() else []
 
     def choose(self, n: int, table: RunTable, adapt: bool) -> list[dict[str, Any]]:

@@ -10,12 +10,15 @@ from typing import Any
 import numpy as np
 
 from lattice_sampler._common.progress import LOGGER, printable
+from lattice_sampler._learning.campaigns.best import Ranking
 from lattice_sampler._learning.campaigns.planner import Planner
 from lattice_sampler._learning.campaigns.table import RunTable
+from lattice_sampler._learning.pareto import hypervolumes
 
 # The least time between two lines, where one replaces the last, and where they pile up in a log.
 SCREEN_SECONDS = 0.1
 LOG_SECONDS = 2.0
+NO_BEST = "no best run yet"
 
 
 def _print(text: str, end: str = "\n") -> None:
@@ -43,6 +46,17 @@ def report_resuming(path: Path, count: int, makes_runs: bool, verbose: bool) -> 
         LOGGER.warning(line)
 
 
+def _describe(ranking: Ranking) -> str:
+    """Return the best value so far, or the size and the hypervolume of the Pareto front."""
+    if ranking.goal.seeks_front:
+        volume = hypervolumes(ranking.estimated)[0][-1]
+        return f"{len(ranking.rows)} on the front, hypervolume {volume:.6g}"
+    row, sign = ranking.rows[0], ranking.goal.signs[0]
+    measured, estimated = sign * ranking.measured[row, 0], sign * ranking.estimated[row, 0]
+    remark = "" if estimated == measured else f" (estimated {estimated:.6g})"
+    return f"best {measured:.6g}{remark}"
+
+
 class ProgressLine:
     """Prints the progress of one call, if `verbose`."""
 
@@ -50,7 +64,7 @@ class ProgressLine:
         self._planner = planner
         self._n = n
         self._verbose = verbose
-        self._figures = "error unknown" if planner.goal is None else "no best run yet"
+        self._figures = "error unknown" if planner.goal is None else NO_BEST
         self._start = time.monotonic()
         self._in_place = _is_screen()
         self._shown = ""
@@ -58,7 +72,7 @@ class ProgressLine:
         self._width = 0
 
     def measure(self, table: RunTable, is_final: bool) -> None:
-        """Update the estimated errors or, with a goal, the best value. This may need a fit."""
+        """Update the estimated errors or, with a goal, what it has reached. This may need a fit."""
         if not self._verbose:
             return
         if self._planner.goal is None:
@@ -67,11 +81,7 @@ class ProgressLine:
             self._figures = f"error {' '.join(texts)}"
             return
         ranking = self._planner.rank(table, quick=not is_final)
-        self._figures = "no best run yet"
-        if ranking is not None and (row := ranking.best_row) is not None:
-            self._figures = f"best {ranking.goal.sign * ranking.measured[row]:.6g}"
-            if ranking.estimated[row] != ranking.measured[row]:
-                self._figures += f" (estimated {ranking.goal.sign * ranking.estimated[row]:.6g})"
+        self._figures = NO_BEST if ranking is None or not ranking.rows else _describe(ranking)
 
     def has_reached(self, tol: Any, table: RunTable) -> bool:
         """Tell whether the last runs have reached `tol`. Only a printed line is worth the fits."""

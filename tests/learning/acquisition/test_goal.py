@@ -291,7 +291,7 @@ def test_with_too_little_to_go_by_runs_fill_the_gaps(runs, y):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"goal": ["min", "max"]}, "2 responses to minimise.*function that weighs them"),
+        ({"goal": ["min"] * 5}, "5 responses to minimise.*at most 4.*function that weighs them"),
         ({"goal": ["min", None], "threshold": [1, 2]}, "goal and threshold cannot"),
         ({"goal": {"mass": "min"}}, r"goal names \['mass'\], but the responses are \['a', 'b'\]"),
         ({"goal": "min"}, "one entry for each response, so 2"),

@@ -182,7 +182,7 @@ def test_a_goal_that_does_not_suit_the_first_result_stops_the_call_and_keeps_it(
 
 def test_what_cannot_go_with_a_goal_is_refused_before_any_run():
     with pytest.raises(ValueError, match="function that weighs them"):
-        Campaign(SQUARE, goal={"mass": "min", "stress": "min"})
+        Campaign(SQUARE, goal=dict.fromkeys("vwxyz", "min"))
     with pytest.raises(ValueError, match="goal and threshold cannot"):
         Campaign(SQUARE, goal="min", threshold=1)
     with pytest.raises(ValueError, match="tol cannot be combined with a goal"):

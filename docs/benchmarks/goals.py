@@ -1,15 +1,15 @@
 """How near a goal's runs come to the optimum, beside other optimisers: fills goals.md."""
 
+import copy
 import time
 from functools import partial
 
 import numpy as np
-from goal_peers import BAYESIAN_PEERS, SEEDS, cobyqa, dfo_ls, gaps_of, recorded
+from goal_peers import BAYESIAN_PEERS, SEEDS, SLOW_SEEDS, cobyqa, dfo_ls, gaps_of, recorded
 from goal_problems import BBOB_NAMES, FURTHER_NAMES, REAL_PROBLEMS, get_problem
 from pages import write_table
 from running import first_seeds, over_seeds, run_tables
 from scipy.stats import gmean
-from summaries import spread
 from threadpoolctl import threadpool_limits
 
 from lattice_sampler import Campaign, next_batch
@@ -27,9 +27,8 @@ LOCAL_PEERS = {
 KINDS = ["one response", "curve", "limits"]
 
 
-def measure(name, seed):
-    """Return the gap after each run. With noise, there is only that of the campaign's `best`."""
-    problem = get_problem(name, seed)
+def results_by_batch(problem, seed):
+    """Yield a campaign and all of its results without noise, after each batch."""
     campaign = Campaign(problem.bounds, goal=problem.goal, rng=seed)
     rng = np.random.default_rng(seed)
     results = []
@@ -38,6 +37,13 @@ def measure(name, seed):
         new = [problem.simulate(run) for run in runs]
         results += new
         campaign.tell(runs, rng.normal(new, problem.noise) if problem.kind == "noisy" else new)
+        yield campaign, results
+
+
+def measure(name, seed):
+    """Return the gap after each run. With noise, there is only that of the campaign's `best`."""
+    problem = get_problem(name, seed)
+    *_, (campaign, results) = results_by_batch(problem, seed)
     if problem.kind == "noisy":
         results = [problem.simulate(campaign.best)]
     return {"gaps": problem.gaps(results)}
@@ -63,14 +69,15 @@ def ratio(found, peer, name):
     """Return our last gap over a peer's. A seed of BBOB is an instance, so both must have it."""
     theirs = found[peer, name][:, -1]
     ours = found[OURS, name][:, -1]
-    return gmean(ours[: len(theirs)] if name in BBOB_NAMES else ours) / gmean(theirs)
+    shared = min(len(ours), len(theirs)) if name in BBOB_NAMES else None
+    return gmean(ours[:shared]) / gmean(theirs[:shared])
 
 
 def ratio_row(found, label, names):
     cells = []
     for peer in PEERS:
         ratios = [ratio(found, peer, name) for name in names if (peer, name) in found]
-        cells.append(spread(ratios, show="{:.2g}".format) if ratios else "")
+        cells.append(f"**{np.median(ratios):.2g}**; {max(ratios):.2g}" if ratios else "")
     return [label, *cells]
 
 
@@ -87,9 +94,9 @@ def show_share(share):
 def real(seeds=SEEDS):
     found = traces(list(REAL_PROBLEMS), seeds)
     kinds = {kind: [n for n, p in REAL_PROBLEMS.items() if p.kind == kind] for kind in KINDS}
-    rows = [ratio_row(found, kind, names) for kind, names in kinds.items()]
     unseen = [name for name, problem in REAL_PROBLEMS.items() if not problem.tuned]
-    rows.append(ratio_row(found, "the three never tuned on", unseen))
+    rows = [ratio_row(found, "the three never tuned on", unseen)]
+    rows += [ratio_row(found, kind, names) for kind, names in kinds.items()]
     write_table(PAGE, "real", ["", *PEERS], rows)
 
     rows = []
@@ -104,19 +111,29 @@ def real(seeds=SEEDS):
         rows.append([label, problem.kind, problem.d, *cells, show_share(max(shares))])
     write_table(PAGE, "each", ["", "kind", "d", OURS, *PEERS, "runs to match"], rows)
 
-    def percents(method, name):
-        unit = gmean([gaps[-1] for gaps in recorded()["Sobol", name].values()])
-        excess = 100 * found[method, name][:, -1] * unit / abs(REAL_PROBLEMS[name].best)
-        return "; ".join(
-            f"{x:.2f}" if np.isfinite(x) else "none" for x in (np.median(excess), excess.max())
-        )
 
-    methods = [OURS, *PEERS[:-1]]
-    rows = [[name, *(percents(method, name) for method in methods)] for name in kinds["limits"]]
-    write_table(PAGE, "limits", ["", *methods], rows)
+def runs_to_come_near(name, seed):
+    """Return after how many runs, in batches of four, the best is within 1% of the optimum."""
+    problem = copy.copy(get_problem(name, seed))
+    problem.batch_size = 4
+    for _, results in results_by_batch(problem, seed):
+        if (is_near := problem.gaps(results) <= 0.01 * abs(problem.best)).any():
+            return {"runs": is_near.argmax() + 1}
+    return {"runs": np.inf}
 
 
-def bbob(seeds=SEEDS):
+def limits(seeds=20):
+    names = [n for n in [*REAL_PROBLEMS, *FURTHER_NAMES] if get_problem(n, 0).kind == "limits"]
+    found = over_seeds(runs_to_come_near, names, seeds)
+    rows = [
+        ["runs allowed", *(get_problem(name, 0).budget for name in names)],
+        [f"seeds of {seeds} within 1%", *(np.isfinite(found[n]["runs"]).sum() for n in names)],
+        ["runs needed, median", *(f"{np.median(found[n]['runs']):.0f}" for n in names)],
+    ]
+    write_table(PAGE, "limits", ["", *names], rows)
+
+
+def bbob(seeds=SLOW_SEEDS):
     row = ratio_row(traces(BBOB_NAMES, seeds), "24 functions", BBOB_NAMES)
     write_table(PAGE, "bbob", ["", *PEERS[:-1]], [row[:-1]])
 
@@ -131,10 +148,9 @@ def last_gaps(name, seed):
     return gaps
 
 
-def further(seeds=SEEDS):
+def further(seeds=SLOW_SEEDS):
     def cell(gaps):
-        ends = np.median(gaps), gaps.max()
-        return "; ".join(f"{gap:.2g}" if np.isfinite(gap) else "none" for gap in ends)
+        return f"{np.median(gaps):.2g}" if np.isfinite(np.median(gaps)) else "none"
 
     methods = [OURS, *LOCAL_PEERS]
     rows = []
@@ -183,4 +199,4 @@ def speed(seeds=3):
 
 
 if __name__ == "__main__":
-    run_tables(real, further, bbob, speed)
+    run_tables(real, limits, further, bbob, speed)

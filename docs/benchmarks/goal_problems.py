@@ -115,7 +115,7 @@ class LimitsProblem(Problem):
     def violations(self, result):
         shares = []
         for name, entry in self.goal.items():
-            if entry == "min":
+            if isinstance(entry, str):
                 continue
             low, high = entry
             if low is not None:

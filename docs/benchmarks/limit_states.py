@@ -8,7 +8,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from reliability import oscillator
 
 ROOT_2 = np.sqrt(2)
 
@@ -18,6 +17,13 @@ class LimitState(NamedTuple):
     d: int
     budget: int
     regions: int = 1
+
+
+def oscillator(mass, first_spring, second_spring, yielding, force, duration):
+    """An undamped oscillator under a rectangular pulse."""
+    stiffness = first_spring + second_spring
+    swing = 2 * force / stiffness * np.sin(np.sqrt(stiffness / mass) * duration / 2)
+    return 3 * yielding - np.abs(swing)
 
 
 def lognormal(z, mean, variation):

@@ -6,22 +6,16 @@ import numpy as np
 from cases import ALL_SIMULATORS, Case, Trial
 from designs import sobol
 from pages import write_table
-from reliability import RELIABILITY, branches
 from running import over_seeds, run_tables
-from strategies import RUNS_PER_INPUT, grow, imse, in_batches, in_one_shot, our_batch
+from strategies import RUNS_PER_INPUT, imse, in_batches, in_one_shot, our_batch
 from summaries import GROUP_HEADER, by_group
 
-from lattice_sampler import Surrogate, make_design, next_batch
+from lattice_sampler import Surrogate
 
 OURS, SOBOL, AK_MCS = "`threshold=`", "Sobol", "AK-MCS"
 EVENT_SHARE = 0.05
 # The sizes of the test set, and of the separate population from which AK-MCS picks.
 SIMULATOR_POINTS = 10_000
-RELIABILITY_TEST_POINTS = 2**18
-RELIABILITY_POPULATION = 100_000
-FIRST_RUNS = 12
-BATCH_SIZE = 4
-BUDGETS = {"four-branch": 64, "oscillator": 36}
 
 
 def ak_mcs(X, y, n, simulate, bounds, population, threshold):
@@ -77,49 +71,5 @@ def simulators(seeds=3):
     write_table("thresholds.md", "simulators", ["", *GROUP_HEADER], rows)
 
 
-def measure_reliability(name, seed):
-    (function, distributions), n = RELIABILITY[name], BUDGETS[name]
-
-    def draw(count, seed):
-        columns = zip(distributions, sobol(len(distributions), count, seed).T, strict=True)
-        return np.column_stack([each.ppf(column) for each, column in columns])
-
-    def simulate(X):
-        return function(*X.T)
-
-    def rule(count, X, y, rng):
-        return next_batch(count, distributions, X, y, threshold=0, rng=rng)
-
-    start = make_design(FIRST_RUNS, distributions, optimization="imse", rng=seed)
-    totals = range(FIRST_RUNS + BATCH_SIZE, n + 1, BATCH_SIZE)
-    population, test = draw(RELIABILITY_POPULATION, seed), draw(RELIABILITY_TEST_POINTS, 0)
-    models = {
-        OURS: Surrogate(distributions).fit(*grow(start, simulate, rule, totals, seed)),
-        AK_MCS: ak_mcs(start, simulate(start), n, simulate, distributions, population, 0),
-    }
-    event, scores = simulate(test) < 0, {}
-    for label, model in models.items():
-        predicted = model.predict(test) < 0
-        scores[label, "misclassified"] = misclassified(predicted, event)
-        scores[label, "probability"] = abs(predicted.sum() / event.sum() - 1)
-        if name == "four-branch":
-            found = [predicted[failing].mean() > 0.5 for failing in branches(*test.T) < 0]
-            scores[label, "branches"] = sum(found)
-    return scores
-
-
-def reliability(seeds=5):
-    rows = []
-    for name, scores in over_seeds(measure_reliability, RELIABILITY, seeds).items():
-        for label in (OURS, AK_MCS):
-            shares, errors = scores[label, "misclassified"], scores[label, "probability"]
-            found = ", ".join(map(str, scores.get((label, "branches"), [])))
-            figures = [f"**{shares.mean():.3f}**; {shares.max():.3f}", f"{errors.mean():.3f}"]
-            rows.append([name, BUDGETS[name], label, *figures, found])
-    header = ["", "runs", "", "misclassified: mean; worst seed"]
-    header += ["relative error of the probability", "branches found on each seed"]
-    write_table("thresholds.md", "reliability", header, rows)
-
-
 if __name__ == "__main__":
-    run_tables(simulators, reliability)
+    run_tables(simulators)

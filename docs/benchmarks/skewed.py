@@ -25,7 +25,7 @@ MEANS = {
     "steep": (lambda U: 1.8 * np.exp(-2 * U[:, 0] - U[:, 1] * U[:, 2]), 4),
 }
 # Distinct settings, and the replicates of each.
-LAYOUTS = {"200 runs": (200, 1), "60 settings × 3": (60, 3), "20 settings × 40": (20, 40)}
+LAYOUTS = {"200 runs": (200, 1), "20 settings × 40": (20, 40)}
 
 
 def measure(problem, seed):

@@ -20,21 +20,13 @@ from lattice_sampler import DensestPackingSampler, Surrogate, make_design, next_
 SEEDS = itertools.count(1000)
 RATIOS = [
     ({}, 4, 400, random_cd),
-    ({}, 8, 80, random_cd),
     ({}, 8, 400, random_cd),
     ({}, 16, 160, random_cd),
-    ({}, 24, 240, random_cd),
     ({}, 32, 320, random_cd),
     ({"rotation": "magic"}, 8, 400, random_cd),
     ({"optimization": "latin"}, 8, 400, random_cd),
-    *[
-        ({"optimization": "imse"}, *size, random_cd)
-        for size in [(8, 80), (8, 240), (16, 160), (5, 130)]
-    ],
-    *[
-        ({"optimization": "maxpro"}, *size, random_cd)
-        for size in [(8, 80), (8, 400), (16, 160), (5, 130)]
-    ],
+    *[({"optimization": "imse"}, *size, random_cd) for size in [(8, 240), (16, 160)]],
+    *[({"optimization": "maxpro"}, *size, random_cd) for size in [(8, 80), (16, 160)]],
     ({}, 4, 10**6, latin_hypercube),
     ({}, 8, 10**5, latin_hypercube),
 ]
@@ -49,7 +41,6 @@ MODEL_RATIOS = [
         ("`next_batch`", "hetGPy's fit and picks"),
         ("`next_batch` with `threshold`", "scikit-learn's fit"),
     ]),
-    ("piston", 150, [("`fit`", "scikit-learn's fit"), ("`next_batch`", "scikit-learn's fit")]),
     ("borehole", 80, [("`fit`", "scikit-learn's fit"), ("`fit`", "SMT's fit")]),
 ]  # fmt: skip
 

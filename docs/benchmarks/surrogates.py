@@ -1,7 +1,9 @@
 """How many runs the designs, `next_batch` and the model each save: fills surrogates.md."""
 
+from functools import partial
+
 import numpy as np
-from cases import ALL_SIMULATORS, Case, Trial
+from cases import ALL_SIMULATORS, SIMULATOR_GROUPS, Case, Trial
 from designs import ours, random_cd, sobol
 from functions import FUNCTIONS
 from hetgpy_errors import hetgpy_errors
@@ -10,7 +12,7 @@ from running import first_seeds, in_parallel, over_seeds, run_tables
 from scipy.stats import gmean
 from simulators import SIMULATORS
 from strategies import RUNS_PER_INPUT, default, imse, in_batches, in_one_shot, our_batch
-from summaries import GROUP_HEADER, by_group, interval, spread
+from summaries import by_group, interval, spread
 
 from lattice_sampler import Surrogate, make_design
 from lattice_sampler._points.moves.imse import lower_variance
@@ -67,17 +69,16 @@ def runs(seeds=5):
     def error(name, key):
         return gmean(scores[name][key] / scores[name][baseline])
 
-    rows = [[*key, *by_group(lambda name, key=key: error(name, key))] for key in keys[1:]]
-    theirs = [gmean(hetgpy_errors(name)) / gmean(scores[name][baseline]) for name in SIMULATORS]
-    rows.append(["hetGPy (recorded)", "standard GP", spread(theirs), "not run"])
-    write_table("surrogates.md", "errors", ["runs", "model", *GROUP_HEADER], rows)
-
     rows = []
     for key in keys[1:]:
         multiples = {name: runs_to_match(scores[name], key) for name in scores}
+        errors = by_group(partial(error, key=key))
         cells = by_group(multiples.get, worst=min, show=show_multiple)
-        rows.append([*key, *cells, sum(map(is_capped, multiples.values()))])
-    write_table("surrogates.md", "runs", ["runs", "model", *GROUP_HEADER, "capped"], rows)
+        rows.append([*key, *errors, *cells, sum(map(is_capped, multiples.values()))])
+    theirs = [gmean(hetgpy_errors(name)) / gmean(scores[name][baseline]) for name in SIMULATORS]
+    rows.append(["hetGPy (recorded)", "standard GP", spread(theirs), "not run", "", "", ""])
+    header = [f"{what}, {group}" for what in ("error", "runs needed") for group in SIMULATOR_GROUPS]
+    write_table("surrogates.md", "runs", ["runs", "model", *header, "capped"], rows)
 
     def estimate(key):
         ratios = [each[key] for each in scores.values()]

@@ -15,7 +15,7 @@ from lattice_sampler._points.rule_sampler import LatticeRuleSampler
 from lattice_sampler._points.sampler import DensestPackingSampler
 from lattice_sampler._space.categorical import Categorical
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 
 __all__ = [
     "Campaign",

@@ -45,17 +45,15 @@ class LocalModel:
         self._predictor = predictor
         self._trust = trust
         offsets = history.ended_points - trust.centre
-        usable = rows[
-            ~(trust.evidence.is_moved | offsets[:, list(cube.discrete)].any(axis=1))[rows]
-        ]
+        is_elsewhere = trust.evidence.is_moved | offsets[:, list(cube.discrete)].any(axis=1)
+        usable = rows[~is_elsewhere[rows]]
         firsts = np.unique(offsets[usable].round(12), axis=0, return_index=True)[1]
         self._interpolants = []
         if len(firsts) >= least_to_fit(len(cube.continuous)):
             rows = usable[np.sort(firsts)]
             self._interpolants = _interpolants(offsets[rows][:, cube.continuous], history.y[rows])
-        errors = [
-            np.where(trust.evidence.is_noisy, np.inf, each.errors) for each in self._interpolants
-        ]
+        is_noisy = trust.evidence.is_noisy
+        errors = [np.where(is_noisy, np.inf, each.errors) for each in self._interpolants]
         errors.append((history.y - predictor.left_out)[rows])
         typical = np.array([_typical(each[: len(trust.box.points)]) for each in errors])
         self._choices = typical.argmin(axis=0)

@@ -10,13 +10,12 @@ from lattice_sampler._common.validation import draw_entropy
 from lattice_sampler._learning.acquisition.history import History, least_to_fit
 from lattice_sampler._learning.models.fitting.all_responses import Observations, fit_model
 from lattice_sampler._learning.models.foreign import Regressor
+from lattice_sampler._learning.models.smearing import LARGEST_EXPONENT
 from lattice_sampler._learning.responses import medians, spreads, varies
 
 # A response is noisy if the model misses its median run by this share of its spread. Less may be
 # a misfit at a kink, and matters little.
 NOISY_SHARE = 0.005
-# It keeps the most extreme errors finite.
-LARGEST_EXPONENT = 20.0
 
 
 class Predictor(NamedTuple):

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import softmax
 
 from lattice_sampler._common.typing import Array
+from lattice_sampler._learning.models.smearing import LARGEST_EXPONENT
 
 # So many fits start from random partitions of the runs, each with one of these numbers of planes.
 STARTS = 30
@@ -20,8 +21,6 @@ FIRST_PENALTY = 0.01
 COOLING = 0.77
 # The penalty is like that of a lasso above this slope, so that each plane uses few factors.
 SMALL_SLOPE = 0.02
-# It keeps predictions finite.
-LARGEST_EXPONENT = 50.0
 
 
 def _first_planes(trend: Array, rng: np.random.Generator) -> Array:

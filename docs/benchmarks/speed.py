@@ -122,14 +122,14 @@ def step_responses(U, count):
     return (1 + gain) * (1 - swing) + drift * t + offset
 
 
-def write_costs(mark, calls):
+def large():
     rows = []
-    for label, call in calls.items():
+    for label, call in (large_models() | large_designs()).items():
         tracemalloc.start()
         seconds = timed(call)[0]
         rows.append([label, f"{seconds:.0f}", f"{tracemalloc.get_traced_memory()[1] / 1e6:.0f}"])
         tracemalloc.stop()
-    write_table("speed.md", mark, ["", "seconds", "peak, MB"], rows)
+    write_table("speed.md", "large", ["", "seconds", "peak, MB"], rows)
 
 
 def large_models():
@@ -145,7 +145,7 @@ def large_models():
             16, (0, 1), V, step_responses(V, 400)
         ),
     }
-    write_costs("large models", calls)
+    return calls
 
 
 def large_designs():
@@ -158,7 +158,7 @@ def large_designs():
         '`"imse"`, d=8, n=800': lambda: ours(optimization="imse")(8, 800, 0),
         '`"maxpro"`, d=8, n=2,000': lambda: ours(optimization="maxpro")(8, 2000, 0),
     }
-    write_costs("large designs", calls)
+    return calls
 
 
 def continuation_seconds(d, n, seed):
@@ -203,4 +203,4 @@ def memory():
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        run_tables(designs, models, large_models, large_designs, scaling, memory)
+        run_tables(designs, models, large, scaling, memory)

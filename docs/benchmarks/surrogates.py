@@ -14,7 +14,7 @@ from simulators import SIMULATORS
 from strategies import RUNS_PER_INPUT, default, imse, in_batches, in_one_shot, our_batch
 from summaries import by_group, interval, spread
 
-from lattice_sampler import Surrogate, make_design
+from lattice_sampler import make_design
 from lattice_sampler._points.moves.imse import lower_variance
 from lattice_sampler._points.moves.problem import placement_problem
 from lattice_sampler._space.regions.region import Region
@@ -35,11 +35,7 @@ def measure_runs(name, seed):
     for strategy, spend in STRATEGIES.items():
         U, y = spend(trial)
         scores[strategy, "standard GP"] = trial.error(U, y, warp=False)
-        model = Surrogate((0, 1)).fit(U, y)
-        means, stds = model.predict(trial.test, return_std=True)
-        scores[strategy, "`Surrogate()`"] = error = trial.rmse(means)
-        scores[strategy, "std"] = np.sqrt(np.mean(stds**2)) / error
-        scores[strategy, "left out"] = np.sqrt(np.mean((model.loo_predictions_ - y) ** 2)) / error
+        scores[strategy, "`Surrogate()`"] = trial.error(U, y, warp=True)
     U, y = in_one_shot(trial, sobol, SOBOL_SIZES[-1])
     for size in SOBOL_SIZES:
         scores[size] = trial.error(U[: size * trial.d], y[: size * trial.d], warp=False)
@@ -79,15 +75,6 @@ def runs(seeds=5):
     rows.append(["hetGPy (recorded)", "standard GP", spread(theirs), "not run", "", "", ""])
     header = [f"{what}, {group}" for what in ("error", "runs needed") for group in SIMULATOR_GROUPS]
     write_table("surrogates.md", "runs", ["runs", "model", *header, "capped"], rows)
-
-    def estimate(key):
-        ratios = [each[key] for each in scores.values()]
-        return "{:.2f} ({:.2f}–{:.2f})".format(*np.quantile(ratios, [0.5, 0.05, 0.95]))
-
-    rows = [[s, estimate((s, "std")), estimate((s, "left out"))] for s in STRATEGIES]
-    write_table(
-        "surrogates.md", "stop", ["runs", "predicted standard deviation", "leave-one-out"], rows
-    )
 
 
 def imse_from_sobol(d, n, seed):

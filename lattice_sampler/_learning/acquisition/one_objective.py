@@ -65,12 +65,11 @@ CONVERGED = (
 )
 
 
-def _can_step(history: History, trust: TrustRegion, search: Search) -> bool:
-    """Tell whether a local model could place a run better than the predictor does."""
+def _can_descend(history: History, search: Search) -> bool:
+    """Tell whether picks may follow a slope, as steps and restarts do."""
     if history.user is not None:  # A user's model is followed as it is.
         return False
-    can_move = isinstance(search, RegionSearch) and bool(history.study.cube.continuous)
-    return can_move and not trust.evidence.is_noisy[trust.goal.wanted].all()
+    return isinstance(search, RegionSearch) and bool(history.study.cube.continuous)
 
 
 def _step(step: Step, model: LocalModel, trust: TrustRegion, search: RegionSearch) -> Array | None:
@@ -103,7 +102,9 @@ def pick_batch(
     trust = TrustRegion(history, evidence)
     batch = Batch(n, history, feasibility)
     bounds = ConfidenceBounds(predictor, trust, search, batch, rng)
-    can_step = _can_step(history, trust, search)
+    can_descend = _can_descend(history, search)
+    # An interpolant of noisy runs would place a run worse than the predictor does.
+    can_step = can_descend and not evidence.is_noisy[trust.goal.wanted].all()
     # Without steps to finish the best run, the bounds must go on doing that.
     cycle = CONVERGED if can_step and trust.has_converged else SEARCHING
     turns = [cycle[k % len(cycle)] for k in batch.turns]
@@ -115,6 +116,7 @@ def pick_batch(
         if turn.step and model and isinstance(search, RegionSearch):
             point = _step(turn.step, model, trust, search)
         if point is None or not _is_new(point, batch, bounds.least_gap):
-            point = bounds.pick(turn.bound)
+            is_barred = turn.bound.where == "far" and not can_descend
+            point = bounds.pick(turn.bound._replace(where="anywhere") if is_barred else turn.bound)
         batch.add(point)
     return batch.finish()

@@ -32,6 +32,7 @@ def test_every_public_function_class_and_method_is_pickled_by_a_public_path():
     assert reopened(objects) == objects
 
 
+@pytest.mark.slow
 def test_every_result_is_pickled_by_a_public_path():
     returned = set()
     for public in WRITER["public_objects"]().values():

@@ -96,6 +96,7 @@ def test_a_simulator_without_noise_is_interpolated(noise):
     assert cross_val_score(model, scaled(U), truth(U)).min() > 0.99
 
 
+@pytest.mark.slow
 def test_a_factor_that_acts_only_with_another_is_not_taken_for_noise():
     def ishigami(X):
         a, b, c = X.T

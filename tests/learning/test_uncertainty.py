@@ -187,13 +187,15 @@ def fits_to_unit_noise(slope, seeds, **options):
         yield Surrogate((0, 1), **options).fit(X, y), y
 
 
-@pytest.mark.parametrize("slope", [0, pytest.param(1, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("slope", [0, 1])
+@pytest.mark.slow
 def test_noise_is_not_fitted_as_signal(slope):
     noises = np.array([model.noise_ for model, _ in fits_to_unit_noise(slope, range(20))])
     assert np.mean(noises < 0.5) <= 0.2
     assert np.mean(noises) > 0.8
 
 
+@pytest.mark.slow
 def test_a_few_runs_of_a_bumpy_response_are_not_taken_for_noise():
     def noise_share(seed):
         X = stats.qmc.LatinHypercube(2, rng=seed).random(11)
@@ -203,6 +205,7 @@ def test_a_few_runs_of_a_bumpy_response_are_not_taken_for_noise():
     assert np.mean([noise_share(seed) for seed in range(24)]) < 0.27
 
 
+@pytest.mark.slow
 def test_a_known_noise_alone_gives_the_mean_of_the_runs_and_intervals_that_cover():
     shifts, covered = [], []
     for model, y in fits_to_unit_noise(0, range(12), noise=1):

@@ -72,6 +72,7 @@ def test_a_single_tol_is_for_the_responses_with_a_threshold():
 
 
 @pytest.mark.parametrize(("tol", "ending"), [(1, ", tol reached"), (1e-12, ", tol not reached")])
+@pytest.mark.slow
 def test_the_last_line_says_whether_the_last_batch_reached_tol(tol, ending, capsys):
     Campaign({"a": (0, 1)}, rng=0).run(lambda run: np.sin(5 * run["a"]), 15, tol=tol)
     assert capsys.readouterr().out.strip().endswith(ending)

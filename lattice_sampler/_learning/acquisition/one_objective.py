@@ -16,7 +16,7 @@ from lattice_sampler._learning.acquisition.evidence import weigh_evidence
 from lattice_sampler._learning.acquisition.feasibility import Feasibility
 from lattice_sampler._learning.acquisition.history import History
 from lattice_sampler._learning.acquisition.local_model import LocalModel
-from lattice_sampler._learning.acquisition.optimize import ROUNDING_MARGIN, RegionSearch, Search
+from lattice_sampler._learning.acquisition.optimize import RegionSearch, Search
 from lattice_sampler._learning.acquisition.predictor import Predictor
 from lattice_sampler._learning.acquisition.trust_region import TrustRegion
 
@@ -63,6 +63,8 @@ CONVERGED = (
     Turn(RESTORATION, Bound(0.5, "far", gap=0.5)),
     Turn(None, Bound(1, "far", gap=0.5)),
 )
+# A step may come this near to a run, which may have missed an outcome constraint by a hair.
+LEAST_STEP_GAP = 1e-9
 
 
 def _can_descend(history: History, search: Search) -> bool:
@@ -81,12 +83,9 @@ def _step(step: Step, model: LocalModel, trust: TrustRegion, search: RegionSearc
 
 
 def _is_new(point: Array, batch: Batch, least_gap: float) -> bool:
-    """Tell whether a step is worth making. It may come very near to a run that has ended.
-
-    That run may have missed an outcome constraint by a hair.
-    """
+    """Tell whether a step is safe, and keeps `least_gap` from the pending runs."""
     is_pending = batch.feasibility.gaps(point, batch.pending)[0] < least_gap
-    return not (is_pending or batch.objections(point, ROUNDING_MARGIN / 10).any())
+    return not (is_pending or batch.objections(point, LEAST_STEP_GAP).any())
 
 
 def pick_batch(

@@ -14,7 +14,7 @@ from lattice_sampler import Campaign, Surrogate
 
 # A curve that has no noise of its own is measured to within this share of its range.
 NOISE_SHARE = 0.01
-WALKERS, STEPS = 24, 1500
+WALKERS, STEPS, CHECKED_STEPS = 24, 1500, 25
 STUCK_SQUARES = 20
 LEVELS = (0.5, 0.025, 0.975)
 TOLERANCE = 0.15
@@ -45,9 +45,13 @@ def measured_problem(name):
     return replace(problem, noise=noise)
 
 
-@MEMORY.cache
-def chain(name):
-    """Return emcee's chain on the simulator, from the prior, as (steps, walkers, factors)."""
+def chi_square(problem, x):
+    run = dict(zip(problem.bounds, x, strict=True))
+    return problem.value(problem.simulate(run)) / problem.noise**2
+
+
+def emcee_chain(name, start, rng):
+    """Return emcee's chain on the simulator, as (steps, walkers, factors)."""
     import emcee
 
     problem = measured_problem(name)
@@ -56,35 +60,44 @@ def chain(name):
     def log_posterior(x):
         if (x < low).any() or (x > high).any():
             return -np.inf
-        return -problem.value(problem.function(**dict(zip(problem.bounds, x, strict=True)))) / (
-            2 * problem.noise**2
-        )
+        return -chi_square(problem, x) / 2
 
     moves = [(emcee.moves.DEMove(), 0.9), (emcee.moves.DEMove(gamma0=1.0), 0.1)]
     sampler = emcee.EnsembleSampler(WALKERS, problem.d, log_posterior, moves=moves)
-    rng = np.random.RandomState(0)
-    start = rng.uniform(low, high, (WALKERS, problem.d))
     sampler.run_mcmc(emcee.State(start, random_state=rng.get_state()), STEPS)
     return sampler.get_chain()
 
 
 @MEMORY.cache
-def free_chain(name):
-    """Return the chain without the walkers that end stuck, far below the best likelihood."""
-    problem, steps = measured_problem(name), chain(name)
-    runs = [dict(zip(problem.bounds, x, strict=True)) for x in steps[len(steps) // 2]]
-    squares = np.array([problem.value(problem.function(**run)) for run in runs]) / problem.noise**2
+def chain_from_prior(name):
+    """Return such a chain, without the walkers that end stuck far below the best likelihood."""
+    problem, rng = measured_problem(name), np.random.RandomState(0)
+    low, high = np.transpose(list(problem.bounds.values()))
+    steps = emcee_chain(name, rng.uniform(low, high, (WALKERS, problem.d)), rng)
+    squares = np.array([chi_square(problem, x) for x in steps[STEPS // 2]])
     return steps[:, squares < squares.min() + STUCK_SQUARES]
 
 
-def summary(steps):
-    """Return the medians and the ends of the intervals, from the second half of a chain."""
-    return np.quantile(np.concatenate(steps[len(steps) // 2 :]), LEVELS, axis=0)
+def second_half(steps):
+    return np.concatenate(steps[len(steps) // 2 :])
+
+
+@MEMORY.cache
+def reference_sample(name):
+    """Return the points of a second chain, whose walkers all start in the posterior."""
+    rng = np.random.RandomState(1)
+    points = np.unique(second_half(chain_from_prior(name)), axis=0)
+    return np.concatenate(emcee_chain(name, rng.permutation(points)[:WALKERS], rng))
+
+
+def summary(points):
+    """Return the medians and the ends of the intervals."""
+    return np.quantile(points, LEVELS, axis=0)
 
 
 def worst_error(figures, name):
     """Return the largest error of any figure, as a share of its factor's interval."""
-    reference = summary(free_chain(name))
+    reference = summary(reference_sample(name))
     errors = np.abs(figures - reference) / (reference[2] - reference[1])
     if name == "two modes":
         errors[0, :2] = 0  # A median between two equal modes may lie in either.
@@ -92,11 +105,12 @@ def worst_error(figures, name):
 
 
 def emcee_runs(name):
-    steps = np.arange(25, STEPS + 1, 25)
-    misses = [
-        count for count in steps if worst_error(summary(free_chain(name)[:count]), name) > TOLERANCE
-    ]
-    return WALKERS * (max(misses, default=0) + 25)
+    """Return a cell for the runs from which the chain from the prior stays within the tolerance."""
+    steps, counts = chain_from_prior(name), range(CHECKED_STEPS, STEPS + 1, CHECKED_STEPS)
+    misses = [n for n in counts if worst_error(summary(second_half(steps[:n])), name) > TOLERANCE]
+    if STEPS in misses:
+        return f"over {WALKERS * STEPS:,}"
+    return f"{WALKERS * (max(misses, default=0) + CHECKED_STEPS):,}"
 
 
 def calibrated(name, X, y, seed):
@@ -131,7 +145,7 @@ def accuracy(seeds=3):
     for name, scores in over_seeds(measure, CURVES, seeds).items():
         sizes = [name, CURVES[name].d, CURVES[name].budget]
         errors = ["; ".join(scores[key]) for key in ("error", "later")]
-        rows.append([*sizes, *errors, f"{np.median(scores['time']):.1f}", f"{runs[name]:,}"])
+        rows.append([*sizes, *errors, f"{np.median(scores['time']):.1f}", runs[name]])
     header = ["curve", "d", "runs", "worst error on each seed", "after more runs"]
     write_table("posteriors.md", "accuracy", [*header, "time over a fit's", "emcee's runs"], rows)
 

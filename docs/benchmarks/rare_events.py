@@ -11,9 +11,8 @@ from scipy import stats
 
 from lattice_sampler import Campaign, Surrogate, make_design, next_batch
 from lattice_sampler._learning.accuracy import POPULATION
-from lattice_sampler._learning.uncertainty.events import Event, sample_event
-from lattice_sampler._learning.uncertainty.importance import Mixture
-from lattice_sampler._learning.uncertainty.population import subset_simulation
+from lattice_sampler._learning.uncertainty.events import Event, sample_event, subset_simulation
+from lattice_sampler._learning.uncertainty.mixtures import Mixture
 
 TOLERANCE = 0.1
 BATCH_SIZE = 4
@@ -31,7 +30,7 @@ def failing_sample(name, count):
         subset_simulation(lambda Z: -function(*Z.T), rng.normal(size=(5000, d)), rng)
         for _ in range(4)
     ]
-    return Mixture([subset.points for subset in subsets], rng).draw(count, rng)
+    return Mixture.around([subset.points for subset in subsets], rng).weighted_sample(count, rng)
 
 
 @MEMORY.cache
@@ -79,7 +78,7 @@ def is_accurate(model, name, rng):
     """Tell whether a model's probability is within the tolerance, more quickly than `propagate`."""
     excess = excess_of(model)
     subset = subset_simulation(excess, rng.normal(size=(POPULATION, LIMIT_STATES[name].d)), rng)
-    points, ratios = Mixture([subset.points], rng).draw(16_381, rng)
+    points, ratios = Mixture.around([subset.points], rng).weighted_sample(16_381, rng)
     return abs(np.mean(ratios * (excess(points) > 0)) / true_probability(name) - 1) < TOLERANCE
 
 

@@ -8,33 +8,50 @@ from lattice_sampler._common.tight_loop import tight_loop
 from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.uncertainty.distributions import Distributions, normal_sample
 from lattice_sampler._learning.uncertainty.measurements import Likelihood, Misfits
-from lattice_sampler._learning.uncertainty.population import HINT_RADII, tempered_samples
 from lattice_sampler._learning.uncertainty.posterior import Posterior, percentiles
+from lattice_sampler._learning.uncertainty.tempering import Hint, tempered_samples
 from lattice_sampler._space.tables.widened import is_category
 from lattice_sampler._space.tables.write import to_array
 
 # The posterior is sampled in so many rounds of a population.
-POPULATION = 1009
-ROUNDS = 4
+POPULATION = 307
+ROUNDS = 10
+# The prior's own figures come from a sample of this size.
+PRIOR_POINTS = 1009
 # The sampler looks for modes near so many of the best runs, which are taken from so many.
 HINTS = 4
 SEARCHED_RUNS = 200
+# Hints are at least this far apart, and slopes are taken over this step, both in normal scores.
+HINT_GAP = 0.3
+DIFFERENCE_STEP = 0.01
 # If the measurements and their errors were right, the best misfit would be this bad so seldom.
 MISFIT_CHANCE = 1e-3
 # The model limits the answer once the variance of its error is this share of the measurements'.
 LIMITING_SHARE = 0.5
-# It is judged at this quantile of the samples, since their tails set the ends of the intervals.
+# It is judged at this quantile of so many samples, since the tails set the ends of the intervals.
+JUDGED_POINTS = 1000
 JUDGED_QUANTILE = 0.9
 
 
-def _hints(likelihood: Likelihood, distributions: Distributions) -> Array:
-    """Return the normal scores of the best runs. Of those that lie together, one is kept."""
+def _hint(centre: Array, likelihood: Likelihood, distributions: Distributions) -> Hint:
+    """Return a point with its Gauss-Newton curvature."""
+    steps = DIFFERENCE_STEP * np.eye(len(centre))
+    ahead, behind = (
+        likelihood.misfits(distributions.inputs_at(centre + sign * steps)).residuals
+        for sign in (1, -1)
+    )
+    slopes = (ahead - behind) / (2 * DIFFERENCE_STEP)
+    return Hint(centre, slopes @ slopes.T)
+
+
+def _hints(likelihood: Likelihood, distributions: Distributions) -> list[Hint]:
+    """Return the best runs. Of those that lie together, one is kept."""
     left = distributions.scores_near(likelihood.best_runs(SEARCHED_RUNS))
-    hints: list[Array] = []
+    hints: list[Hint] = []
     while len(left) and len(hints) < HINTS:
-        hints.append(left[0])
-        left = left[np.linalg.norm(left - left[0], axis=1) > HINT_RADII.max()]
-    return np.array(hints)
+        hints.append(_hint(left[0], likelihood, distributions))
+        left = left[np.linalg.norm(left - left[0], axis=1) > HINT_GAP]
+    return hints
 
 
 def _warn_of_misfit(misfits: Misfits) -> None:
@@ -77,7 +94,7 @@ def calibrate(
     scores = rng.permutation(
         tempered_samples(log_likelihood, prior, _hints(likelihood, distributions), ROUNDS, rng)
     )
-    misfits = likelihood.misfits(distributions.inputs_at(scores[:POPULATION]))
+    misfits = likelihood.misfits(distributions.inputs_at(scores[:JUDGED_POINTS]))
     _warn_of_misfit(misfits)
     _warn_of_model_error(misfits, d)
 
@@ -85,5 +102,5 @@ def calibrate(
     columns = zip(space.factors, values, strict=True)
     figures = [np.full(3, np.nan) if is_category(f) else percentiles(x) for f, x in columns]
     median, low, high = np.transpose(figures)
-    prior_runs = to_array(space, distributions.values_at(prior))
+    prior_runs = to_array(space, distributions.values_at(normal_sample(PRIOR_POINTS, d, rng)))
     return Posterior(distributions.names, to_array(space, values), median, (low, high), prior_runs)

@@ -1,16 +1,66 @@
 """Sample the event that a model's response lies beyond a threshold, however rare it is."""
 
+import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from lattice_sampler._common.progress import Progress
 from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.models.foreign import Regressor
-from lattice_sampler._learning.uncertainty.population import Subset, subset_simulation
+from lattice_sampler._learning.uncertainty.population import Objective, Population, crank_nicolson
 
 # An event is plausible where the response may reach it within so many standard deviations.
 PLAUSIBLE_STDS = 2.0
+# Each level of a subset simulation keeps this share of the points, which then take so many steps.
+KEPT_SHARE = 0.15
+LEVEL_STEPS = 4
+# It gives up below this probability.
+LEAST_PROBABILITY = 1e-11
+
+
+class Subset(NamedTuple):
+    """A sample of the event that an objective is positive.
+
+    Attributes
+    ----------
+    points : ndarray
+        If the event was not reached, they are those of the highest level.
+    probability : float
+        A rough estimate or, if the event was not reached, an upper bound.
+    is_reached : bool
+    """
+
+    points: Array
+    probability: float
+    is_reached: bool
+
+
+def subset_simulation(objective: Objective, prior: Array, rng: np.random.Generator) -> Subset:
+    """Raise a level until it is zero (Au and Beck, 2001), starting from a sample of the prior."""
+    population = Population(objective, prior, [crank_nicolson], rng)
+    probability = 1.0
+    progress = Progress("Sampling a rare event", -math.log(LEAST_PROBABILITY))
+    while probability > LEAST_PROBABILITY:
+        level = min(float(np.quantile(population.values, 1 - KEPT_SHARE, method="lower")), 0)
+        is_kept = population.values > level
+        if not is_kept.any():
+            # The best points tie. By the rule of three, a better one would be rarer than this.
+            return Subset(population.points, probability * 3 / len(prior), is_reached=False)
+        probability *= is_kept.mean()
+        population.resample(is_kept)
+        for _ in range(LEVEL_STEPS):
+            population.sweep(partial(_log_indicator, level))
+        progress.advance(-math.log(is_kept.mean()))
+        if level == 0:
+            return Subset(population.points, probability, is_reached=True)
+    return Subset(population.points, LEAST_PROBABILITY, is_reached=False)
+
+
+def _log_indicator(level: float, values: Array) -> Array:
+    return np.where(values > level, 0, -np.inf)
 
 
 class Event(NamedTuple):

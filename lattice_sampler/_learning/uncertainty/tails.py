@@ -8,8 +8,8 @@ from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.models.model import Model
 from lattice_sampler._learning.uncertainty.distributions import Distributions, normal_sample
 from lattice_sampler._learning.uncertainty.events import Event, sample_event
-from lattice_sampler._learning.uncertainty.importance import Mixture
 from lattice_sampler._learning.uncertainty.intervals import sampling_margin, with_interval
+from lattice_sampler._learning.uncertainty.mixtures import Mixture
 from lattice_sampler._learning.uncertainty.sample_paths import ANCHORS, SamplePaths
 
 # Sizes are prime, which suits a lattice rule best.
@@ -33,10 +33,10 @@ def _estimate(
     event: Event, distributions: Distributions, sample: Array, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """Return the predicted event's probability and its sampling margin, given a sample of it."""
-    mixture = Mixture([sample], rng)
+    mixture = Mixture.around([sample], rng)
 
     def batch() -> float:
-        points, ratios = mixture.draw(BATCH, rng)
+        points, ratios = mixture.weighted_sample(BATCH, rng)
         return np.mean(ratios * (event.excess(distributions.inputs_at(points)) > 0))
 
     # This is Stein's two-stage rule. To stop as soon as the batches agree would flatter them.
@@ -69,7 +69,7 @@ def rare_probability(
 
     samples = [predicted.points, plausible.points]
     anchors = distributions.inputs_at(rng.permutation(np.vstack(samples))[:ANCHORS])
-    points, ratios = Mixture(samples, rng).draw(PATH_POINTS, rng)
+    points, ratios = Mixture.around(samples, rng).weighted_sample(PATH_POINTS, rng)
     scores = SamplePaths(model, anchors, rng).matched_scores(distributions.inputs_at(points))
     own, *drawn = ratios @ (sign * (model.response(scores, 0) - threshold) > 0) / PATH_POINTS
     # The paths share their sampling error with the model's own figure, so it is divided out.

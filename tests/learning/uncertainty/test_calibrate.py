@@ -8,8 +8,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from lattice_sampler import Surrogate, make_design, plot
-from lattice_sampler._learning.uncertainty.measurements import Misfits, _common_factors
-from lattice_sampler._learning.uncertainty.population import tempered_samples
+from lattice_sampler._learning.uncertainty.calibrate import _hints
+from lattice_sampler._learning.uncertainty.measurements import Likelihood, Misfits, _common_factors
+from lattice_sampler._learning.uncertainty.tempering import Hint, tempered_samples
 
 PRIOR = {"a": stats.norm(), "b": stats.norm()}
 MATRIX = np.array([[1, 0.8], [1, 1.2], [0.5, 0.3]])
@@ -57,7 +58,8 @@ def test_two_narrow_modes_get_their_weights():
     def log_likelihood(Z):
         return np.logaddexp(*(-((Z - centre) ** 2).sum(axis=1) / 2e-4 for centre in centres))
 
-    samples = tempered_samples(log_likelihood, rng.normal(size=(1009, 3)), centres, 4, rng)
+    hints = [Hint(centre, 1e4 * np.eye(3)) for centre in centres]
+    samples = tempered_samples(log_likelihood, rng.normal(size=(307, 3)), hints, 10, rng)
     densities = stats.norm.pdf(centres).prod(axis=1)
     assert np.mean(samples[:, 1] > 0) == pytest.approx(densities[0] / densities.sum(), abs=0.08)
     assert samples[:, 2].std() == pytest.approx(0.01, rel=0.1)
@@ -70,8 +72,35 @@ def test_a_narrow_mode_at_a_hint_is_found_beside_a_broad_one():
         narrow = stats.norm.logpdf(Z, hint, 0.01).sum(axis=1) + np.log(9)
         return np.logaddexp(narrow, stats.norm.logpdf(Z, -hint, 0.1).sum(axis=1))
 
-    samples = tempered_samples(log_likelihood, rng.normal(size=(1009, 5)), hint + 0.003, 4, rng)
+    hints = [Hint(hint[0] + 0.003, 1e4 * np.eye(5))]
+    samples = tempered_samples(log_likelihood, rng.normal(size=(307, 5)), hints, 10, rng)
     assert np.mean(samples[:, 0] > 0) == pytest.approx(0.9, abs=0.1)
+
+
+def test_a_thin_curved_ridge_is_sampled_to_its_ends():
+    """The data tie three factors to curves in three others, whose posterior is known exactly."""
+    std = 0.03
+
+    def log_likelihood(Z):
+        return -((Z[:, 3:] - 0.15 * Z[:, :3] ** 2) ** 2).sum(axis=1) / (2 * std**2)
+
+    hints = [Hint(np.zeros(6), np.diag(np.repeat([0, std**-2], 3)))]
+
+    def spread(rng):
+        samples = tempered_samples(log_likelihood, rng.normal(size=(307, 6)), hints, 10, rng)
+        return samples[:, :3].std()
+
+    grid = np.linspace(-4, 4, 801)
+    densities = stats.norm.pdf(grid) * stats.norm.pdf(0.15 * grid**2)
+    expected = np.sqrt(np.average(grid**2, weights=densities))
+    found = np.mean([spread(rng) for rng in np.random.default_rng(0).spawn(4)])
+    assert found == pytest.approx(expected, rel=0.17)
+
+
+def test_a_hint_has_the_curvature_of_the_likelihood(linear):
+    likelihood = Likelihood(linear._learnt().model, MEASURED, np.full(3, 0.05), np.eye(3))
+    hint = _hints(likelihood, linear._distributions(None))[0]
+    assert_allclose(hint.curvature, MATRIX.T @ MATRIX / 0.05**2, rtol=0.02)
 
 
 def test_a_category_is_calibrated_and_drawn():

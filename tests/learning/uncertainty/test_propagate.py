@@ -11,7 +11,7 @@ from scipy import stats
 
 from lattice_sampler import Campaign, Surrogate, make_design, plot
 from lattice_sampler._common import progress
-from lattice_sampler._learning.uncertainty.population import subset_simulation
+from lattice_sampler._learning.uncertainty.events import subset_simulation
 
 NORMALS = {"a": stats.norm(), "b": stats.norm()}
 

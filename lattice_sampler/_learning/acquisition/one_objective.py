@@ -19,6 +19,7 @@ from lattice_sampler._learning.acquisition.local_model import LocalModel
 from lattice_sampler._learning.acquisition.optimize import RegionSearch, Search
 from lattice_sampler._learning.acquisition.predictor import Predictor
 from lattice_sampler._learning.acquisition.trust_region import TrustRegion
+from lattice_sampler._space.regions.cube import Cube
 
 
 class Step(NamedTuple):
@@ -74,6 +75,18 @@ def _can_descend(history: History, search: Search) -> bool:
     return isinstance(search, RegionSearch) and bool(history.study.cube.continuous)
 
 
+def _adapted(turn: Turn, cube: Cube, has_limits: bool, can_descend: bool) -> Turn:
+    """Return a turn without the kinds of pick that would be wasted on this problem."""
+    step, bound = turn
+    # Outcome constraints make corners, each of which may be a local optimum.
+    if bound.where == "far" and not (has_limits and can_descend):
+        bound = bound._replace(where="anywhere")
+    # A step cannot change a level, so short ones would gain digits at levels that may be wrong.
+    if step and step.radius < 1 and cube.discrete and not has_limits:
+        step = None
+    return Turn(step, bound)
+
+
 def _step(step: Step, model: LocalModel, trust: TrustRegion, search: RegionSearch) -> Array | None:
     """Return the local model's optimum, or None unless it promises to beat the incumbent."""
     outputs = partial(model.outputs, margin=step.margin)
@@ -106,7 +119,8 @@ def pick_batch(
     can_step = can_descend and not evidence.is_noisy[trust.goal.wanted].all()
     # Without steps to finish the best run, the bounds must go on doing that.
     cycle = CONVERGED if can_step and trust.has_converged else SEARCHING
-    turns = [cycle[k % len(cycle)] for k in batch.turns]
+    cube, has_limits = history.study.cube, bool(trust.goal.is_limited.any())
+    turns = [_adapted(cycle[k % len(cycle)], cube, has_limits, can_descend) for k in batch.turns]
     model = None
     if can_step and any(turn.step for turn in turns):
         model = LocalModel(history, predictor, trust, rng)
@@ -115,7 +129,6 @@ def pick_batch(
         if turn.step and model and isinstance(search, RegionSearch):
             point = _step(turn.step, model, trust, search)
         if point is None or not _is_new(point, batch, bounds.least_gap):
-            is_barred = turn.bound.where == "far" and not can_descend
-            point = bounds.pick(turn.bound._replace(where="anywhere") if is_barred else turn.bound)
+            point = bounds.pick(turn.bound)
         batch.add(point)
     return batch.finish()

@@ -77,6 +77,25 @@ def test_a_batch_also_tries_the_second_best_corner_that_a_limit_makes(price):
     assert miss(batch, [0, 0.8]) < 0.01
 
 
+def test_without_limits_no_pick_is_forced_far_from_a_plain_optimum():
+    batch = next_batch(8, SQUARE, X, bowl(X), goal="min", rng=0)
+    assert cdist(batch, [BOTTOM]).max() < 0.3
+
+
+def test_with_levels_a_short_step_gives_its_turn_to_a_pick_that_can_change_the_level():
+    """The best runs crowd at a level that the others show to be the wrong one."""
+    bounds = [(0, 1), range(40)]
+
+    def respond(runs):
+        return 9 * (runs[:, 0] - 0.5) ** 2 + (runs[:, 1] / 40 - 0.6) ** 2
+
+    design = make_design(20, bounds, rng=0)
+    crowd = np.column_stack([np.linspace(0.46, 0.53, 6), np.full(6, 18)])
+    # After 14 runs, it is the turn of the shortest step.
+    runs = np.vstack([design[respond(design) > 0.03][:8], crowd])
+    assert next_batch(1, bounds, runs, respond(runs), goal="min", rng=0)[0, 1] > 18
+
+
 def test_a_far_corner_is_not_tried_again_once_a_run_has_refuted_it():
     # Near the origin the response is a dome, whose far side would be lower still.
     runs = np.vstack([[0, 0], make_design(30, [(0, 0.2)] * 2, rng=0), X, [0.9999, 0.9999]])

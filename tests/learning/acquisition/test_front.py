@@ -12,6 +12,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF
 
 from lattice_sampler import make_design, next_batch
+from lattice_sampler._learning.acquisition.several_objectives import _reference
 
 SQUARE = [(0, 1)] * 2
 X = make_design(16, SQUARE, rng=0)
@@ -119,6 +120,12 @@ def test_a_users_model_is_followed():
     model = GaussianProcessRegressor(RBF(2), optimizer=None).fit(X, bowls(X, 0.7))
     batch = next_batch(6, SQUARE, X, bowls(X) + 1, goal=BOTH, model=model, rng=0)
     assert_spread_along_the_line(batch, 0.7)
+
+
+def test_a_run_that_gives_up_much_for_almost_nothing_does_not_set_the_reference_point():
+    front, lopsided = np.array([[0, 1], [0.4, 0.4], [1, 0]]), [-1e-4, 50]
+    reference = _reference(np.vstack([front, lopsided]), np.ones(2), is_wide=False)[0]
+    assert_allclose(reference, [1.2, 1.2])
 
 
 def test_an_objective_that_never_varies_leaves_the_other_to_decide():

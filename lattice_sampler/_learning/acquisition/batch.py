@@ -38,7 +38,9 @@ class Batch:
         """Return the standard deviations that will be left once the pending runs have ended."""
         if len(self.pending) == 0:
             return stds
-        shares = self.gaps(points) / self.feasibility.gaps(points, self._ended).clip(1e-300)
+        gaps = self.feasibility.gaps
+        to_ended = gaps(points, self._ended)
+        shares = np.minimum(to_ended, gaps(points, self.pending)) / to_ended.clip(1e-300)
         return stds * shares[:, None]
 
     def objections(self, points: Array, least_gap: float) -> Array:

@@ -91,3 +91,8 @@ class History:
             return ~self.goal.is_known(self.y)
         wanted = self.y if self.thresholds is None else self.y[:, ~np.isnan(self.thresholds)]
         return np.asarray(np.isnan(wanted).all(axis=1))
+
+    @property
+    def first_successes(self) -> Array:
+        """The positions of the first runs that count. Later ones gather where a goal is met."""
+        return np.flatnonzero(~self.has_failed)[: 2 * least_to_fit(self.study.cube.d)]

@@ -27,7 +27,7 @@ ELITE = 12
 STEP_SIZES = (0.15, 1.5)
 # An unbounded factor is kept to about the central 99.6% of its values, as in a design of this size.
 UNBOUNDED_SIZE = 50
-# A list is ranked whole once for each kind of pick. So many rows, and one a pick, stay in the race.
+# A list is ranked whole once for each acquisition. So many rows, and one a pick, stay in the race.
 SHORTLIST = 512
 # SLSQP's step for central differences, as a share of the reach.
 DIFFERENCE_STEP = 1e-4

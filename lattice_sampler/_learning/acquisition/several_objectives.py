@@ -16,7 +16,7 @@ from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.acquisition.batch import Batch
 from lattice_sampler._learning.acquisition.evidence import weigh_evidence
 from lattice_sampler._learning.acquisition.feasibility import Feasibility
-from lattice_sampler._learning.acquisition.history import History, least_to_fit
+from lattice_sampler._learning.acquisition.history import History
 from lattice_sampler._learning.acquisition.optimize import RegionSearch, Search
 from lattice_sampler._learning.acquisition.predictor import Predictor
 from lattice_sampler._learning.acquisition.trust_region import box_around
@@ -172,16 +172,16 @@ def pick_batch(
     goal, cube = history.goal, history.study.cube
     assert goal is not None
     evidence = weigh_evidence(history, predictor, search.images(history.ended_points))
-    # Later runs gather on the front, so only the first show how much each response can vary.
-    units = typical_spreads(evidence.y[~history.has_failed][: 2 * least_to_fit(cube.d)])
+    units = typical_spreads(evidence.y[history.first_successes])
     batch = Batch(n, history, feasibility)
+    points, y = evidence.images, evidence.y
     for k in batch.turns:
         turn = TURNS[k % len(TURNS)]
         # Pending runs count at their predictions, as for a kriging believer, so a batch spreads.
-        points, y = evidence.images, evidence.y
-        if len(batch.pending):
-            points = np.vstack([points, search.images(batch.pending)])
-            y = np.vstack([y, predictor.means(cube.values(points[len(y) :]))])
+        if len(new := batch.pending[len(y) - len(evidence.y) :]):
+            images = search.images(new)
+            points = np.vstack([points, images])
+            y = np.vstack([y, predictor.means(cube.values(images))])
         rows = rng.permutation(_front(goal, y, units))
         front = goal.objectives(y[rows])
         rays = Rays(front, *_reference(front, units[goal.columns], turn.is_wide), rng)

@@ -4,7 +4,7 @@ import numpy as np
 
 from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.acquisition.evidence import Evidence
-from lattice_sampler._learning.acquisition.history import History, least_to_fit
+from lattice_sampler._learning.acquisition.history import History
 from lattice_sampler._learning.acquisition.optimize import Box
 from lattice_sampler._learning.responses import typical_spreads
 from lattice_sampler._space.regions.cube import Cube
@@ -61,9 +61,7 @@ class TrustRegion:
         self.evidence = evidence
         y, cube = history.y, history.study.cube
         values = goal.objectives(y)
-        # Later runs gather at the optimum, so only the first show how much is at stake.
-        first = values[np.isfinite(values[:, 0])][: 2 * least_to_fit(cube.d)]
-        self._unit = typical_spreads(first)[0]
+        self._unit = typical_spreads(values[history.first_successes])[0]
         self._spreads = typical_spreads(y)
         self._penalty = PENALTY * typical_spreads(values)[0] / self._unit
         if not goal.is_met(y).any():

@@ -13,9 +13,8 @@ from collections import defaultdict
 import numpy as np
 from front_problems import FRONT_PROBLEMS
 from goal_peers import MARGIN, Runs
-from joblib import Parallel, delayed, parallel_config
 from pages import HERE
-from running import first_seeds
+from running import first_seeds, record
 from scipy.stats import qmc
 
 FILE = HERE / "front_peers.csv"
@@ -135,25 +134,15 @@ def recorded():
     return dict(missed)
 
 
-def append(row):
-    with open(FILE, "a", encoding="utf-8", newline="") as file:
-        csv.writer(file, lineterminator="\n").writerow(row)
-
-
 def main():
-    if not FILE.exists():
-        append(("peer", "problem", "seed", "missed"))
-    done = recorded()
+    done = recorded() if FILE.exists() else {}
     jobs = [
         (peer, name, seed)
         for peer, (_, seeds) in PEERS.items()
         for seed, name in itertools.product(first_seeds(seeds), FRONT_PROBLEMS)
         if seed not in done.get((peer, name), ())
     ]
-    with parallel_config("loky", inner_max_num_threads=1):
-        parallel = Parallel(n_jobs=-1, batch_size=1, return_as="generator_unordered")
-        for row in parallel(delayed(measure)(*job) for job in jobs):
-            append(row)
+    record(measure, jobs, FILE, ("peer", "problem", "seed", "missed"))
 
 
 if __name__ == "__main__":

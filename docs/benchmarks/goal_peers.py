@@ -15,9 +15,8 @@ from functools import cache
 
 import numpy as np
 from goal_problems import BBOB_NAMES, REAL_PROBLEMS, get_problem
-from joblib import Parallel, delayed, parallel_config
 from pages import HERE
-from running import first_seeds
+from running import first_seeds, record
 from scipy import optimize
 from scipy.stats import qmc
 
@@ -270,22 +269,13 @@ def all_jobs():
             yield from ((peer, name, seed) for peer, name in stage)
 
 
-def append(row):
-    with open(FILE, "a", encoding="utf-8", newline="") as file:
-        csv.writer(file, lineterminator="\n").writerow(row)
-
-
 def main():
-    if not FILE.exists():
-        append(("peer", "problem", "seed", "improvements"))
-    done = {(row["peer"], row["problem"], int(row["seed"])) for row in read_rows()}
+    rows = read_rows() if FILE.exists() else []
+    done = {(row["peer"], row["problem"], int(row["seed"])) for row in rows}
     jobs = [job for job in all_jobs() if job not in done]
     # egobox's threads are Rayon's, which joblib does not limit.
     os.environ["RAYON_NUM_THREADS"] = "1"
-    with parallel_config("loky", inner_max_num_threads=1):
-        parallel = Parallel(n_jobs=-1, batch_size=1, return_as="generator_unordered")
-        for row in parallel(delayed(measure)(*job) for job in jobs):
-            append(row)
+    record(measure, jobs, FILE, ("peer", "problem", "seed", "improvements"))
 
 
 if __name__ == "__main__":

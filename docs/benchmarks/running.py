@@ -1,6 +1,7 @@
 """Choose a script's tables on the command line, and spread its jobs over the cores."""
 
 import argparse
+import csv
 import inspect
 import itertools
 
@@ -19,6 +20,21 @@ def in_parallel(function, jobs):
     """Return the function's result for each tuple of arguments, with one BLAS thread a job."""
     with parallel_config("loky", inner_max_num_threads=1):
         return Parallel(n_jobs=-1, verbose=1)(delayed(function)(*job) for job in jobs)
+
+
+def record(function, jobs, path, header):
+    """Append each job's row to a CSV file as soon as it ends, so that a long run can resume."""
+
+    def append(row):
+        with open(path, "a", encoding="utf-8", newline="") as file:
+            csv.writer(file, lineterminator="\n").writerow(row)
+
+    if not path.exists():
+        append(header)
+    with parallel_config("loky", inner_max_num_threads=1):
+        parallel = Parallel(n_jobs=-1, batch_size=1, return_as="generator_unordered")
+        for row in parallel(delayed(function)(*job) for job in jobs):
+            append(row)
 
 
 def over_seeds(measure, problems, seeds):

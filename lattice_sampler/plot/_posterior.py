@@ -45,7 +45,7 @@ def _factor(posterior: Posterior, k: int) -> _Factor:
         prior, samples = np.split(jittered, ends)
         return _Factor(name, prior, samples, np.arange(len(levels) + 1) - 0.5, labels)
     prior, samples = np.split(keys, ends)
-    margin = MARGIN * np.ptp(samples)
+    margin = MARGIN * (np.ptp(samples) or np.diff(levels).min())
     low, high = max(samples.min() - margin, keys.min()), min(samples.max() + margin, keys.max())
     return _Factor(name, prior, samples, np.linspace(low, high, BINS + 1), None)
 

@@ -122,6 +122,14 @@ def test_a_category_is_calibrated_and_drawn():
         model.calibrate([0.4, 1], 0.1, {"metal": ["tin", "iron"]})
 
 
+def test_a_factor_that_is_pinned_to_one_of_many_levels_is_drawn():
+    X = np.arange(0, 30, 3)[:, None]
+    posterior = Surrogate([range(30)], warp=False).fit(X, X[:, 0]).calibrate(12, 0.01, rng=0)
+    assert_array_equal(posterior.samples, 12)
+    assert plot.plot_posterior(posterior).axes[0].get_xlim() == (11, 13)
+    pyplot.close("all")
+
+
 def test_the_likelihood_is_that_of_the_whole_covariance_matrix():
     rng = np.random.default_rng(0)
     misfits = Misfits(rng.normal(size=(1, 9)), rng.normal(size=(1, 9, 3)), rng.random((1, 9)))

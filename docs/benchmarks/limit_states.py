@@ -36,6 +36,11 @@ def convex(a, b):
     return 4 + 2.5 * (a - b) ** 2 / 16 - (a + b) / ROOT_2
 
 
+def cubic(a, b):
+    """Kaymaz's sum of two cubes."""
+    return (10 + 5 * a) ** 3 + (9.9 + 5 * b) ** 3 - 18
+
+
 def two_design_points(a, b):
     """Der Kiureghian and Dakessian's parabola."""
     return 8 - b - 0.5 * (a - 0.1) ** 2
@@ -80,6 +85,7 @@ def lognormal_sum(*z):
 
 
 LIMIT_STATES = {
+    "cubic": LimitState(cubic, 2, 25),
     "convex": LimitState(convex, 2, 25),
     "cantilever": LimitState(cantilever, 2, 25),
     "two design points": LimitState(two_design_points, 2, 40, regions=2),

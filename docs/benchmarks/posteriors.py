@@ -18,8 +18,6 @@ WALKERS, STEPS, CHECKED_STEPS = 24, 1500, 25
 STUCK_SQUARES = 20
 LEVELS = (0.5, 0.025, 0.975)
 TOLERANCE = 0.15
-# So many of the posterior's samples are then run, as the warning of a poor surrogate advises.
-SAMPLES_PER_FACTOR = 4
 
 
 def two_decays(fast, slow, gain):
@@ -113,41 +111,34 @@ def emcee_runs(name):
     return f"{WALKERS * (max(misses, default=0) + CHECKED_STEPS):,}"
 
 
-def calibrated(name, X, y, seed):
-    """Return the posterior from some runs, a cell for its error, and its time over a fit's."""
-    problem = measured_problem(name)
-    fit, model = timed(Surrogate(problem.bounds).fit, X, y)
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        seconds, posterior = timed(
-            lambda: model.calibrate(problem.measured, problem.noise, rng=seed)
-        )
-    error = worst_error(np.array([posterior.median, *posterior.interval]), name)
-    return posterior, f"{error:.0%}" + " (warns)" * bool(caught), seconds / fit
-
-
 def measure(name, seed):
+    """Return a cell for the posterior's error, and its time over a fit's."""
     problem = measured_problem(name)
     campaign = Campaign(problem.bounds, goal=problem.goal, rng=seed)
     while left := problem.budget - len(campaign.y):
         runs = campaign.ask(min(problem.batch_size if len(campaign.y) else 2 * problem.d, left))
         campaign.tell(runs, [problem.simulate(run) for run in runs])
-    posterior, error, time = calibrated(name, campaign.X, campaign.y, seed)
-    rng = np.random.default_rng(seed)
-    rows = rng.choice(posterior.samples, SAMPLES_PER_FACTOR * problem.d, replace=False)
-    responses = [problem.simulate(dict(zip(problem.bounds, row, strict=True))) for row in rows]
-    X, y = np.vstack([campaign.X, rows]), np.vstack([campaign.y, responses])
-    return {"error": error, "time": time, "later": calibrated(name, X, y, seed)[1]}
+    fit, model = timed(Surrogate(problem.bounds).fit, campaign.X, campaign.y)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        seconds, posterior = timed(
+            lambda: model.calibrate(problem.measured, problem.noise, rng=seed)
+        )
+    error = worst_error(np.array([posterior.median, *posterior.interval]), name)
+    best_square = problem.misfit(campaign.y).min() / problem.noise**2
+    is_stuck = best_square > chi_square(problem, reference_sample(name)[-1]) + STUCK_SQUARES
+    remarks = ", ".join(["stuck"] * bool(is_stuck) + ["warns"] * bool(caught))
+    return {"error": f"{error:.0%}" + f" ({remarks})" * bool(remarks), "time": seconds / fit}
 
 
-def accuracy(seeds=3):
+def accuracy(seeds=4):
     runs = dict(zip(CURVES, in_parallel(emcee_runs, [(name,) for name in CURVES]), strict=True))
     rows = []
     for name, scores in over_seeds(measure, CURVES, seeds).items():
         sizes = [name, CURVES[name].d, CURVES[name].budget]
-        errors = ["; ".join(scores[key]) for key in ("error", "later")]
-        rows.append([*sizes, *errors, f"{np.median(scores['time']):.1f}", runs[name]])
-    header = ["curve", "d", "runs", "worst error on each seed", "after more runs"]
-    write_table("posteriors.md", "accuracy", [*header, "time over a fit's", "emcee's runs"], rows)
+        time = f"{np.median(scores['time']):.1f}"
+        rows.append([*sizes, "; ".join(scores["error"]), time, runs[name]])
+    header = ["curve", "d", "runs", "worst error on each seed", "time over a fit's", "emcee's runs"]
+    write_table("posteriors.md", "accuracy", header, rows)
 
 
 if __name__ == "__main__":

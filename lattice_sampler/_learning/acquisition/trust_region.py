@@ -20,9 +20,10 @@ LEAST_REACH = 3e-3
 # A gain is negligible below this share of the objective, taken as between LEAST_SIZE and 1 spread.
 NEGLIGIBLE_GAIN = 1e-7
 LEAST_SIZE = 0.01
-# The best runs have converged once they lie within this reach, and so many negligible gains.
+# The best runs have converged once they agree to this share of the objective, taken likewise. If
+# they lie beyond this reach, as along a flat valley, the objective is taken as LEAST_SIZE.
+CONVERGED_SHARE = 0.01
 CONVERGED_REACH = 0.08
-CONVERGED_SPREAD = 1e5
 
 
 def box_around(cube: Cube, points: Array) -> Box:
@@ -70,7 +71,8 @@ class TrustRegion:
         objectives, penalties = self.objective(evidence.y)
         penalised = objectives + penalties
         # A misfit may end far below the spread of the first runs, so its own size counts too.
-        self.negligible = NEGLIGIBLE_GAIN * np.clip(abs(penalised.min()), LEAST_SIZE, 1)
+        size = np.clip(abs(penalised.min()), LEAST_SIZE, 1)
+        self.negligible = NEGLIGIBLE_GAIN * size
         self.ranked = np.argsort(penalised)[: max(np.isfinite(penalised).sum(), 1)]
         leaders = self.ranked[: cube.d + 2]
         # A mild penalty can lead the search across a constraint, so it must be able to return.
@@ -80,8 +82,8 @@ class TrustRegion:
         self.centre = self.box.points[0]
 
         is_small = self.box.reach[cube.continuous].max(initial=0) < CONVERGED_REACH
-        is_level = np.ptp(penalised[leaders]) < CONVERGED_SPREAD * self.negligible
-        self.has_converged = is_small and is_level and not evidence.is_noisy.any()
+        is_level = np.ptp(penalised[leaders]) < CONVERGED_SHARE * (size if is_small else LEAST_SIZE)
+        self.has_converged = is_level and not evidence.is_noisy.any()
 
     def objective(self, y: Array) -> tuple[Array, Array]:
         """Return the objective and the penalty of some responses, in spreads of the first runs."""

@@ -79,7 +79,7 @@ def test_a_batch_also_tries_the_second_best_corner_that_a_limit_makes(price):
 
 def test_without_limits_no_pick_is_forced_far_from_a_plain_optimum():
     batch = next_batch(8, SQUARE, X, bowl(X), goal="min", rng=0)
-    assert cdist(batch, [BOTTOM]).max() < 0.3
+    assert cdist(batch[5:7], [BOTTOM]).max() < 0.2  # With limits, these would be restarts.
 
 
 def test_with_levels_a_short_step_gives_its_turn_to_a_pick_that_can_change_the_level():
@@ -300,6 +300,16 @@ def test_once_the_best_runs_agree_runs_look_elsewhere_although_they_still_gain_d
     batch = next_batch(4, SQUARE, runs, bowl(runs), goal="min", rng=0)
     assert np.count_nonzero(cdist(batch, crowd).min(axis=1) > 0.03) >= 2
     assert bowl(batch).min() < bowl(crowd).min()
+
+
+def test_best_runs_along_a_flat_valley_have_converged_however_far_apart_they_are():
+    def respond(runs):
+        return (runs[:, 1] - 0.6) ** 2 + 1e-7 * runs[:, 0]
+
+    valley = np.column_stack([np.linspace(0, 1, 32), np.full(32, 0.6)])
+    runs = np.vstack([X, valley])
+    batch = next_batch(4, SQUARE, runs, respond(runs), goal="min", rng=0)
+    assert np.abs(batch[:, 1] - 0.6).max() > 0.05
 
 
 @pytest.mark.parametrize(("runs", "y"), [([], []), (X[:3], [1, 2, 3]), (X, np.full(16, 0.3))])

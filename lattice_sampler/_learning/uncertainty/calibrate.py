@@ -7,6 +7,7 @@ from lattice_sampler._common.progress import warn
 from lattice_sampler._common.tight_loop import tight_loop
 from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.uncertainty.distributions import Distributions, normal_sample
+from lattice_sampler._learning.uncertainty.intervals import ENDS
 from lattice_sampler._learning.uncertainty.measurements import Likelihood, Misfits
 from lattice_sampler._learning.uncertainty.posterior import Posterior, percentiles
 from lattice_sampler._learning.uncertainty.tempering import Hint, tempered_samples
@@ -26,11 +27,10 @@ HINT_GAP = 0.3
 DIFFERENCE_STEP = 0.01
 # If the measurements and their errors were right, the best misfit would be this bad so seldom.
 MISFIT_CHANCE = 1e-3
-# The model limits the answer once the variance of its error is this share of the measurements'.
+# The model is poor where the variance of its error is over this share of the measurements'.
 LIMITING_SHARE = 0.5
-# It is judged at this quantile of so many samples, since the tails set the ends of the intervals.
-JUDGED_POINTS = 1000
-JUDGED_QUANTILE = 0.9
+# That limits the answer if such samples move an interval's end by this share of its width.
+LIMITING_SHIFT = 0.15
 
 
 def _hint(centre: Array, likelihood: Likelihood, distributions: Distributions) -> Hint:
@@ -65,12 +65,21 @@ def _warn_of_misfit(misfits: Misfits) -> None:
         )
 
 
-def _warn_of_model_error(misfits: Misfits, d: int) -> None:
+def _is_moved_by(is_poor: Array, scores: Array) -> bool:
+    """Tell whether some samples are the majority, or set the end of some factor's interval."""
+    if is_poor.mean() > 0.5:
+        return True
+    ends, without = (np.quantile(rows, ENDS, axis=0) for rows in (scores, scores[~is_poor]))
+    return bool((np.abs(without - ends) > LIMITING_SHIFT * np.ptp(ends, axis=0)).any())
+
+
+def _warn_of_model_error(misfits: Misfits, scores: Array) -> None:
     """Warn if the model's error is large in the directions in which the factors move responses."""
     centred = misfits.residuals - misfits.residuals.mean(axis=0)
-    directions = np.linalg.svd(centred, full_matrices=False)[2][:d]
-    ratio = np.quantile(misfits.variances_along(directions).max(axis=1), JUDGED_QUANTILE)
-    if ratio > LIMITING_SHARE:
+    directions = np.linalg.svd(centred, full_matrices=False)[2][: scores.shape[1]]
+    ratios = misfits.variances_along(directions).max(axis=1)
+    if _is_moved_by(ratios > LIMITING_SHARE, scores):
+        ratio = np.quantile(ratios, ENDS[1])
         warn(
             f"The surrogate's error reaches {np.sqrt(ratio):.2g} times that of the measurements, "
             "so it limits the posterior, which the simulator itself would make narrower. Add runs "
@@ -94,9 +103,9 @@ def calibrate(
     scores = rng.permutation(
         tempered_samples(log_likelihood, prior, _hints(likelihood, distributions), ROUNDS, rng)
     )
-    misfits = likelihood.misfits(distributions.inputs_at(scores[:JUDGED_POINTS]))
+    misfits = likelihood.misfits(distributions.inputs_at(scores))
     _warn_of_misfit(misfits)
-    _warn_of_model_error(misfits, d)
+    _warn_of_model_error(misfits, scores)
 
     values = distributions.values_at(scores)
     columns = zip(space.factors, values, strict=True)

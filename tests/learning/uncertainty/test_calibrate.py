@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from lattice_sampler import Surrogate, make_design, plot
-from lattice_sampler._learning.uncertainty.calibrate import _hints
+from lattice_sampler._learning.uncertainty.calibrate import _hints, _is_moved_by
 from lattice_sampler._learning.uncertainty.measurements import Likelihood, Misfits, _common_factors
 from lattice_sampler._learning.uncertainty.tempering import Hint, tempered_samples
 
@@ -94,7 +94,7 @@ def test_a_thin_curved_ridge_is_sampled_to_its_ends():
     densities = stats.norm.pdf(grid) * stats.norm.pdf(0.15 * grid**2)
     expected = np.sqrt(np.average(grid**2, weights=densities))
     found = np.mean([spread(rng) for rng in np.random.default_rng(0).spawn(4)])
-    assert found == pytest.approx(expected, rel=0.17)
+    assert found == pytest.approx(expected, rel=0.13)
 
 
 def test_a_hint_has_the_curvature_of_the_likelihood(linear):
@@ -164,6 +164,14 @@ def test_a_model_that_is_poor_only_in_the_tail_of_the_posterior_says_so():
     with pytest.warns(UserWarning, match="surrogate's error .* limits the posterior"):
         posterior = model.calibrate(0.0, 0.3, rng=0)
     assert np.mean(posterior.samples > 0.7) < 0.45
+
+
+def test_a_few_poor_samples_limit_the_answer_only_if_they_set_the_end_of_an_interval():
+    scores = np.random.default_rng(0).normal(size=(2000, 2))
+    is_poor = np.arange(2000) < 100
+    assert not _is_moved_by(is_poor, scores)
+    scores[is_poor, 1] += 4
+    assert _is_moved_by(is_poor, scores)
 
 
 @pytest.mark.parametrize(

@@ -32,6 +32,16 @@ def _values(space: Space, cells: list[Cells]) -> list[Array]:
     return columns
 
 
+def _runs(
+    columns: Columns | None, cube: Cube, space: Space, label: str
+) -> tuple[Array, list[Array], Array]:
+    """Return a study's `runs`, `values` and `kept`, given its table's columns, if it has any."""
+    if columns is None:
+        columns = Columns([np.empty(0)] * len(space.factors), None)
+    cells, kept = filled_cells(match_columns(columns, space, label), space, label)
+    return cube.locate(cells), _values(space, cells), kept
+
+
 class Study(NamedTuple):
     """The factors of a study, and the runs that have been made.
 
@@ -61,12 +71,8 @@ class Study(NamedTuple):
 
     def read(self, table: Any, label: str) -> "Study":
         """Return the same factors with the runs of another table."""
-        space = self.named_space
-        columns = Columns([np.empty(0)] * len(space.factors), None)
-        if not is_absent(table):
-            columns = match_columns(all_columns(table, label), space, label)
-        cells, kept = filled_cells(columns, space, label)
-        return self._replace(runs=self.cube.locate(cells), values=_values(space, cells), kept=kept)
+        columns = None if is_absent(table) else all_columns(table, label)
+        return Study(self.cube, *_runs(columns, self.cube, self.named_space, label), self.names)
 
     def with_runs(self, table: Any, label: str) -> "Study":
         """Return the study with the runs of another table appended."""
@@ -93,13 +99,5 @@ def read_study(bounds: Any, table: Any, label: str, edge_weight: Any = 0.0, d: A
     if d not in (None, len(space.factors)):
         raise ValueError(f"d is {d}, but bounds has {len(space.factors)} factors.")
     cube = Cube(space, float(edge_weight))
-    if columns is None:
-        columns = Columns([np.empty(0)] * len(space.factors), None)
-    cells, kept = filled_cells(match_columns(columns, space, label), space, label)
-    return Study(
-        cube,
-        cube.locate(cells),
-        _values(space, cells),
-        kept,
-        None if space.names else columns.names,
-    )
+    names = None if space.names or columns is None else columns.names
+    return Study(cube, *_runs(columns, cube, space, label), names)

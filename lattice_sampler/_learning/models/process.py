@@ -17,7 +17,7 @@ from lattice_sampler._learning.models.likelihood import (
 )
 from lattice_sampler._learning.models.smearing import smeared
 from lattice_sampler._learning.models.training import Training
-from lattice_sampler._learning.models.warps import unwarp_response
+from lattice_sampler._learning.models.warps import Unwarp
 from lattice_sampler._points.energies.variance import cholesky, whiten
 
 
@@ -134,4 +134,4 @@ def condition(kernel_name: str, parameters: Parameters, runs: Training) -> Fit:
         np.sqrt(variances),
     )
     left_out = working - kriging.leave_one_out()[0]
-    return Fit(process, unwarp_response(left_out, response_strength(parameters))[0])
+    return Fit(process, Unwarp(response_strength(parameters))(left_out)[0])

@@ -62,8 +62,3 @@ class Unwarp:
         rise = np.expm1(self._strengths * near)
         slopes = (1 + rise) * self._slopes
         return rise / self._growths + slopes * (z - near), slopes
-
-
-def unwarp_response(z: Array, strength: float) -> tuple[Array, Array]:
-    """Return the y that `warp_response` takes to z, and dy/dz."""
-    return Unwarp(strength)(z)

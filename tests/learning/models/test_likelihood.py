@@ -12,7 +12,7 @@ from lattice_sampler._learning.models.kernels import KERNELS
 from lattice_sampler._learning.models.likelihood import negative_log_likelihood
 from lattice_sampler._learning.models.process import condition
 from lattice_sampler._learning.models.training import Training, gather_replicates
-from lattice_sampler._learning.models.warps import unwarp_response, warp_inputs, warp_response
+from lattice_sampler._learning.models.warps import Unwarp, warp_inputs, warp_response
 
 RNG = np.random.default_rng(0)
 # Two ordered factors, partly outside [0, 1], and a category with three indicators.
@@ -114,7 +114,7 @@ def test_a_run_is_left_out_with_its_replicates(kernel, parameters, known, monkey
         mean = inverse.sum(axis=0) @ z[rest] / inverse.sum()
         expected = mean + matrix[~rest][0, rest] @ inverse @ (z[rest] - mean)
         strength = float(parameters.get("response_warp", 0))
-        assert left_out[row, 0] == pytest.approx(unwarp_response(expected, strength)[0])
+        assert left_out[row, 0] == pytest.approx(Unwarp(strength)(expected)[0])
 
 
 def test_the_input_warp_straightens_a_reciprocal_and_stays_monotone_outside():
@@ -130,8 +130,8 @@ def test_the_input_warp_straightens_a_reciprocal_and_stays_monotone_outside():
 def test_the_response_warp_is_undone_and_is_tame_far_away(strength):
     y = np.linspace(0, 1, 9)
     z, stretch = warp_response(y, strength)
-    assert_allclose(unwarp_response(z, strength), [y, 1 / stretch], atol=1e-12)
-    assert np.abs(unwarp_response(np.array([-100, 100]), strength)[0]).max() < 2000
+    assert_allclose(Unwarp(strength)(z), [y, 1 / stretch], atol=1e-12)
+    assert np.abs(Unwarp(strength)(np.array([-100, 100]))[0]).max() < 2000
 
 
 def test_copies_are_dropped_and_chance_ties_keep_their_proportions():

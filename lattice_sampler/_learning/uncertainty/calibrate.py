@@ -1,5 +1,8 @@
 """Bayesian calibration: sample the posterior of the factors, and say when not to trust it."""
 
+import itertools
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import stats
 
@@ -73,11 +76,18 @@ def _is_moved_by(is_poor: Array, scores: Array) -> bool:
     return bool((np.abs(without - ends) > LIMITING_SHIFT * np.ptp(ends, axis=0)).any())
 
 
-def _warn_of_model_error(misfits: Misfits, scores: Array) -> None:
-    """Warn if the model's error is large in the directions in which the factors move responses."""
-    centred = misfits.residuals - misfits.residuals.mean(axis=0)
-    directions = np.linalg.svd(centred, full_matrices=False)[2][: scores.shape[1]]
-    ratios = misfits.variances_along(directions).max(axis=1)
+def _error_ratios(first: Misfits, others: Iterator[Misfits], d: int) -> Array:
+    """Return each sample's largest variance of the model's error, over that of the measurements.
+
+    Only the d directions in which the factors move the responses count.
+    """
+    centred = first.residuals - first.residuals.mean(axis=0)
+    directions = np.linalg.svd(centred, full_matrices=False)[2][:d]
+    variances = [part.variances_along(directions) for part in itertools.chain([first], others)]
+    return np.vstack(variances).max(axis=1)
+
+
+def _warn_of_model_error(ratios: Array, scores: Array) -> None:
     if _is_moved_by(ratios > LIMITING_SHARE, scores):
         ratio = np.quantile(ratios, ENDS[1])
         warn(
@@ -103,9 +113,11 @@ def calibrate(
     scores = rng.permutation(
         tempered_samples(log_likelihood, prior, _hints(likelihood, distributions), ROUNDS, rng)
     )
-    misfits = likelihood.misfits(distributions.inputs_at(scores))
-    _warn_of_misfit(misfits)
-    _warn_of_model_error(misfits, scores)
+    # A part at a time, since thousands of measurements would fill the memory.
+    parts = (likelihood.misfits(distributions.inputs_at(part)) for part in np.split(scores, ROUNDS))
+    first = next(parts)
+    _warn_of_misfit(first)
+    _warn_of_model_error(_error_ratios(first, parts, d), scores)
 
     values = distributions.values_at(scores)
     columns = zip(space.factors, values, strict=True)

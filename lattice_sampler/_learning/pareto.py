@@ -38,22 +38,31 @@ def _hypervolume(values: Array, reference: Array) -> float:
     return sum(depths[k] * _hypervolume(front[: k + 1, 1:], reference[1:]) for k in slices)
 
 
-def hypervolumes(values: Array) -> tuple[Array, Array]:
-    """Return the hypervolume of the first row, of the first two, and so on, and its reference.
+def _gaining(values: Array) -> tuple[list[int], Array]:
+    """Return the rows that were on the front when they were added, and a point beyond them all.
 
-    The reference point lies beyond every row that was on the front when it was added. So further
-    rows can only move it outward, and the last hypervolume never falls.
+    Further rows can only move that reference point outward, so the hypervolume never falls.
     """
-    is_finite = np.isfinite(values).all(axis=1)
     gaining: list[int] = []
-    for k in np.flatnonzero(is_finite).tolist():
+    for k in np.flatnonzero(np.isfinite(values).all(axis=1)).tolist():
         if not (values[gaining] <= values[k]).all(axis=1).any():
             gaining.append(k)
-    gains = np.zeros(len(values))
     if not gaining:
-        return gains, np.full(values.shape[1], np.nan)
+        return gaining, np.full(values.shape[1], np.nan)
     rows = values[gaining]
-    reference = rows.max(axis=0) + REFERENCE_MARGIN * np.ptp(rows, axis=0)
+    return gaining, rows.max(axis=0) + REFERENCE_MARGIN * np.ptp(rows, axis=0)
+
+
+def hypervolume(values: Array) -> float:
+    """Return the last of the `hypervolumes`, given at least one finite row."""
+    gaining, reference = _gaining(values)
+    return _hypervolume(values[gaining], reference)
+
+
+def hypervolumes(values: Array) -> tuple[Array, Array]:
+    """Return the hypervolume of the first row, of the first two, and so on, and its reference."""
+    gaining, reference = _gaining(values)
+    rows, gains = values[gaining], np.zeros(len(values))
     for count, row in enumerate(rows):
         # A row adds its own box, less the part of that box which earlier rows cover.
         covered = _hypervolume(np.maximum(rows[:count], row), reference)

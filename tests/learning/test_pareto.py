@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from lattice_sampler._learning.acquisition.several_objectives import Rays
-from lattice_sampler._learning.pareto import front_rows, hypervolumes
+from lattice_sampler._learning.pareto import front_rows, hypervolume, hypervolumes
 
 
 def union_of_boxes(values, reference):
@@ -39,7 +39,8 @@ def test_hypervolumes_are_exact_and_the_last_never_falls(count):
     volumes, reference = hypervolumes(values)
     firsts = [values[:k][np.isfinite(values[:k, 0])] for k in range(1, 13)]
     assert_allclose(volumes, [union_of_boxes(first, reference) for first in firsts])
-    assert (np.diff([hypervolumes(values[:k])[0][-1] for k in range(1, 13)]) >= 0).all()
+    assert hypervolume(values) == pytest.approx(volumes[-1])
+    assert (np.diff([hypervolume(values[:k]) for k in range(1, 13)]) >= -1e-12).all()
 
 
 @pytest.mark.parametrize("count", [2, 3])

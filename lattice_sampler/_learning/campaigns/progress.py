@@ -13,7 +13,7 @@ from lattice_sampler._common.progress import LOGGER, printable
 from lattice_sampler._learning.campaigns.best import Ranking
 from lattice_sampler._learning.campaigns.planner import Planner
 from lattice_sampler._learning.campaigns.table import RunTable
-from lattice_sampler._learning.pareto import hypervolumes
+from lattice_sampler._learning.pareto import hypervolume
 
 # The least time between two lines, where one replaces the last, and where they pile up in a log.
 SCREEN_SECONDS = 0.1
@@ -49,7 +49,7 @@ def report_resuming(path: Path, count: int, makes_runs: bool, verbose: bool) -> 
 def _describe(ranking: Ranking) -> str:
     """Return the best value so far, or the size and the hypervolume of the Pareto front."""
     if ranking.goal.seeks_front:
-        volume = hypervolumes(ranking.estimated)[0][-1]
+        volume = hypervolume(ranking.estimated)
         return f"{len(ranking.rows)} on the front, hypervolume {volume:.6g}"
     row, sign = ranking.rows[0], ranking.goal.signs[0]
     measured, estimated = sign * ranking.measured[row, 0], sign * ranking.estimated[row, 0]

@@ -48,7 +48,7 @@ FAR_MARGIN = 2.0
 LEAST_TRADE_OFF = 0.01
 # A pick is predicted to meet the outcome constraints by so many standard deviations.
 LIMIT_MARGIN = 0.3
-# Runs crowd along a front, so a pick keeps only this share of the usual gap from the others.
+# A pick keeps this share of the usual gap from the others, even if the front is a single point.
 GAP_SHARE = 0.01
 RAYS = 512
 # SLSQP polishes each pick within this share of the bounds, and to this tolerance.

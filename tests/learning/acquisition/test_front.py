@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist, pdist
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF
 
-from lattice_sampler import make_design, next_batch
+from lattice_sampler import Surrogate, make_design, next_batch
 from lattice_sampler._learning.acquisition.several_objectives import _reference
 
 SQUARE = [(0, 1)] * 2
@@ -51,8 +51,21 @@ def test_picks_are_polished_onto_the_front_among_many_factors():
     bounds = [(0, 1)] * 8
     runs = make_design(40, bounds, rng=0)
     y = np.column_stack([runs[:, 0], runs[:, 1:] @ np.linspace(1, 2, 7) - runs[:, 0], runs[:, 1]])
-    batch = next_batch(4, bounds, runs, y, goal=[*BOTH, (0.5, None)], rng=0)
+    batch = next_batch(12, bounds, runs, y, goal=[*BOTH, (0.5, None)], rng=0)
     assert np.abs(batch[:, 1:] - np.eye(7)[0] / 2).max(axis=1).min() < 0.001
+
+
+def test_picks_keep_a_margin_from_a_limit_that_the_model_is_unsure_of():
+    y = np.column_stack([bowls(X), X[:, 1] + 0.1 * np.sin(17 * X[:, 0]) * np.cos(9 * X[:, 1])])
+    model = Surrogate(SQUARE, warp=False).fit(X, y)
+    batch = next_batch(4, SQUARE, X, y, goal=[*BOTH, (0.6, None)], model=model, rng=0)
+    means, stds = model.predict(batch, return_std=True)
+    assert np.median((means[:, 2] - 0.6) / stds[:, 2]) > 0.15
+
+
+def test_objectives_that_agree_do_not_get_the_same_pick_again():
+    y = cdist(X, [[0.4, 0.4]], "sqeuclidean") * [1, 2]
+    assert pdist(next_batch(12, SQUARE, X, y, goal=BOTH, rng=0)).min() > 5e-4
 
 
 def test_limits_that_no_run_meets_are_headed_for():

@@ -29,6 +29,7 @@ class Bound(NamedTuple):
         By how many standard deviations the responses may turn out better than predicted.
     where : str
         It lies in the trust region if this is "near", and far from the best run if it is "far".
+        With "other levels", it differs from the best run in some discrete factor.
     is_strict : bool
         Whether it meets the outcome constraints even if they turn out worse by as much.
     gap : float
@@ -36,7 +37,7 @@ class Bound(NamedTuple):
     """
 
     kappa: float
-    where: Literal["near", "far", "anywhere"] = "anywhere"
+    where: Literal["near", "far", "other levels", "anywhere"] = "anywhere"
     is_strict: bool = False
     gap: float = 0.0
 
@@ -96,12 +97,20 @@ class ConfidenceBounds:
         blocks = row_slices(len(points), len(self._directions) * len(self._trust.goal.wanted))
         bounds = np.concatenate([self._bounds(kind, means[part], stds[part]) for part in blocks])
         gap = max(self.least_gap, kind.gap * batch.feasibility.usual_gap)
-        is_astray = np.zeros(len(points), dtype=bool)
-        if kind.where == "near":
-            is_astray = (self._trust.box.clip(points) != points).any(axis=1)
-        elif kind.where == "far":
-            is_astray = self._beyond(points) < 0
+        is_astray = self._is_astray(points, kind.where)
         return np.column_stack([batch.objections(points, gap), is_astray, bounds])
+
+    def _is_astray(self, points: Array, where: str) -> Array:
+        """Tell which points do not lie where a kind of pick should."""
+        if where == "near":
+            return np.any(self._trust.box.clip(points) != points, axis=1)
+        if where == "far":
+            return self._beyond(points) < 0
+        if where == "other levels":
+            cube = self._batch.feasibility.cube
+            is_same = points == cube.snapped(self._trust.centre[None])
+            return np.all(is_same[:, list(cube.discrete)], axis=1)
+        return np.zeros(len(points), dtype=bool)
 
     def _beyond(self, points: Array) -> Array:
         """Return each point's distance from the best run, less what a restart must keep."""

@@ -19,7 +19,6 @@ from lattice_sampler._learning.acquisition.local_model import LocalModel
 from lattice_sampler._learning.acquisition.optimize import RegionSearch, Search
 from lattice_sampler._learning.acquisition.predictor import Predictor
 from lattice_sampler._learning.acquisition.trust_region import TrustRegion
-from lattice_sampler._space.regions.cube import Cube
 
 
 class Step(NamedTuple):
@@ -64,6 +63,9 @@ CONVERGED = (
     Turn(RESTORATION, Bound(0.5, "far", gap=0.5)),
     Turn(None, Bound(1, "far", gap=0.5)),
 )
+# A step cannot change a level, and polishes the best run's until no other seems able to win. So a
+# poll, which goes to the predicted optimum among the other levels, replaces the short steps.
+POLL = Turn(None, Bound(0, "other levels"))
 # A step may come this near to a run, which may have missed an outcome constraint by a hair.
 LEAST_STEP_GAP = 1e-9
 
@@ -75,16 +77,13 @@ def _can_descend(history: History, search: Search) -> bool:
     return isinstance(search, RegionSearch) and bool(history.study.cube.continuous)
 
 
-def _adapted(turn: Turn, cube: Cube, has_limits: bool, can_descend: bool) -> Turn:
+def _adapted(turn: Turn, can_restart: bool, polls_levels: bool) -> Turn:
     """Return a turn without the kinds of pick that would be wasted on this problem."""
-    step, bound = turn
-    # Outcome constraints make corners, each of which may be a local optimum.
-    if bound.where == "far" and not (has_limits and can_descend):
-        bound = bound._replace(where="anywhere")
-    # A step cannot change a level, so short ones would gain digits at levels that may be wrong.
-    if step and step.radius < 1 and cube.discrete and not has_limits:
-        step = None
-    return Turn(step, bound)
+    if polls_levels and turn.step and turn.step.radius < 1:
+        return POLL
+    if turn.bound.where == "far" and not can_restart:
+        return Turn(turn.step, turn.bound._replace(where="anywhere"))
+    return turn
 
 
 def _step(step: Step, model: LocalModel, trust: TrustRegion, search: RegionSearch) -> Array | None:
@@ -119,8 +118,12 @@ def pick_batch(
     can_step = can_descend and not evidence.is_noisy[trust.goal.wanted].all()
     # Without steps to finish the best run, the bounds must go on doing that.
     cycle = CONVERGED if can_step and trust.has_converged else SEARCHING
-    cube, has_limits = history.study.cube, bool(trust.goal.is_limited.any())
-    turns = [_adapted(cycle[k % len(cycle)], cube, has_limits, can_descend) for k in batch.turns]
+    has_limits = bool(trust.goal.is_limited.any())
+    # Outcome constraints make corners, each of which may be a local optimum.
+    can_restart = can_descend and has_limits
+    # Under outcome constraints, the short steps are needed to meet them.
+    polls_levels = can_step and bool(history.study.cube.discrete) and not has_limits
+    turns = [_adapted(cycle[k % len(cycle)], can_restart, polls_levels) for k in batch.turns]
     model = None
     if can_step and any(turn.step for turn in turns):
         model = LocalModel(history, predictor, trust, rng)

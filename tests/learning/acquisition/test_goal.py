@@ -96,6 +96,19 @@ def test_with_levels_a_short_step_gives_its_turn_to_a_pick_that_can_change_the_l
     assert next_batch(1, bounds, runs, respond(runs), goal="min", rng=0)[0, 1] > 18
 
 
+def test_a_poll_follows_a_valley_to_the_next_level_even_if_that_promises_no_gain():
+    bounds = [(0, 1), range(10)]
+
+    def respond(runs):
+        return 4 * (runs[:, 0] - runs[:, 1] / 10) ** 2 + (runs[:, 1] / 10 - 0.6) ** 2
+
+    # After 30 runs, it is the turn of the shortest step.
+    runs = np.vstack([make_design(29, bounds, rng=0), [0.57, 6]])
+    x, level = next_batch(1, bounds, runs, respond(runs), goal="min", rng=0)[0]
+    assert level in (5, 7)
+    assert x == pytest.approx(level / 10, abs=0.04)
+
+
 def test_a_far_corner_is_not_tried_again_once_a_run_has_refuted_it():
     # Near the origin the response is a dome, whose far side would be lower still.
     runs = np.vstack([[0, 0], make_design(30, [(0, 0.2)] * 2, rng=0), X, [0.9999, 0.9999]])

@@ -13,12 +13,10 @@ from lattice_sampler._learning.uncertainty.distributions import normal_sample
 
 # Each sample is cut into this many clusters, so that separate regions get components of their own.
 CLUSTERS = 8
-# A cluster's own shape is widened by this, since too narrow a component gives wild weights.
-WIDENING = 1.25
 # In a direction with more than this standard deviation, the event does not confine a cluster.
 THIN_STD = 0.7
 # A cluster is taken to have so many further points for each dimension, with the prior's variance
-# in all directions. That steadies its shape.
+# in all directions. So even a cluster of copies of one point has a density.
 PRIOR_POINTS = 1.0
 
 
@@ -67,8 +65,8 @@ def _components(points: Array, rng: np.random.Generator) -> list[tuple[int, Norm
         scatter = ((own - centre).T @ (own - centre) + spare * np.eye(d)) / (len(own) + spare)
         variances, axes = np.linalg.eigh(scatter)
         # Along the event, a noisy estimate of the prior's own variance would only do harm.
-        stds = WIDENING * np.sqrt(variances)
-        stds = np.where(stds > THIN_STD, np.maximum(stds / WIDENING, 1), stds)
+        stds = np.sqrt(variances)
+        stds = np.where(stds > THIN_STD, np.maximum(stds, 1), stds)
         components += [(len(own), Normal(centre, axes, s)) for s in (stds, np.ones(d))]
     return components
 

@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from lattice_sampler._common.progress import warn
 from lattice_sampler._common.tight_loop import tight_loop
 from lattice_sampler._common.typing import Array
 from lattice_sampler._common.validation import check_dimension
@@ -48,6 +49,11 @@ MIN_RUNS_TO_REPEAT = 20
 T = TypeVar("T")
 
 
+def _is_uncrossed(y: Array, thresholds: Array) -> Array:
+    """Tell which responses have values, all on one side of their threshold."""
+    return (y > thresholds).any(axis=0) != (y <= thresholds).any(axis=0)
+
+
 def _has_seen_event(y: Array, thresholds: Array) -> bool:
     """Tell whether these responses have varied, and crossed their thresholds.
 
@@ -55,8 +61,8 @@ def _has_seen_event(y: Array, thresholds: Array) -> bool:
     """
     if np.isnan(y).all(axis=0).any():
         return False
-    low, high = np.nanmin(y, axis=0), np.nanmax(y, axis=0)
-    return not ((low == high).all() or (low > thresholds).any() or (high <= thresholds).any())
+    is_constant = np.nanmin(y, axis=0) == np.nanmax(y, axis=0)
+    return not (is_constant.all() or _is_uncrossed(y, thresholds).any())
 
 
 def _has_replicate(table: RunTable) -> bool:
@@ -187,6 +193,15 @@ class Planner:
             and (self.errors(table) <= limits)[counts].all()
             and (self.earlier_errors(table, earlier) <= EARLIER_SLACK * limits)[counts].all()
         )
+
+    def warn_of_uncrossed_thresholds(self, table: RunTable) -> None:
+        """Warn of the responses whose runs all lie on one side of their threshold."""
+        is_uncrossed = _is_uncrossed(table.y, read_thresholds(self.threshold, table))
+        if names := list(compress(table.response_names, is_uncrossed)):
+            warn(
+                f"No run has crossed the threshold of {names}, so the model can only extrapolate "
+                "to it. Check the threshold and its unit, or make more runs."
+            )
 
     # The best run.
 

@@ -55,6 +55,7 @@ class Runner:
         self._has_threads = isinstance(workers[0], ExecutorWorker)
         self._choice_start = self._choice_seconds = 0.0
         self._notices = Notices()
+        self._are_arguments_checked = False
         # The last call may have been interrupted before it could tell that `simulate` was broken.
         if store.table.usable_count == 0:
             store.update([run.requeued() for run in store.table.ended if run.is_simulated])
@@ -91,6 +92,8 @@ class Runner:
                 raise error
             self._judge.warn_of_new_responses()
             read_goal(self._planner.goal, self._store.table)  # The first result may be the last.
+            if self._run_seconds and self._are_arguments_checked:
+                self._planner.warn_of_uncrossed_thresholds(self._store.table)
             if has_reached_tol or self._run_seconds or self._budget.has_goal:
                 progress.measure(self._store.table, is_final=True)
             if self._budget.tol is None:
@@ -125,13 +128,12 @@ class Runner:
 
     def _wait_until_runs_are_needed(self, progress: ProgressLine) -> bool:
         """Return True once the queue is short, or False once the call is over."""
-        are_arguments_checked = False
         with self._lock:
             while not self._is_over():
                 table = self._store.table
-                if table.usable_count and not are_arguments_checked:
+                if table.usable_count and not self._are_arguments_checked:
                     self._planner.check_arguments(table, self._budget.tol)
-                    are_arguments_checked = True
+                    self._are_arguments_checked = True
                 busy = len(self._in_flight)
                 if self._takes_runs():
                     busy += len(self._queue)

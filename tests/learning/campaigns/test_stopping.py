@@ -50,10 +50,23 @@ def test_tol_can_name_the_responses_that_count():
     ],
 )
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:No run has crossed")
 def test_tol_never_stops_on_an_event_that_no_run_has_shown(simulate, threshold):
     campaign = finished(simulate, 20, threshold=threshold, tol=0.1)
     assert campaign.error < 0.1
     assert len(campaign.y) == 20
+
+
+@pytest.mark.slow
+def test_only_the_thresholds_that_no_run_has_crossed_are_warned_of_and_only_after_new_runs():
+    def simulate(run):
+        return dict.fromkeys(["below", "crossed", "above", "free"], run["a"])
+
+    campaign = Campaign(BOUNDS, threshold={"below": 5, "crossed": 0.5, "above": -5}, rng=0)
+    campaign.tell(runs := campaign.ask(7), list(map(simulate, runs)))
+    with pytest.warns(UserWarning, match=r"crossed the threshold of \['below', 'above'\]"):
+        campaign.run(simulate, 8, verbose=False)
+    campaign.run(simulate, 8, verbose=False)
 
 
 @pytest.mark.slow

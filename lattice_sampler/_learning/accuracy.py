@@ -15,9 +15,11 @@ from lattice_sampler._points.sequences.per_draw import clip_to_open_cube
 from lattice_sampler._space.regions.region import THIN_SHARE, Region
 
 ERROR_POINTS = 2048
-# Points are drawn, doubling from the first count, until so many are on a threshold's rarer side.
+# Points are drawn, doubling from the first count, until so many are on a threshold's rarer side
+# and there are the least in all. The first ones are enough to tell that an event is too rare.
 RARE_POINTS = 200
-FIRST_POINTS = 8192
+FIRST_POINTS = 2048
+LEAST_POINTS = 8192
 MAX_POINTS = 1 << 19
 # An event that would need more random points than this is sampled by a population of this size.
 RANDOM_POINTS = 1 << 15
@@ -100,7 +102,8 @@ def uniform_sample(
         is_too_rare = can_move & (rare * most < RARE_POINTS * asked)
         # A thin region gives fewer points than are asked for, and would give no more.
         is_exhausted = 2 * asked > most or len(sample.points) < asked
-        if is_exhausted or ((rare >= RARE_POINTS) | is_too_rare).all():
+        is_shown = (rare >= RARE_POINTS) & (asked >= LEAST_POINTS)
+        if is_exhausted or (is_shown | is_too_rare).all():
             return sample, is_too_rare
         sample = sample.joined(Sample.at(region.uniform(asked, rng), region, encode, boundary))
         asked *= 2

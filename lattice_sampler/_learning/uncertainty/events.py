@@ -88,8 +88,13 @@ class EventSamples(NamedTuple):
 def sample_event(
     excess: Callable[[Array, float], Array], prior: Array, rng: np.random.Generator
 ) -> EventSamples:
-    """Return both samples, given `Event.excess` as a function of normal scores."""
-    return EventSamples(
-        subset_simulation(lambda scores: excess(scores, 0.0), prior, rng),
-        subset_simulation(lambda scores: excess(scores, PLAUSIBLE_STDS), prior, rng),
-    )
+    """Return both samples, given `Event.excess` as a function of normal scores.
+
+    The predicted event lies within the plausible one. If it fills enough of it, it is one further
+    level of the same simulation. If not, the plausible points may all lie in another region.
+    """
+    plausible = subset_simulation(lambda scores: excess(scores, PLAUSIBLE_STDS), prior, rng)
+    is_next_level = np.mean(excess(plausible.points, 0.0) > 0) > KEPT_SHARE
+    start, chance = (plausible.points, plausible.probability) if is_next_level else (prior, 1.0)
+    predicted = subset_simulation(lambda scores: excess(scores, 0.0), start, rng)
+    return EventSamples(predicted._replace(probability=chance * predicted.probability), plausible)

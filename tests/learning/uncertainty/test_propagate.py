@@ -11,7 +11,7 @@ from scipy import stats
 
 from lattice_sampler import Campaign, Surrogate, make_design, plot
 from lattice_sampler._common import progress
-from lattice_sampler._learning.uncertainty.events import subset_simulation
+from lattice_sampler._learning.uncertainty.events import sample_event, subset_simulation
 
 NORMALS = {"a": stats.norm(), "b": stats.norm()}
 
@@ -153,6 +153,23 @@ def test_subset_simulation_finds_both_regions_and_logs_its_progress(monkeypatch,
     assert np.mean(found.points[:, 0] > 5) == pytest.approx(0.5, abs=0.2)
     assert found.points[:, 1:].std() == pytest.approx(1, abs=0.1)
     assert any("Sampling a rare event" in message for message in caplog.messages)
+
+
+@pytest.mark.parametrize(("far_std", "least_calls", "most_calls"), [(0, 2, 10), (4, 20, 50)])
+def test_the_predicted_event_starts_from_the_plausible_one_only_if_it_fills_it(
+    far_std, least_calls, most_calls
+):
+    """The model predicts an event above 4.5. It may be so unsure below -1 as to allow one there."""
+    rng, calls = np.random.default_rng(0), []
+
+    def excess(Z, stds):
+        calls.append(stds)
+        return Z[:, 0] - 4.5 + stds * np.where(Z[:, 0] < -1, far_std, 0.05)
+
+    predicted = sample_event(excess, rng.normal(size=(5000, 2)), rng).predicted
+    assert predicted.points[:, 0].min() > 4.5
+    assert predicted.probability == pytest.approx(stats.norm.sf(4.5), rel=0.6)
+    assert least_calls <= calls.count(0) <= most_calls
 
 
 @pytest.mark.slow

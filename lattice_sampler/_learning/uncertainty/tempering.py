@@ -21,8 +21,6 @@ MAX_TEMPERATURES = 100
 # or until each kind of move has had so many turns. A thin, curved ridge takes that many.
 MIXED_CORRELATION = 0.6
 MAX_SWEEPS = 8
-# At the full likelihood they are mixed so many times before any is kept.
-BURN_IN_ROUNDS = 3
 # This share of differential moves goes the whole way, and so can reach another mode.
 LEAP_SHARE = 0.1
 # This share of jumps goes to the hints, and the others anywhere among the points.
@@ -109,7 +107,7 @@ def tempered_samples(
     """Return `rounds` samples of the posterior, each as large as the sample of the prior."""
     jump = _Jump(hints)
     population = Population(log_likelihood, prior, [jump, _fitted_step, _differential], rng)
-    progress = Progress("Sampling the posterior", BURN_IN_ROUNDS + 2 * rounds)
+    progress = Progress("Sampling the posterior", 2 * rounds)
     for left in range(MAX_TEMPERATURES, 0, -1):
         rest = 1 - jump.power
         increment = _next_increment(population.values, rest) if left > 1 else rest
@@ -120,8 +118,8 @@ def tempered_samples(
         if increment == rest:
             break
     samples = []
-    for _ in range(BURN_IN_ROUNDS + rounds):
+    for _ in range(rounds):
         _mix(population, np.asarray)
         samples.append(population.points)
         progress.advance()
-    return np.vstack(samples[BURN_IN_ROUNDS:])
+    return np.vstack(samples)

@@ -31,7 +31,7 @@ def measure(name, seed):
     return {label: missed(FRONT_PROBLEMS[name], seed, size) for label, size in BATCH_SIZES.items()}
 
 
-def hypervolume(seeds=3):
+def hypervolume(seeds=10):
     found = {key: gmean([*by_seed.values()]) for key, by_seed in recorded().items()}
     for name, scores in over_seeds(measure, FRONT_PROBLEMS, seeds).items():
         found |= {(label, name): gmean(values) for label, values in scores.items()}

@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.models.foreign import Regressor
 from lattice_sampler._learning.surrogate import Surrogate
-from lattice_sampler._learning.uncertainty.events import Event, EventSamples, sample_event
+from lattice_sampler._learning.uncertainty.events import Event, Excess, sample_plausible
 from lattice_sampler._points.sequences.per_draw import clip_to_open_cube
 from lattice_sampler._space.regions.region import THIN_SHARE, Region
 
@@ -90,7 +90,7 @@ def uniform_sample(
 ) -> tuple[Sample, Array]:
     """Return uniform points, and which thresholds are too rarely crossed for them to show.
 
-    The rarer an event, the more points there are. Those thresholds need `event_samples`.
+    The rarer an event, the more points there are. Those thresholds need `rare_event`.
     """
     can_move = _has_room_to_move(region)
     most = min(boundary.most_points, RANDOM_POINTS if can_move else MAX_POINTS)
@@ -109,15 +109,10 @@ def uniform_sample(
         asked *= 2
 
 
-def event_samples(
-    k: int,
-    uniform: Sample,
-    region: Region,
-    encode: Encode,
-    boundary: Boundary,
-    rng: np.random.Generator,
-) -> EventSamples:
-    """Sample the rarer side of a response's threshold within a region, as normal scores."""
+def rare_event(
+    k: int, uniform: Sample, region: Region, encode: Encode, boundary: Boundary
+) -> tuple[Excess, Array]:
+    """Return the rarer side of a response's threshold, and the region's prior, in normal scores."""
     sign = 1 if np.median(uniform.means[:, k]) <= boundary.thresholds[k] else -1
     event = Event(boundary.model, k, boundary.thresholds[k], sign)
 
@@ -126,8 +121,7 @@ def event_samples(
         values = event.excess(encode(region.cube.values(points)), stds)
         return values if region.is_whole else np.where(region.contains(points), values, -np.inf)
 
-    prior = ndtri(clip_to_open_cube(uniform.points[:POPULATION].copy()))
-    return sample_event(excess, prior, rng)
+    return excess, ndtri(clip_to_open_cube(uniform.points[:POPULATION].copy()))
 
 
 def _misclassified_shares(
@@ -139,7 +133,7 @@ def _misclassified_shares(
     uniform, is_too_rare = uniform_sample(region, encode, boundary, rng)
     found = shares(uniform)
     for k in np.flatnonzero(is_too_rare).tolist():
-        plausible = event_samples(k, uniform, region, encode, boundary, rng).plausible
+        plausible = sample_plausible(*rare_event(k, uniform, region, encode, boundary), rng)
         within = Sample.at(ndtr(plausible.points), region, encode, boundary)
         found[k] = plausible.probability * shares(within)[k]
     return found

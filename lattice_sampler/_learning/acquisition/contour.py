@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtr
 
 from lattice_sampler._common.typing import Array
-from lattice_sampler._learning.accuracy import Sample, event_samples, margins, uniform_sample
+from lattice_sampler._learning.accuracy import Sample, margins, rare_event, uniform_sample
 from lattice_sampler._learning.acquisition.feasibility import Feasibility
 from lattice_sampler._learning.acquisition.greedy import IntegratedVariance
 from lattice_sampler._learning.acquisition.latent import Latents
@@ -18,6 +18,7 @@ from lattice_sampler._learning.acquisition.variance import (
     spread_candidates,
 )
 from lattice_sampler._learning.acquisition.weights import relative_weights
+from lattice_sampler._learning.uncertainty.events import sample_event
 from lattice_sampler._points.moves.problem import Problem
 from lattice_sampler._space.regions.region import Region
 
@@ -117,7 +118,8 @@ def _sample(region: Region, latents: Latents, rng: np.random.Generator) -> tuple
     assert latents.boundary is not None
     where = region, latents.encode, latents.boundary
     uniform, is_too_rare = uniform_sample(*where, rng)
-    events = [event_samples(k, uniform, *where, rng) for k in np.flatnonzero(is_too_rare).tolist()]
+    responses = np.flatnonzero(is_too_rare).tolist()
+    events = [sample_event(*rare_event(k, uniform, *where), rng) for k in responses]
     if not events:
         return uniform, False
     scores = np.unique(np.vstack([subset.points for event in events for subset in event]), axis=0)

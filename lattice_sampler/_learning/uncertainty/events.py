@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from lattice_sampler._common.progress import Progress
 from lattice_sampler._common.typing import Array
 from lattice_sampler._learning.models.foreign import Regressor
 from lattice_sampler._learning.uncertainty.population import Objective, Population, crank_nicolson
+
+# `Event.excess`, as a function of normal scores.
+Excess: TypeAlias = Callable[[Array, float], Array]
 
 # An event is plausible where the response may reach it within so many standard deviations.
 PLAUSIBLE_STDS = 2.0
@@ -85,15 +88,18 @@ class EventSamples(NamedTuple):
     plausible: Subset
 
 
-def sample_event(
-    excess: Callable[[Array, float], Array], prior: Array, rng: np.random.Generator
-) -> EventSamples:
-    """Return both samples, given `Event.excess` as a function of normal scores.
+def sample_plausible(excess: Excess, prior: Array, rng: np.random.Generator) -> Subset:
+    """Return a sample of the event as it plausibly might be."""
+    return subset_simulation(lambda scores: excess(scores, PLAUSIBLE_STDS), prior, rng)
+
+
+def sample_event(excess: Excess, prior: Array, rng: np.random.Generator) -> EventSamples:
+    """Return both samples.
 
     The predicted event lies within the plausible one. If it fills enough of it, it is one further
     level of the same simulation. If not, the plausible points may all lie in another region.
     """
-    plausible = subset_simulation(lambda scores: excess(scores, PLAUSIBLE_STDS), prior, rng)
+    plausible = sample_plausible(excess, prior, rng)
     is_next_level = np.mean(excess(plausible.points, 0.0) > 0) > KEPT_SHARE
     start, chance = (plausible.points, plausible.probability) if is_next_level else (prior, 1.0)
     predicted = subset_simulation(lambda scores: excess(scores, 0.0), start, rng)

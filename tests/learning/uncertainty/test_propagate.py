@@ -12,6 +12,7 @@ from scipy import stats
 from lattice_sampler import Campaign, Surrogate, make_design, plot
 from lattice_sampler._common import progress
 from lattice_sampler._learning.uncertainty.events import sample_event, subset_simulation
+from lattice_sampler._learning.uncertainty.mixtures import Mixture
 
 NORMALS = {"a": stats.norm(), "b": stats.norm()}
 
@@ -170,6 +171,12 @@ def test_the_predicted_event_starts_from_the_plausible_one_only_if_it_fills_it(
     assert predicted.points[:, 0].min() > 4.5
     assert predicted.probability == pytest.approx(stats.norm.sf(4.5), rel=0.6)
     assert least_calls <= calls.count(0) <= most_calls
+
+
+def test_importance_sampling_works_around_copies_of_one_point():
+    rng = np.random.default_rng(0)
+    points, ratios = Mixture.around([np.tile([3.0, 0], (9, 1))], rng).weighted_sample(4093, rng)
+    assert np.mean(ratios * (points[:, 0] > 3)) == pytest.approx(stats.norm.sf(3), rel=0.15)
 
 
 @pytest.mark.slow
